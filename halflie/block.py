@@ -1,0 +1,131 @@
+"""What passes round the loop: a block goes out, a readout comes back, exposures are recorded."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Counts = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+class Box(NamedTuple):
+    """An axis-aligned region. `lo` and `hi` have shape (dims,)."""
+
+    lo: Floats
+    hi: Floats
+
+    @classmethod
+    def of(cls, lo: ArrayLike, hi: ArrayLike) -> "Box":
+        return cls(np.array(lo, dtype=np.float64), np.array(hi, dtype=np.float64))
+
+    @property
+    def centre(self) -> Floats:
+        return self.lo + (self.hi - self.lo) / 2
+
+    @property
+    def width(self) -> Floats:
+        return self.hi - self.lo
+
+    def holds(self, position: ArrayLike) -> bool:
+        at = np.asarray(position, dtype=np.float64)
+        return bool(np.all((self.lo <= at) & (at <= self.hi)))
+
+    def grown(self, margin: ArrayLike, within: "Box") -> "Box":
+        """This box with `margin` added on every side, as far as `within` reaches."""
+        by = np.asarray(margin, dtype=np.float64)
+        return Box(np.maximum(self.lo - by, within.lo), np.minimum(self.hi + by, within.hi))
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    """A run of exposures fixed in advance, so that hardware can clock it.
+
+    `lo` and `hi` have shape (n, dims) and `gate_s` (n,), all C-contiguous float64. They are
+    shared between threads, so nobody writes to them. `stop_on_photon` asks the instrument to end
+    the block as soon as it can after a count.
+    """
+
+    lo: Floats
+    hi: Floats
+    gate_s: Floats
+    stop_on_photon: bool = False
+
+    @classmethod
+    def of(
+        cls, lo: ArrayLike, hi: ArrayLike, gate_s: ArrayLike, stop_on_photon: bool = False
+    ) -> "Block":
+        """A block from anything array-like; one gate time serves every exposure."""
+        starts = np.ascontiguousarray(lo, dtype=np.float64)
+        ends = starts if hi is lo else np.ascontiguousarray(hi, dtype=np.float64)
+        return cls(starts, ends, np.full(len(starts), gate_s, dtype=np.float64), stop_on_photon)
+
+    @classmethod
+    def points(cls, positions: ArrayLike, gate_s: ArrayLike) -> "Block":
+        """Exposures of the bare spot at `positions`, of shape (n, dims)."""
+        return cls.of(positions, positions, gate_s)
+
+    def __len__(self) -> int:
+        return len(self.gate_s)
+
+    def __getitem__(self, part: slice) -> "Block":
+        return Block(self.lo[part], self.hi[part], self.gate_s[part], self.stop_on_photon)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Readout:
+    """An instrument's answer for the first k exposures of a block. Every array has shape (k,).
+
+    `elapsed_s` is the microscope time that each exposure took, with the move, settling and
+    restart before it; None stands for the rig's model. `settling_s` is the part of that which was
+    lit but not counted. `saturated` marks counts that dead time makes unreliable.
+    """
+
+    counts: Counts
+    elapsed_s: Floats | None = None
+    settling_s: Floats | None = None
+    saturated: Flags | None = None
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, part: slice) -> "Readout":
+        return Readout(
+            self.counts[part],
+            None if self.elapsed_s is None else self.elapsed_s[part],
+            None if self.settling_s is None else self.settling_s[part],
+            None if self.saturated is None else self.saturated[part],
+        )
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Exposures:
+    """The record of consecutive exposures of one block, as they ran.
+
+    One block may be recorded in several parts, which then share `block_index`. `first_query`
+    counts from 0. `end_s` is the microscope time since the search began, at the end of each gate.
+    """
+
+    block_index: int
+    first_query: int
+    block: Block
+    counts: Counts
+    end_s: Floats
+    settling_s: Floats | None = None
+    saturated: Flags | None = None
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, part: slice) -> "Exposures":
+        return Exposures(
+            self.block_index,
+            self.first_query + part.indices(len(self))[0],
+            self.block[part],
+            self.counts[part],
+            self.end_s[part],
+            None if self.settling_s is None else self.settling_s[part],
+            None if self.saturated is None else self.saturated[part],
+        )

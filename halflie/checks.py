@@ -1,0 +1,56 @@
+"""Checks of user input, each refusing with one sentence."""
+
+import math
+from collections.abc import Iterable
+from difflib import get_close_matches
+from numbers import Integral, Real
+
+from .errors import InputError
+
+
+def check_number(
+    name: str,
+    value: object,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+    unlimited_ok: bool = False,
+) -> float:
+    """Return `value` as a float, or refuse it if it is not a finite number within the bounds."""
+    is_real = isinstance(value, Real) and not isinstance(value, bool)
+    number = float(value) if is_real and isinstance(value, Real) else math.nan
+    if (
+        (math.isfinite(number) or (unlimited_ok and number == math.inf))
+        and (above is None or number > above)
+        and (at_least is None or number >= at_least)
+        and (below is None or number < below)
+        and (at_most is None or number <= at_most)
+    ):
+        return number
+    bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
+    allowed = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
+    shown = f"{number:.15g}" if is_real else repr(value)
+    raise InputError(f"{name} is {shown}, but must be {allowed or 'a finite number'}.")
+
+
+def check_integer(name: str, value: object, *, at_least: int, at_most: int | None = None) -> int:
+    """Return `value` as an int, or refuse it if it is not a whole number within the bounds."""
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if isinstance(value, Integral) and not isinstance(value, bool):
+        value = int(value)
+        if value >= at_least and (at_most is None or value <= at_most):
+            return value
+    allowed = f"from {at_least}" + ("" if at_most is None else f" to {at_most:,}")
+    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
+
+
+def unknown_choice(kind: str, value: object, choices: Iterable[str]) -> InputError:
+    """The error for a name that is not among `choices`, with the nearest one suggested."""
+    names = list(choices)
+    nearest = get_close_matches(str(value), names, n=1)
+    hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
+    allowed = f"choose from {', '.join(names)}" if names else "there are none"
+    return InputError(f"Unknown {kind} {value!r}{hint}; {allowed}.")

@@ -1,0 +1,76 @@
+"""The `halflie` command."""
+
+import io
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from .. import __version__
+from ..errors import HalflieError, InputError
+
+EXIT_FAULT = 1
+EXIT_BAD_INPUT = 2
+# Each is a module of this package with a function of the same name.
+_OWN_COMMANDS = ("search", "simulate", "theory", "plan", "paper", "export", "resume")
+# Commands that need a driver come from the instruments, which the library does not import.
+_ENTRY_POINT_GROUP = "halflie.commands"
+
+
+def _commands(wanted: str | None) -> dict[str, Callable[..., None]]:
+    """The command that was asked for, so that it starts quickly, or else all of them."""
+    from importlib.metadata import entry_points
+
+    def own(name: str) -> Callable[..., None]:
+        command: Callable[..., None] = getattr(import_module(f".{name}", __name__), name)
+        return command
+
+    if wanted in _OWN_COMMANDS:
+        return {wanted: own(wanted)}
+    added = entry_points(group=_ENTRY_POINT_GROUP)
+    if wanted in added.names:
+        return {wanted: added[wanted].load()}
+    return {name: own(name) for name in _OWN_COMMANDS} | {each.name: each.load() for each in added}
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"halflie {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Find fluorescent emitters by adaptive search. `halflie-gui` opens the window."""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    for stream in (sys.stdout, sys.stderr):
+        # A Windows code page may lack a character of a path or a unit.
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name, command in _commands(words[0] if words else None).items():
+        app.command(name)(command)
+    try:
+        app(words, prog_name="halflie")
+    except SystemExit as leaving:
+        return int(leaving.code or 0)
+    except HalflieError as error:
+        print(f"halflie: {error}", file=sys.stderr)
+        return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAULT
+    return 0

@@ -1,0 +1,17 @@
+"""The errors that Halflie raises on purpose. Each message is fit to show to a user."""
+
+
+class HalflieError(Exception):
+    """Base of every deliberate error."""
+
+
+class InputError(HalflieError, ValueError):
+    """A value or a file is not usable. The message names it and says what is allowed."""
+
+
+class InstrumentError(HalflieError):
+    """The instrument failed or refused. The message says what to do."""
+
+
+class LogError(HalflieError):
+    """A log could not be written during a run. What was written before is kept."""

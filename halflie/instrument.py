@@ -1,0 +1,71 @@
+"""What an instrument is, and how one is found."""
+
+from collections.abc import Callable
+from enum import StrEnum
+from functools import cache
+from importlib.metadata import entry_points
+from threading import Event
+from typing import Protocol, runtime_checkable
+
+from .block import Block, Floats, Readout
+from .checks import unknown_choice
+from .plan import Plan
+from .rig import Rig
+
+ENTRY_POINT_GROUP = "halflie.instruments"
+
+
+class Instrument(Protocol):
+    """Runs blocks. One thread creates it, uses it and closes it.
+
+    Creating one moves nothing and opens no shutter. A failure raises `InstrumentError`.
+    """
+
+    def run(self, block: Block, cancel: Event) -> Readout:
+        """Run the block, and report every exposure that ran.
+
+        That is at least one, unless `cancel` is set, which ends the block as soon as possible.
+        """
+
+    def rest(self) -> None:
+        """Close the shutter and park the beam until the next block. Repeating it is harmless."""
+
+    def close(self) -> None:
+        """Rest, then release the device. Repeating it is harmless."""
+
+
+@runtime_checkable
+class KnowsTruth(Protocol):
+    """An instrument with a simulated specimen. Only displays and scoring may ask it."""
+
+    def true_positions(self) -> Floats:
+        """Where the emitters are now, of shape (emitters, dims)."""
+
+    def true_doses_s(self) -> Floats:
+        """The dose that each emitter has taken."""
+
+
+class Mode(StrEnum):
+    SIMULATION = "simulation"
+    REHEARSAL = "rehearsal"
+    LIVE = "live"
+
+
+def mode_of(rig: Rig) -> Mode:
+    """Whether the rig drives real light. Any instrument that is not known to be harmless does."""
+    harmless = {"simulator": Mode.SIMULATION, "virtual-ni": Mode.REHEARSAL}
+    return harmless.get(rig.instrument, Mode.LIVE)
+
+
+@cache
+def _factory(name: str) -> Callable[[Plan], Instrument]:
+    installed = entry_points(group=ENTRY_POINT_GROUP)
+    if name not in installed.names:
+        raise unknown_choice("instrument", name, sorted(installed.names))
+    factory: Callable[[Plan], Instrument] = installed[name].load()
+    return factory
+
+
+def open_instrument(plan: Plan) -> Instrument:
+    """The instrument that the plan's rig names, made by its entry point."""
+    return _factory(plan.rig.instrument)(plan)

@@ -1,0 +1,87 @@
+"""How a search ended, and what it cost."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+from .block import Box, Floats
+
+
+class Outcome(StrEnum):
+    FOUND = "found"
+    NOTHING_THERE = "nothing there"
+    BUDGET_SPENT = "budget spent"
+    STOPPED = "stopped"
+    FAULT = "fault"
+    # A preview looks for nothing, so it neither finds nor fails to.
+    SCANNED = "scanned"
+
+
+@dataclass(frozen=True)
+class Spot:
+    """A measured emitter. `uncertainty` is one standard deviation of `position` on each axis."""
+
+    position: tuple[float, ...]
+    uncertainty: tuple[float, ...]
+    rate_cps: float
+    fwhm_um: float
+    background_cps: float
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Spot":
+        vectors = {name: tuple(values[name]) for name in ("position", "uncertainty")}
+        return cls(**{**values, **vectors})
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """The closing record of a search.
+
+    If nothing was found, the box is the best known when the search ended. `confidence` is that of
+    the claim made: that the box holds the emitter or, for "nothing there", that none was missed.
+    `dose_s` is the light on `position`, in seconds of the full focused beam, and `light_spot_s`
+    that on the whole specimen, in spots times seconds.
+    """
+
+    outcome: Outcome
+    lo: Floats
+    hi: Floats
+    position: Floats
+    confidence: float
+    queries: int
+    photons: int
+    blocks: int
+    time_s: float
+    dose_s: float
+    light_spot_s: float
+    saturated_queries: int = 0
+    message: str = ""
+    emitters: tuple[Spot, ...] = ()
+
+    @property
+    def found(self) -> bool:
+        return self.outcome is Outcome.FOUND
+
+    @property
+    def box(self) -> Box:
+        return Box(self.lo, self.hi)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values."""
+        return {
+            "found": self.found,
+            **dataclasses.asdict(self),
+            **{name: getattr(self, name).tolist() for name in ("lo", "hi", "position")},
+        }
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Result":
+        fields = {key: value for key, value in values.items() if key != "found"}
+        fields |= {name: np.array(values[name], dtype=float) for name in ("lo", "hi", "position")}
+        fields["outcome"] = Outcome(values["outcome"])
+        fields["emitters"] = tuple(Spot.from_dict(spot) for spot in values["emitters"])
+        return cls(**fields)

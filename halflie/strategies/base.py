@@ -1,0 +1,62 @@
+"""What a strategy is."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from ..block import Block, Box, Counts, Floats
+from ..posterior import Posterior, model_posterior
+from ..result import Outcome, Spot
+from ..rig import Rig
+
+
+class Cost(NamedTuple):
+    queries: float
+    time_s: float
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """A box and the confidence of the claim. `position` defaults to the box's centre."""
+
+    box: Box
+    confidence: float
+    position: Floats | None = None
+    message: str = ""
+
+
+class Strategy(ABC):
+    """Chooses blocks from the rig's description and the counts, and from nothing else.
+
+    The same counts must give the same blocks, because a search is resumed by telling a new
+    strategy what the log holds. Options are keyword-only arguments with JSON values.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self.rig = rig
+        # Set by the strategy when it has its answer.
+        self.outcome: Outcome | None = None
+        # Replaced whole, never changed in place, so that another thread may read it.
+        self.emitters: tuple[Spot, ...] = ()
+        # What the strategy chose where its options left it free, such as q under "auto".
+        self.choices: dict[str, Any] = {}
+
+    @abstractmethod
+    def ask(self) -> Block:
+        """The next exposures, all inside the field and of a shape that the beam can make."""
+
+    @abstractmethod
+    def tell(self, block: Block, counts: Counts) -> None:
+        """Take in the exposures that ran: `block` is any non-empty head of the one asked for."""
+
+    @abstractmethod
+    def estimate(self) -> Estimate:
+        """The answer once `outcome` is set, and the best so far before that."""
+
+    @abstractmethod
+    def expected_cost(self) -> Cost:
+        """The mean cost of a healthy search. Default budgets scale with it, so it must be quick."""
+
+    def new_posterior(self) -> Posterior:
+        """A fresh posterior of the kind that this strategy reasons with."""
+        return model_posterior(self.rig)

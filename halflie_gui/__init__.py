@@ -1,0 +1,1 @@
+"""The Halflie desktop application."""

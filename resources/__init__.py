@@ -1,0 +1,1 @@
+"""Rig presets and icons, read with importlib.resources."""
