@@ -1,0 +1,108 @@
+"""Shorthand for building panels that look alike."""
+
+from collections.abc import Callable
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import (
+    QFormLayout,
+    QFrame,
+    QHBoxLayout,
+    QLabel,
+    QPushButton,
+    QScrollArea,
+    QSizePolicy,
+    QToolButton,
+    QVBoxLayout,
+    QWidget,
+)
+
+from ..theme import set_role
+
+
+def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    made = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
+    set_role(made, role)
+    return made
+
+
+def button(
+    text: str, on_click: Callable[[], object], role: str = "", tooltip: str = ""
+) -> QPushButton:
+    made = QPushButton(text)
+    made.setToolTip(tooltip)
+    made.clicked.connect(lambda: on_click())
+    set_role(made, role)
+    return made
+
+
+def row(*widgets: QWidget | None) -> QWidget:
+    """Widgets side by side. None stands for a stretch."""
+    holder = QWidget()
+    layout = QHBoxLayout(holder)
+    layout.setContentsMargins(0, 0, 0, 0)
+    for widget in widgets:
+        if widget is None:
+            layout.addStretch()
+        else:
+            layout.addWidget(widget)
+    return holder
+
+
+def form(*rows: tuple[str, QWidget]) -> QFormLayout:
+    layout = QFormLayout()
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setVerticalSpacing(5)
+    layout.setFieldGrowthPolicy(QFormLayout.FieldGrowthPolicy.AllNonFixedFieldsGrow)
+    layout.setLabelAlignment(Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter)
+    for name, widget in rows:
+        add_row(layout, name, widget)
+    return layout
+
+
+def add_row(layout: QFormLayout, name: str, widget: QWidget) -> None:
+    """Add a labelled row. The label also names the widget to errors and to screen readers."""
+    caption = label(name)
+    caption.setBuddy(widget)
+    caption.setToolTip(widget.toolTip())
+    if name:
+        widget.setAccessibleName(name)
+    layout.addRow(caption, widget)
+
+
+def scrolled(widget: QWidget) -> QScrollArea:
+    """`widget` in a frameless area that scrolls up and down when it is short of room."""
+    area = QScrollArea(widgetResizable=True)
+    area.setFrameShape(QFrame.Shape.NoFrame)
+    area.setWidget(widget)
+    return area
+
+
+class Fold(QWidget):
+    """A heading that shows or hides a widget or a form."""
+
+    def __init__(self, title: str, content: QWidget | QFormLayout, expanded: bool = False) -> None:
+        super().__init__()
+        if isinstance(content, QFormLayout):
+            self.content = QWidget()
+            self.content.setLayout(content)
+        else:
+            self.content = content
+        self.header = QToolButton()
+        self.header.setText(title)
+        self.header.setCheckable(True)
+        self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
+        self.header.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.header.setIconSize(self.header.iconSize() * 0.6)
+        set_role(self.header, "fold")
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        layout.addWidget(self.header)
+        layout.addWidget(self.content)
+        self.header.toggled.connect(self.set_expanded)
+        self.set_expanded(expanded)
+
+    def set_expanded(self, expanded: bool) -> None:
+        self.header.setChecked(expanded)
+        self.header.setArrowType(Qt.ArrowType.DownArrow if expanded else Qt.ArrowType.RightArrow)
+        self.content.setVisible(expanded)
