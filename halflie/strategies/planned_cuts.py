@@ -1,0 +1,115 @@
+"""How `planned` cuts the field, and what that costs exactly.
+
+A level queries its sections in turn until one gives a photon, so section i of q costs
+i + q alpha / (1 - alpha) queries on average. The best sizes for such costs fall geometrically, as
+in Varn's codes for letters of unequal length. Each null then leaves the next section with about
+the share of the probability that the channel's capacity asks for, so the nulls are not wasted.
+
+Long sides are cut by those shares. Near the end whole cells matter, and dynamic programming finds
+the best cuts over all axes at once.
+"""
+
+import math
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from .._planned import MAX_SECTIONS, Cutter
+from ..block import Floats
+from ..cells import cells_per_axis
+from ..errors import InputError
+from ..rig import Rig
+
+Sides = tuple[int, ...]
+
+# The longest side solved exactly, by the number of axes. Each table takes about as long to fill.
+_TABLE_SIDE = {1: 1024, 2: 96, 3: 27}
+# Shares are rounded so that the last bit of `exp`, which varies by platform, cannot move an edge.
+_SHARE_DIGITS = 9
+
+
+class Cells(NamedTuple):
+    """A box of cells: the index of its first cell and its length, on each axis."""
+
+    first: Sides
+    sides: Sides
+
+
+def nats_per_query(q: int, repeats: float) -> float:
+    """The rate of q sections of the best sizes: the s with sum(exp(-s cost)) = 1."""
+    costs = np.arange(1, q + 1) + q * repeats
+    rate = 0.0
+    while True:
+        # The sum is convex and falls, so Newton's steps climb to the root without passing it.
+        shares = np.exp(-rate * costs)
+        step = float((shares.sum() - 1) / (shares @ costs))
+        rate += step
+        if step <= 1e-14 * rate:
+            return rate
+
+
+def _running_shares(q: int, rate: float) -> Floats:
+    running = np.exp(-rate * np.arange(q)).cumsum()
+    padded = np.ones(MAX_SECTIONS)
+    padded[:q] = np.round(running / running[-1], _SHARE_DIGITS)
+    return padded
+
+
+class Cuts:
+    """The whole policy for one loss and one grid of cells. It never changes, so it is shared."""
+
+    def __init__(self, alpha: float, cells: Sides) -> None:
+        self.alpha = alpha
+        self.cells = cells
+        self.repeats = alpha / (1 - alpha)
+        rates = {q: nats_per_query(q, self.repeats) for q in range(2, MAX_SECTIONS + 1)}
+        shares = np.ones((MAX_SECTIONS + 1, MAX_SECTIONS))
+        for q, rate in rates.items():
+            shares[q] = _running_shares(q, rate)
+        ranking = np.array(sorted(rates, key=lambda q: -rates[q]), dtype=np.int64)
+        table = [min(side, _TABLE_SIDE[len(cells)]) for side in cells]
+        self.cutter = Cutter(three_axes(table), self.repeats, shares, ranking)
+
+    @property
+    def whole(self) -> Cells:
+        return Cells((0,) * len(self.cells), self.cells)
+
+    def sections(self, box: Cells) -> list[Cells]:
+        """The sections that tile `box`, in the order in which they are queried."""
+        first, sides = list(box.first), list(box.sides)
+        sections = []
+        for axis, width in self.cutter.slabs(three_axes(sides)):
+            sections.append(Cells(tuple(first), (*sides[:axis], width, *sides[axis + 1 :])))
+            first[axis] += width
+            sides[axis] -= width
+        return [*sections, Cells(tuple(first), tuple(sides))]
+
+    @cached_property
+    def mean_queries(self) -> float:
+        """The exact mean, for an emitter placed uniformly."""
+        # Above the table each axis is cut whatever the others are, so they arrive independently.
+        queries, totals = 0.0, self.cutter.table_totals()
+        for axis, cells in enumerate(three_axes(self.cells)):
+            spent, arrivals = self.cutter.narrow(axis, cells, self.repeats)
+            queries += spent
+            totals = np.tensordot(arrivals / np.arange(1, len(arrivals) + 1), totals, axes=1)
+        return queries + float(totals)
+
+
+def three_axes(sides: Sides | list[int]) -> Sides:
+    return (*sides, 1, 1)[:3]
+
+
+_shared_cuts = lru_cache(maxsize=16)(Cuts)
+
+
+def cuts_for(rig: Rig) -> Cuts:
+    if rig.alpha is None:
+        raise InputError(
+            f"The planned strategy plays the paper's game, but the rig {rig.name!r} has real "
+            "optics; use bayes or auto."
+        )
+    cells = cells_per_axis(rig)
+    # A precision that rounds to the whole field still needs a photon, and so a level.
+    return _shared_cuts(rig.alpha, cells if math.prod(cells) > 1 else (2, *cells[1:]))
