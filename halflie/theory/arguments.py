@@ -1,0 +1,49 @@
+"""The checked, exact form of the numbers that every formula takes."""
+
+import math
+from fractions import Fraction
+
+from ..cells import cells_needed
+from ..checks import check_integer, check_number
+
+# Far past any microscope, and low enough that a count of cells still fits a float.
+FINEST_PRECISION = 1e-100
+MOST_CELLS = 10**100
+
+
+def exact_alpha(alpha: float) -> Fraction:
+    """The loss as it was meant: 0.99 is 99/100 and 1/35 is 1/35, so that ties stay ties."""
+    checked = check_number("alpha", alpha, at_least=0, below=1)
+    simple = Fraction(checked).limit_denominator(10**9)
+    return simple if float(simple) == checked else Fraction(checked)
+
+
+def log_alpha(alpha: Fraction) -> float:
+    """The logarithm of a loss above 0, to full precision at both ends."""
+    return math.log(alpha) if alpha < 0.5 else math.log1p(alpha - 1)
+
+
+def checked_precision(precision: float) -> float:
+    return check_number("precision", precision, at_least=FINEST_PRECISION, below=1)
+
+
+def cells_of(precision: float) -> int:
+    """The cells of one axis. A precision that rounds to 1 still needs one split."""
+    checked = checked_precision(precision)
+    # Past 2**53 a float cannot tell neighbouring counts apart, and its decimal form is the intent.
+    decimal = 1 / Fraction(repr(checked))
+    return int(decimal) if decimal.denominator == 1 else max(cells_needed(checked), 2)
+
+
+def checked_cells(cells: int) -> int:
+    return check_integer("The number of cells", cells, at_least=2)
+
+
+def checked_q(q: int) -> int:
+    checked = check_integer("q", q, at_least=2)
+    check_number("q", min(checked, 10 * MOST_CELLS), at_most=MOST_CELLS)
+    return checked
+
+
+def checked_dims(dims: int) -> int:
+    return check_integer("dims", dims, at_least=1, at_most=3)
