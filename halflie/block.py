@@ -10,6 +10,9 @@ Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
+# Hardware reports a block only when it ends, so this bounds what a crash can lose.
+MAX_BLOCK_S = 0.2
+
 
 class Box(NamedTuple):
     """An axis-aligned region. `lo` and `hi` have shape (dims,)."""
@@ -71,7 +74,10 @@ class Block:
         return len(self.gate_s)
 
     def __getitem__(self, part: slice) -> "Block":
-        return Block(self.lo[part], self.hi[part], self.gate_s[part], self.stop_on_photon)
+        lo = self.lo[part]
+        # Points share one array for both corners, which halves what a long search keeps.
+        hi = lo if self.hi is self.lo else self.hi[part]
+        return Block(lo, hi, self.gate_s[part], self.stop_on_photon)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -1,9 +1,9 @@
 """What an instrument is, and how one is found."""
 
-from collections.abc import Callable
 from enum import StrEnum
 from functools import cache
-from importlib.metadata import entry_points
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
 from threading import Event
 from typing import Protocol, runtime_checkable
 
@@ -58,14 +58,24 @@ def mode_of(rig: Rig) -> Mode:
 
 
 @cache
-def _factory(name: str) -> Callable[[Plan], Instrument]:
+def _entry_point(name: str) -> EntryPoint:
     installed = entry_points(group=ENTRY_POINT_GROUP)
     if name not in installed.names:
         raise unknown_choice("instrument", name, sorted(installed.names))
-    factory: Callable[[Plan], Instrument] = installed[name].load()
-    return factory
+    return installed[name]
+
+
+def check_rig(rig: Rig) -> None:
+    """Refuse a rig that its instrument cannot serve, without touching a device.
+
+    An instrument takes part by defining `check_rig(rig)` in its entry point's module.
+    """
+    module = import_module(_entry_point(rig.instrument).module)
+    if hasattr(module, "check_rig"):
+        module.check_rig(rig)
 
 
 def open_instrument(plan: Plan) -> Instrument:
     """The instrument that the plan's rig names, made by its entry point."""
-    return _factory(plan.rig.instrument)(plan)
+    instrument: Instrument = _entry_point(plan.rig.instrument).load()(plan)
+    return instrument

@@ -159,11 +159,24 @@ class Rig:
             extent = f"{spans} {self.unit}".rstrip()
             raise InputError(f"{name} is ({shown}), but must lie in the field, {extent}.")
 
+    def answer_box(self, centre: Floats) -> Box:
+        """The box of this rig's precision on `centre`, moved if need be to lie in the field."""
+        # A hair narrow, so that rounding never leaves hi - lo above the precision.
+        width = np.minimum(self.precision * (1 - 1e-9), self.field.width)
+        lo = np.maximum(np.minimum(centre - width / 2, self.field.hi - width), self.field.lo)
+        return Box(lo, np.minimum(lo + width, self.field.hi))
+
     def within(self, region: Box) -> "Rig":
         """This rig, held to a part of its field."""
         for corner in region:
             self.check_inside("A corner of the region", corner)
         return self.replace(field_lo=tuple(region.lo), field_hi=tuple(region.hi))
+
+    def over(self, extent: Box) -> "Rig":
+        """This rig with a measured scan's extent as its field."""
+        if self.is_game:
+            raise InputError("A measured scan needs an optical rig, such as confocal.")
+        return self.replace(field_lo=tuple(extent.lo), field_hi=tuple(extent.hi))
 
     def with_focus_axis(self) -> "Rig":
         """This rig with its focus range as a third axis, or unchanged if it has none to add."""

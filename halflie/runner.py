@@ -11,7 +11,7 @@ import numpy as np
 from .block import Exposures
 from .control import RunControl
 from .errors import HalflieError
-from .instrument import Instrument, Mode, mode_of, open_instrument
+from .instrument import Instrument, Mode, check_rig, mode_of, open_instrument
 from .plan import Plan
 from .result import Outcome, Result
 from .resume import catch_up
@@ -50,6 +50,8 @@ class Runner:
         earlier: Iterable[Exposures] = (),
         opener: Callable[[Plan], Instrument] = open_instrument,
     ) -> None:
+        if opener is open_instrument:
+            check_rig(plan.rig)
         self.plan = plan
         self.search = plan.new_search()
         self.recorders = list(recorders)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import optics
-from .block import Block, Exposures, Floats, Readout
+from .block import MAX_BLOCK_S, Block, Counts, Exposures, Floats, Readout
 from .budget import Budget
 from .dose import DoseGuard, DoseLedger
 from .errors import HalflieError, InputError
@@ -15,8 +15,6 @@ from .result import Outcome, Result, Spot
 from .rig import Rig
 from .strategies import Cost, make_strategy
 
-# Hardware reports a block only when it ends, so this bounds what a crash can lose.
-MAX_BLOCK_S = 0.2
 DEFAULT_BUDGET_IN_MEANS = 100
 
 
@@ -164,7 +162,7 @@ class Search:
         return length, ""
 
 
-def _checked_counts(counts: ArrayLike, block_length: int) -> np.ndarray[Any, np.dtype[np.int64]]:
+def _checked_counts(counts: ArrayLike, block_length: int) -> Counts:
     values = np.asarray(counts)
     if values.ndim != 1 or not 1 <= len(values) <= block_length:
         raise InputError(
@@ -172,7 +170,8 @@ def _checked_counts(counts: ArrayLike, block_length: int) -> np.ndarray[Any, np.
             "numbers, one for each exposure that ran."
         )
     whole = values.dtype.kind in "iub" or (
-        values.dtype.kind == "f" and bool(np.all((np.abs(values) < 2**53) & (values == values // 1)))
+        values.dtype.kind == "f"
+        and bool(np.all((np.abs(values) < 2**53) & (values == values // 1)))
     )
     # A copy, because the caller may reuse its buffer while the record is still queued.
     checked = values.astype(np.int64) if whole else None

@@ -1,5 +1,6 @@
 """What every posterior offers to those who draw it."""
 
+import math
 from typing import Protocol
 
 from ..block import Block, Box, Counts, Floats
@@ -29,3 +30,8 @@ class Posterior(Protocol):
 
         The axes are x, y, z in that order. One pixel on an axis projects along it.
         """
+
+
+def absent_from_even_odds(log_ratio: float) -> float:
+    """The probability of no emitter, given the log likelihood ratio in favour of one."""
+    return 1 / (1 + math.exp(min(log_ratio, 700)))

@@ -1,0 +1,49 @@
+"""`halflie resume`: go on with an interrupted search."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from ..errors import InputError
+from ..log import new_log_path, open_log
+from ..result import Outcome
+from .options import JsonFlag
+from .running import OverwriteFlag, RealtimeFlag, run_plan
+
+
+def resume(
+    earlier: Annotated[Path, Argument(help="The log of the search.", metavar="LOG")],
+    log: Annotated[
+        Path | None,
+        Option(
+            help="The new log, with the old exposures too. Default: beside LOG.", metavar="FILE"
+        ),
+    ] = None,
+    rerun: Annotated[
+        bool, Option("--rerun", help="Start again with the log's rig, options and seed.")
+    ] = False,
+    realtime: RealtimeFlag = False,
+    overwrite: OverwriteFlag = False,
+    as_json: JsonFlag = False,
+) -> None:
+    """Continue a search that was stopped, failed or was cut off. Its log stays as it is."""
+    with open_log(earlier) as old:
+        if log is not None and log.exists() and log.samefile(earlier):
+            raise InputError(f"--log is {log}, the log being resumed; choose another name.")
+        if old.running:
+            raise InputError(f"The search in {earlier} is still running.")
+        if not rerun and old.result and old.result.outcome not in (Outcome.STOPPED, Outcome.FAULT):
+            raise InputError(
+                f"The search in {earlier} reached its end ({old.result.outcome}); "
+                "--rerun starts it again."
+            )
+        run_plan(
+            old.plan,
+            log=log or new_log_path(earlier.parent, old.plan),
+            overwrite=overwrite,
+            note=old.note,
+            realtime=realtime,
+            as_json=as_json,
+            earlier=() if rerun else old.records(),
+        )

@@ -1,0 +1,25 @@
+"""Where Halflie keeps a user's files. The variable HALFLIE_HOME moves all of them."""
+
+import os
+from pathlib import Path
+
+import platformdirs
+
+_APPLICATION = "Halflie"
+
+
+def _folder(name: str, usual: Path) -> Path:
+    home = os.environ.get("HALFLIE_HOME")
+    return Path(home) / name if home else usual
+
+
+def data_dir() -> Path:
+    return _folder("data", platformdirs.user_data_path(_APPLICATION, appauthor=False))
+
+
+def config_dir() -> Path:
+    return _folder("config", platformdirs.user_config_path(_APPLICATION, appauthor=False))
+
+
+def log_dir() -> Path:
+    return data_dir() / "logs"

@@ -1,0 +1,110 @@
+"""One level of q-sectioning on real optics: its sections, their windows and their timing."""
+
+import math
+from functools import cached_property
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from .. import optics
+from ..block import MAX_BLOCK_S, Block, Box, Floats
+from ..painting import DEFAULT_PITCH_SIGMAS, tiles
+from ..rig import Beam, Rig
+
+# The posterior probability at which a section is verified. A wrong descent can be undone.
+VERIFIED = 0.9
+# Narrower sections look alike to a photon, so sectioning stops here.
+FINEST_SIGMAS = 2.0
+_MAX_BLOCK_LENGTH = 2**16
+
+
+class Pace(NamedTuple):
+    """A level's gate and block length, and the mean cost of verifying one of its sections."""
+
+    gate_s: float
+    block_length: int
+    queries: float
+    time_s: float
+
+
+def whole_gates_s(rig: Rig, gate_s: float) -> float:
+    """The nearest gate that a card clocked at the rig's shortest gate makes exactly."""
+    return max(round(min(gate_s, MAX_BLOCK_S) / rig.min_gate_s), 1) * rig.min_gate_s
+
+
+def is_noiseless(rig: Rig) -> bool:
+    return rig.background_cps == 0 and rig.dark_cps == 0
+
+
+class Level:
+    """A cell cut into q sections on each axis that the beam must cut together."""
+
+    def __init__(self, rig: Rig, cell: Box, q: int, dwell_s: float | None) -> None:
+        self.rig, self.cell, self._dwell_s = rig, cell, dwell_s
+        finest = cell.width / (FINEST_SIGMAS * rig.sigma)
+        cut = finest > max(1, finest.max() / 2)
+        if rig.beam is Beam.RECTANGLE and cut.any():
+            cut = np.arange(rig.dims) == finest.argmax()
+        self.shape = tuple(
+            min(q, math.ceil(n)) if on else 1 for n, on in zip(finest, cut, strict=True)
+        )
+        self.edges = [np.linspace(*axis, n + 1) for *axis, n in zip(*cell, self.shape, strict=True)]
+        # An emitter on an edge belongs to neither side for certain, so a test reaches past it.
+        self.margin = np.minimum(2 * rig.sigma, cell.width / self.shape / 2)
+
+    @property
+    def is_last(self) -> bool:
+        return math.prod(self.shape) == 1
+
+    def section(self, index: tuple[int, ...]) -> Box:
+        return Box.of(
+            *([each[i + end] for each, i in zip(self.edges, index, strict=True)] for end in (0, 1))
+        )
+
+    @cached_property
+    def cycle(self) -> Block:
+        """Every section in turn."""
+        indices = [index[::-1] for index in product(*map(range, self.shape[::-1]))]
+        lo, hi = zip(*(tiles(self.rig, self.section(index)) for index in indices), strict=True)
+        starts = np.concatenate(lo)
+        ends = np.concatenate(hi) if self.rig.sizable_axes else starts
+        return Block.of(starts, ends, self.pace.gate_s, stop_on_photon=is_noiseless(self.rig))
+
+    @cached_property
+    def pace(self) -> Pace:
+        rig = self.rig
+        section = self.section((0,) * rig.dims)
+        lo, hi = tiles(rig, section)
+        probe = Block.of(lo, hi, 0.0)
+        sections = math.prod(self.shape)
+        windows = sections * len(probe)
+        hop = Block.of([section.lo, section.hi], [section.lo, section.hi], 0.0)
+        moves_s = sections * sum(
+            optics.elapsed_s(rig, each).sum() - rig.block_s for each in (probe, hop)
+        )
+        gate_needed_s = self._gate_needed_s(probe, section)
+        counting_s = windows * gate_needed_s
+        # Each restart or move is overhead, and half of the last stretch is overshoot.
+        gate_s = self._dwell_s or whole_gates_s(rig, math.sqrt(2 * moves_s * counting_s) / windows)
+        query_s = gate_s + moves_s / windows
+        queries = windows * (gate_needed_s / gate_s + 0.5 * (not is_noiseless(rig)))
+        block_s = math.sqrt(2 * max(rig.block_s, 1e-3) * queries * query_s)
+        # An instrument cuts a block short at a photon, so overshoot costs less there.
+        length = math.ceil(block_s * (2 if is_noiseless(rig) else 1) / query_s)
+        length = min(max(length, min(windows, sections)), _MAX_BLOCK_LENGTH)
+        time_s = queries * query_s + math.ceil(queries / length) * rig.block_s + rig.resize_s
+        return Pace(gate_s, length, queries, time_s)
+
+    def _gate_needed_s(self, probe: Block, section: Box) -> float:
+        """The mean total gate on each window before the emitter's section is verified."""
+        rig = self.rig
+        empty_cps, signal_cps = optics.rates_cps(rig, probe)
+        typical = section.centre + np.minimum(DEFAULT_PITCH_SIGMAS * rig.sigma, section.width) / 4
+        added_cps: Floats = signal_cps * optics.gain(rig, probe, typical)
+        first_photon_s = 1 / float(added_cps.sum())
+        if is_noiseless(rig):
+            return first_photon_s
+        nats_per_s = ((empty_cps + added_cps) * np.log1p(added_cps / empty_cps) - added_cps).sum()
+        nats = math.log(2 * math.prod(self.shape) * len(probe) * VERIFIED / (1 - VERIFIED))
+        return max(nats / float(nats_per_s), first_photon_s)

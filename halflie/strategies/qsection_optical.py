@@ -1,0 +1,172 @@
+"""q-sectioning where a photon may come from the background, and windows are blurred."""
+
+import numpy as np
+
+from ..block import Block, Box, Counts, Floats
+from ..posterior.optical import OpticalPosterior
+from ..result import Outcome
+from ..rig import Beam, Rig
+from .base import Cost, Estimate, Strategy
+from .qsection_finish import ShapeCheck, flank_block, pinning_cost
+from .qsection_levels import VERIFIED, Level
+
+# A descent is undone when the cell's probability falls below this.
+_ABANDONED = 0.3
+_CANDIDATE_QS = (2, 3, 4, 5)
+# Wide windows cannot tell glow from a spot, so a shaped beam that keeps finding it paints points.
+_GLOW_BEFORE_POINTS = 2
+# A box this wide is many cells of the posterior's mesh, and needs no closer look.
+_COARSE_SIGMAS = 8.0
+
+
+class OpticalQSection(Strategy):
+    """Cycles over sections until a sequential test verifies one, and backs up if it was wrong.
+
+    The test is the section's posterior probability. With no background one photon takes that to
+    1, which is the paper's rule. Below the size of the spot, the last cell's peak is checked for
+    the shape of a spot and then pinned down from its flanks.
+    """
+
+    def __init__(self, rig: Rig, q: int | None, dwell_s: float | None) -> None:
+        super().__init__(rig)
+        self._dwell_s = dwell_s
+        costs = {each: self._cost(each) for each in ([q] if q else _CANDIDATE_QS)}
+        self._q = min(costs, key=lambda each: costs[each].time_s)
+        self._expected = costs[self._q]
+        self.choices = {"q": self._q}
+        self._glow_found = 0
+        self._answer: Estimate | None = None
+        self._begin(rig)
+
+    def _begin(self, painting_rig: Rig) -> None:
+        self._posterior = OpticalPosterior(self.rig)
+        self._painting_rig = painting_rig
+        self._path: list[Level] = []
+        self._descend(self.rig.field)
+
+    def _cost(self, q: int) -> Cost:
+        rig = self.rig
+        queries, time_s = pinning_cost(rig)
+        level = Level(rig, rig.field, q, self._dwell_s)
+        while not level.is_last and level.cell.width.max() > rig.precision:
+            queries, time_s = queries + level.pace.queries, time_s + level.pace.time_s
+            # Points that verify a section have also placed the emitter within it.
+            if not rig.sizable_axes:
+                break
+            level = Level(rig, level.section((0,) * rig.dims), q, self._dwell_s)
+        return Cost(queries, time_s)
+
+    def expected_cost(self) -> Cost:
+        return self._expected
+
+    def ask(self) -> Block:
+        level = self._path[-1]
+        if not level.is_last:
+            cycle, length = level.cycle, level.pace.block_length
+            if self._cursor + length <= len(cycle):
+                return cycle[self._cursor : self._cursor + length]
+            rows = np.arange(self._cursor, self._cursor + length) % len(cycle)
+            lo = cycle.lo[rows]
+            hi = lo if cycle.hi is cycle.lo else cycle.hi[rows]
+            return Block(lo, hi, cycle.gate_s[rows], cycle.stop_on_photon)
+        if self._check is not None and self._check.is_spot is None:
+            return self._check.ask()
+        return flank_block(self.rig, self._aim, self._pinned)
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        self._posterior.update(block, counts)
+        level = self._path[-1]
+        if not level.is_last:
+            self._cursor = (self._cursor + len(block)) % len(level.cycle)
+        elif self._check is not None and self._check.is_spot is None:
+            self._check.tell(block, counts)
+            if self._check.is_spot is False:
+                self._reject_glow()
+        else:
+            self._pinned += len(block)
+        if not self._nothing_there():
+            self._back_up()
+            self._advance()
+
+    def _reject_glow(self) -> None:
+        self._glow_found += 1
+        if self._painting_rig.sizable_axes and self._glow_found >= _GLOW_BEFORE_POINTS:
+            self._begin(self.rig.replace(beam=Beam.FIXED))
+        else:
+            self._posterior.rule_out(self._aim)
+            self._posterior.remeasure_background()
+            self._path.clear()
+            self._descend(self.rig.field)
+
+    def _nothing_there(self) -> bool:
+        needed = 1 - (1 - self.rig.confidence) / 10
+        if self._posterior.absent_probability() < needed:
+            return False
+        # A background lower than stated looks like the absence of an emitter.
+        self._posterior.remeasure_background()
+        absent = self._posterior.absent_probability()
+        if absent >= needed:
+            self.outcome = Outcome.NOTHING_THERE
+            message = f"No emitter of about {self.rig.signal_cps:,.0f} counts/s is in the field."
+            self._answer = Estimate(self.rig.field, absent, message=message)
+        return absent >= needed
+
+    def _descend(self, cell: Box) -> None:
+        self._path.append(Level(self._painting_rig, cell, self._q, self._dwell_s))
+        self._enter()
+
+    def _enter(self) -> None:
+        self._cursor = 0
+        self._pinned = 0
+        self._check: ShapeCheck | None = None
+        self._aim: Floats = self._path[-1].cell.centre
+
+    def _back_up(self) -> None:
+        while len(self._path) > 1:
+            reach = self._path[-1].cell.grown(self._path[-2].margin, self.rig.field)
+            if self._posterior.probability(reach) >= _ABANDONED:
+                return
+            self._path.pop()
+            self._enter()
+
+    def _advance(self) -> None:
+        while not self._coarse_box_holds():
+            level = self._path[-1]
+            if level.is_last:
+                self._pin_down()
+                return
+            section = self._likeliest_section(level)
+            if self._posterior.probability(section.grown(level.margin, self.rig.field)) < VERIFIED:
+                return
+            self._descend(section)
+
+    def _likeliest_section(self, level: Level) -> Box:
+        shares = self._posterior.mesh.mass_between(self._posterior.distribution().mass, level.edges)
+        return level.section(tuple(map(int, np.unravel_index(shares.argmax(), shares.shape))))
+
+    def _coarse_box_holds(self) -> bool:
+        rig, cell = self.rig, self._path[-1].cell
+        if not _COARSE_SIGMAS * rig.sigma.max() <= rig.precision >= cell.width.max():
+            return False
+        # Points can afford the shape check, which wide windows have no position for.
+        if not self._painting_rig.sizable_axes:
+            return False
+        box = rig.answer_box(cell.centre)
+        return self._accept(Estimate(box, self._posterior.probability(box), cell.centre))
+
+    def _pin_down(self) -> None:
+        box, self._aim, probability = self._posterior.best_box()
+        may_be_glow = self.rig.background_cps > 0 or not self._posterior.background.as_stated
+        if may_be_glow and self._check is None:
+            self._check = ShapeCheck(self.rig, self._aim)
+        if self._check is None or self._check.is_spot:
+            self._accept(Estimate(box, probability, self._aim))
+
+    def _accept(self, estimate: Estimate) -> bool:
+        if estimate.confidence >= self.rig.confidence:
+            self.outcome, self._answer = Outcome.FOUND, estimate
+        return self.outcome is not None
+
+    def estimate(self) -> Estimate:
+        cell = self._path[-1].cell
+        return self._answer or Estimate(cell, self._posterior.probability(cell))

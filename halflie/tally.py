@@ -1,0 +1,65 @@
+"""Totals for each distinct window, in memory that grows with windows and not with exposures."""
+
+import numpy as np
+
+from .block import Block, Floats
+
+_MIXERS = np.array(
+    [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9] * 2, dtype=np.uint64
+) + np.arange(0, 12, 2, dtype=np.uint64)
+_MERGE_AFTER_ROWS = 100_000
+_MERGE_AFTER_BLOCKS = 2_000
+
+
+def merge_windows(block: Block, counts: Floats) -> tuple[Block, Floats]:
+    """One exposure for each distinct window, in order of first use, with gates and counts summed."""
+    corners = block.lo if block.hi is block.lo else np.hstack([block.lo, block.hi])
+    bits = corners.view(np.uint64)
+    # Sorting one 64-bit hash is ten times faster than sorting the rows.
+    mixed = (bits ^ (bits >> np.uint64(32))) * _MIXERS[: bits.shape[1]]
+    keys = (mixed ^ (mixed >> np.uint64(29))) @ _MIXERS[: bits.shape[1]]
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
+    if len(first) == len(block):
+        return block, counts
+    order = first.argsort()
+    lo = block.lo[first[order]]
+    hi = lo if block.hi is block.lo else block.hi[first[order]]
+    gate_s, summed = (np.bincount(group, each)[order] for each in (block.gate_s, counts))
+    return Block(lo, hi, np.asarray(gate_s, np.float64)), np.asarray(summed, np.float64)
+
+
+class WindowTally:
+    """Summed gates and counts: all that a Poisson likelihood or a dose needs of a history."""
+
+    def __init__(self, dims: int) -> None:
+        nowhere = np.empty((0, dims))
+        self._parts = [(Block(nowhere, nowhere, np.empty(0)), np.empty(0))]
+        self._unmerged_rows = 0
+
+    def add(self, block: Block, counts: Floats) -> None:
+        self._parts.append((block, counts))
+        # A short head keeps the whole of its block alive.
+        self._unmerged_rows += len(block if block.lo.base is None else block.lo.base)
+        rows_allowed = max(_MERGE_AFTER_ROWS, len(self._parts[0][0]))
+        if self._unmerged_rows > rows_allowed or len(self._parts) > _MERGE_AFTER_BLOCKS:
+            self.merged()
+
+    def parts(self) -> list[tuple[Block, Floats]]:
+        """Everything added, in pieces that may repeat a window."""
+        return self._parts
+
+    def merged(self) -> tuple[Block, Floats]:
+        if len(self._parts) > 1:
+            self._parts = [merge_windows(*join(self._parts))]
+            self._unmerged_rows = 0
+        return self._parts[0]
+
+
+def join(parts: list[tuple[Block, Floats]]) -> tuple[Block, Floats]:
+    """The parts end to end."""
+    blocks = [block for block, _ in parts]
+    lo = np.concatenate([block.lo for block in blocks])
+    all_points = all(block.hi is block.lo for block in blocks)
+    hi = lo if all_points else np.concatenate([block.hi for block in blocks])
+    gate_s = np.concatenate([block.gate_s for block in blocks])
+    return Block(lo, hi, gate_s), np.concatenate([counts for _, counts in parts])

@@ -1,0 +1,125 @@
+"""The lossy emitter model, as an instrument."""
+
+from threading import Event
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halflie import _simulator, optics, scans
+from halflie.block import Block, Counts, Flags, Floats, Readout
+from halflie.errors import InputError
+from halflie.plan import Plan
+
+
+class _ScanGlow:
+    """A measured scan's count rate in any window. It holds its own blur and background."""
+
+    def __init__(self, scan: scans.Scan) -> None:
+        rate_cps = np.maximum(np.nan_to_num(scan.rate_cps, nan=np.nanmedian(scan.rate_cps)), 0)
+        self._table = np.zeros((len(scan.y_um) + 1, len(scan.x_um) + 1))
+        self._table[1:, 1:] = rate_cps.cumsum(axis=0).cumsum(axis=1)
+        self._pixel_um = scan.extent.width / [len(scan.x_um) - 1, len(scan.y_um) - 1]
+        self._corner_um = scan.extent.lo - self._pixel_um / 2
+
+    def rates_cps(self, block: Block, shift_um: Floats) -> Floats:
+        lo, hi = (
+            (corner[:, :2] - shift_um[:2] - self._corner_um) / self._pixel_um
+            for corner in (block.lo, block.hi)
+        )
+        return _simulator.window_means(self._table, lo, hi)
+
+
+class SpecimenModel:
+    """Turns light into counts, and keeps the specimen's clock, doses and blinking."""
+
+    def __init__(self, plan: Plan) -> None:
+        rig, specimen = plan.rig, plan.specimen
+        self._rig = rig
+        # An emitter may lie out of the plane that the rig searches, and drift from it.
+        space = rig.with_focus_axis()
+        self._axes = space.dims
+        emitters = specimen.placed_emitters(rig, plan.seed)
+        self._positions = np.array(
+            [self._in_space("An emitter's position", e.position, rig.focus_um) for e in emitters]
+        ).reshape(-1, self._axes)
+        drift = specimen.drift_um_per_s or (0.0,) * self._axes
+        self._drift = self._in_space("The drift", drift, 0.0)
+        self._glow = None
+        if specimen.scan is not None:
+            if rig.is_game or rig.dims < 2:
+                raise InputError(
+                    "A measured scan needs an optical rig with x and y, like confocal."
+                )
+            self._glow = _ScanGlow(scans.read_scan(specimen.scan))
+        signal_cps = _first_given(specimen.signal_cps, rig.signal_cps)
+        widening = (specimen.fwhm_um or 0) / rig.fwhm_um if rig.fwhm_um else 0
+        self._scene = _simulator.Scene(
+            bit_generator=np.random.PCG64([plan.seed, 1]),
+            positions=self._positions,
+            rates_cps=np.array([_first_given(e.rate_cps, signal_cps) for e in emitters], float),
+            sigma=space.sigma * (widening or 1),
+            field_hi=space.field.hi,
+            drift=self._drift,
+            alpha=_first_given(rig.alpha, -1),
+            background_cps=_first_given(
+                specimen.background_cps, 0 if self._glow else rig.background_cps
+            ),
+            dark_cps=0 if self._glow else rig.dark_cps,
+            headroom=rig.headroom_spots,
+            on_s=specimen.blink_on_s or 0,
+            off_s=specimen.blink_off_s or 0,
+            bleach_dose_s=specimen.bleach_dose_s or 0,
+            dead_time_s=specimen.dead_time_s,
+            afterpulse=specimen.afterpulse_probability,
+        )
+
+    def _in_space(self, name: str, vector: tuple[float, ...], z: float) -> Floats:
+        if self._axes == 3 and len(vector) == 2:
+            vector = (*vector, z)
+        if len(vector) != self._axes:
+            raise InputError(f"{name} is {vector}, but the field has {self._rig.dims} axes.")
+        return np.array(vector, dtype=np.float64)
+
+    def expose(self, block: Block, wait_s: ArrayLike = 0.0, power: ArrayLike = 1.0) -> Counts:
+        """Counts of the exposures that ran, each after `wait_s` of dark, at a share of `power`."""
+        lo, hi = block.lo, block.hi
+        if lo.shape[1] < self._axes:
+            focus_um = np.full(len(block), self._rig.focus_um)
+            lo, hi = np.column_stack([lo, focus_um]), np.column_stack([hi, focus_um])
+        shift = self._drift * self._scene.clock_s
+        glow_cps = self._glow.rates_cps(block, shift) if self._glow else 0.0
+        waits, powers, glows = (np.full(len(block), x, float) for x in (wait_s, power, glow_cps))
+        return self._scene.expose(lo, hi, block.gate_s, waits, powers, glows, block.stop_on_photon)
+
+    def true_positions(self) -> Floats:
+        return (self._positions + self._drift * self._scene.clock_s)[:, : self._rig.dims]
+
+    def true_doses_s(self) -> Floats:
+        return self._scene.doses_s.copy()
+
+    def bleached(self) -> Flags:
+        return self._scene.doses_s >= self._scene.fatal_doses_s
+
+
+class Simulator(SpecimenModel):
+    """Answers at once, and ends a block at the very photon. The runner sets the pace."""
+
+    def __init__(self, plan: Plan) -> None:
+        super().__init__(plan)
+        self._last_block: Block | None = None
+
+    def run(self, block: Block, cancel: Event) -> Readout:
+        wait_s = optics.elapsed_s(self._rig, block, self._last_block) - block.gate_s
+        counts = self.expose(block, wait_s)
+        self._last_block = block[: len(counts)]
+        return Readout(counts)
+
+    def rest(self) -> None:
+        """A simulated specimen is lit only while a block runs."""
+
+    def close(self) -> None:
+        """There is no device to release."""
+
+
+def _first_given(value: float | None, default: float) -> float:
+    return default if value is None else value

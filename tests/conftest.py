@@ -1,0 +1,53 @@
+import os
+from pathlib import Path
+from typing import NamedTuple
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from halflie.cli import main
+
+os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+class Ran(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+@pytest.fixture(autouse=True)
+def halflie_home(tmp_path_factory, monkeypatch):
+    """Keeps every test out of the user's own settings and logs."""
+    home = tmp_path_factory.mktemp("home")
+    monkeypatch.setenv("HALFLIE_HOME", str(home))
+    return home
+
+
+@pytest.fixture(scope="session")
+def samples():
+    folder = Path(__file__).resolve().parents[2] / "shared" / "samples"
+    if not folder.is_dir():
+        pytest.skip("other labs' measured scans are not beside the checkout")
+    return folder
+
+
+@pytest.fixture
+def run_cli(capsys):
+    """Runs `halflie` in this process: `run_cli("search", "--q", 3)` gives status, out and err."""
+
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        return Ran(status, *capsys.readouterr())
+
+    return run
