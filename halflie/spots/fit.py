@@ -1,0 +1,273 @@
+"""The fit of one spot, and the verdict on its shape."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import StrEnum
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..block import Box, Floats
+from ..errors import InputError
+from ..result import Spot
+from ..rig import FWHM_PER_SIGMA
+from .model import Model, Solution, Widths, solve
+from .patch import Patch, directions
+
+SIGNIFICANT = 5.0
+# Aberration and defocus widen a real spot and stretch it, but only so far. In PSF widths:
+MAX_MINOR_WIDTH = 2.9
+MAX_MAJOR_WIDTH = 5.0
+MAX_ASPECT = 3.3
+# The share of its height by which a spot must stand above its surroundings on every side.
+MIN_PROMINENCE = 0.5
+_MAX_MEMBERS = 4
+_SPLIT_DEVIANCE = 14.0
+_MIN_SEPARATION = 2.0
+
+
+class Shape(StrEnum):
+    SPOT = "spot"
+    GLOW = "glow"
+    EDGE = "edge"
+    CLUSTER = "cluster"
+    NOTHING = "nothing"
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SpotFit:
+    """A Gaussian spot on a tilted background. Vectors have shape (dims,).
+
+    Errors are one standard deviation. They are shot noise times `misfit`, which exceeds 1 where
+    the counts depart from the model. `prominence_cps` is how far the peak stands above the
+    brightest side of its surroundings, and `roughness_cps` is their scatter at the scale of a
+    spot. A cluster's `members` are the spots that it resolves into, brightest first.
+    """
+
+    shape: Shape
+    position: Floats
+    uncertainty: Floats
+    rate_cps: float
+    rate_error_cps: float
+    background_cps: float
+    sigma: Floats
+    aspect: float
+    significance: float
+    misfit: float
+    prominence_cps: float
+    roughness_cps: float
+    members: tuple["SpotFit", ...] = ()
+
+    @property
+    def fwhm_um(self) -> float:
+        """The geometric mean of the widths in the focal plane."""
+        return FWHM_PER_SIGMA * float(np.exp(np.log(self.sigma[:2]).mean()))
+
+    def spot(self) -> Spot:
+        return Spot(
+            tuple(self.position.tolist()),
+            tuple(self.uncertainty.tolist()),
+            self.rate_cps,
+            self.fwhm_um,
+            self.background_cps,
+        )
+
+
+def fit_spot(
+    points: ArrayLike,
+    gate_s: ArrayLike,
+    counts: ArrayLike,
+    *,
+    sigma: ArrayLike,
+    start: ArrayLike | None = None,
+    vary_width: bool = True,
+    within: Box | None = None,
+) -> SpotFit:
+    """Fit the spot nearest `start`, or else the brightest, to the counts of point exposures.
+
+    `sigma` is the PSF's standard deviation on each axis, against which the shape is judged. The
+    position that is reported lies `within` that box.
+    """
+    scale = np.asarray(sigma, dtype=np.float64)
+    patch = _merged(points, gate_s, counts, scale)
+    peak = patch.likeliest_peak(None if start is None else np.asarray(start) / scale)
+    patch = replace(patch, at=patch.at - peak)
+    own = patch[patch.basin(np.zeros(patch.dims))]
+    first = _first_guess(own)
+    single = solve(own, first, Widths.ELLIPSE if vary_width else Widths.FIXED)
+    flat = Model.of(_mean_cps(own), np.empty(0), np.empty((0, own.dims)))
+    gain = solve(own, flat, Widths.FIXED).deviance - single.deviance
+    frame = _Frame(patch, own, peak, scale, math.sqrt(max(gain, 0)), within)
+    fit = frame.describe(single, 0)
+    if fit.shape is Shape.NOTHING or not vary_width:
+        return fit
+    group = _resolved(own, single)
+    if group is single:
+        return fit
+    members = tuple(frame.describe(group, int(at)) for at in np.argsort(-group.model.rates_cps))
+    if all(member.shape is not Shape.SPOT for member in members):
+        return fit
+    return replace(fit, shape=Shape.CLUSTER, members=members)
+
+
+def _merged(points: ArrayLike, gate_s: ArrayLike, counts: ArrayLike, sigma: Floats) -> Patch:
+    """The exposures in PSF widths, with the repeats of each point added up."""
+    at, photons = np.asarray(points, dtype=np.float64), np.asarray(counts, dtype=np.float64)
+    if at.ndim != 2 or not len(at) or photons.shape != at.shape[:1] or sigma.shape != at.shape[1:]:
+        raise InputError(
+            f"The points have shape {at.shape}, the counts {photons.shape} and sigma "
+            f"{sigma.shape}, but they must be (n, dims), (n,) and (dims,), with n at least 1."
+        )
+    gates_s = np.broadcast_to(np.asarray(gate_s, dtype=np.float64), photons.shape)
+    finite = all(np.isfinite(each).all() for each in (at, gates_s, photons, sigma))
+    if not finite or gates_s.min() <= 0 or sigma.min() <= 0 or photons.min() < 0:
+        raise InputError("A fit needs finite values, gates and sigma above 0 and counts from 0.")
+    order = np.lexsort(at.T)
+    firsts = np.flatnonzero(np.r_[True, np.diff(at[order], axis=0).any(axis=1)])
+    return Patch(
+        at[order[firsts]] / sigma,
+        np.add.reduceat(gates_s[order], firsts),
+        np.add.reduceat(photons[order], firsts),
+    )
+
+
+def _mean_cps(patch: Patch) -> float:
+    return float((patch.counts.sum() + 0.5) / patch.gate_s.sum())
+
+
+def _first_guess(patch: Patch) -> Model:
+    radius = np.linalg.norm(patch.at, axis=1)
+    background_cps = _mean_cps(patch[radius >= np.median(radius)])
+    peak_cps = _mean_cps(patch[radius <= 1.2])
+    rate_cps = max(peak_cps - background_cps, 0.1 * peak_cps)
+    return Model.of(background_cps, np.array([rate_cps]), np.zeros((1, patch.dims)), 1.2)
+
+
+def _misfit(patch: Patch, model: Model) -> float:
+    """The scatter of the counts on the spots over shot noise, less what chance would give."""
+    mean = model.rate_cps(patch.at) * patch.gate_s
+    on_spots = (model.spots_cps(patch.at) / model.rates_cps[:, None]).sum(axis=0) + 0.02
+    weights = on_spots / (mean + 1)
+    expected = weights @ mean
+    chance = math.sqrt(weights**2 @ (2 * mean**2 + mean)) / expected
+    return math.sqrt(max(1.0, weights @ (patch.counts - mean) ** 2 / expected - 1.5 * chance))
+
+
+def _resolved(patch: Patch, single: Solution) -> Solution:
+    """Two or more round spots if they explain the counts far better than one, else `single`."""
+    best = single
+    for _ in range(_MAX_MEMBERS - 1):
+        before = _misfit(patch, best.model)
+        stretched = best is single and _axes(single.model)[1] > 1.25 * _axes(single.model)[0]
+        if before < 1.1 and not stretched:
+            break
+        starts = [_with_another(patch, best.model), *([_halved(best.model)] if stretched else [])]
+        trials = [solve(patch, start, Widths.ROUND) for start in starts]
+        trial = min(trials, key=lambda each: each.deviance)
+        after = _misfit(patch, trial.model)
+        # Texture lets any extra spot help a little; a real one removes most of the misfit.
+        decisive = after < 1.25 or after < 0.7 * before
+        gain = (best.deviance - trial.deviance) / after**2
+        if not (decisive and gain > _SPLIT_DEVIANCE and _apart(trial.model)):
+            break
+        best = trial
+    return best
+
+
+def _axes(model: Model) -> tuple[float, float]:
+    """The least and the greatest width in the focal plane."""
+    widths = np.sqrt(np.abs(np.linalg.eigvalsh(model.spread[:2, :2])))
+    return float(widths[0]), float(widths[-1])
+
+
+def _restarted(model: Model, rates_cps: Floats, centres: Floats) -> Model:
+    return Model.of(math.exp(model.values[0]), rates_cps, centres, _axes(model)[0])
+
+
+def _halved(model: Model) -> Model:
+    """Two spots along the long axis of one."""
+    minor, major = _axes(model)
+    offset = np.zeros(model.dims)
+    offset[:2] = np.linalg.eigh(model.spread[:2, :2])[1][:, -1] * math.sqrt(major**2 - minor**2)
+    return _restarted(model, model.rates_cps.repeat(2), model.centres + np.array([offset, -offset]))
+
+
+def _with_another(patch: Patch, model: Model) -> Model:
+    """One more spot, where the counts most exceed those of the present ones made round."""
+    rounded = _restarted(model, model.rates_cps, model.centres)
+    mean = rounded.rate_cps(patch.at) * patch.gate_s
+    places = patch.at[np.argsort((mean - patch.counts) / np.sqrt(mean + 1), kind="stable")[:24]]
+    excess_cps, noise_cps = patch.smoothed_cps(places, patch.counts - mean)
+    best = np.argmax(excess_cps / noise_cps)
+    rates_cps = np.append(model.rates_cps, max(1.5 * excess_cps[best], noise_cps[best]))
+    return _restarted(model, rates_cps, np.vstack([model.centres, places[best]]))
+
+
+def _apart(model: Model) -> bool:
+    scaled = model.centres @ model.whitening.T
+    distances = np.linalg.norm(scaled[:, None] - scaled[None], axis=2)
+    return bool(distances[np.triu_indices(len(scaled), 1)].min() >= _MIN_SEPARATION)
+
+
+@dataclass(frozen=True, eq=False)
+class _Frame:
+    """What a solution is judged against. `own` is the part of `patch` that was fitted."""
+
+    patch: Patch
+    own: Patch
+    origin: Floats
+    sigma: Floats
+    significance: float
+    within: Box | None
+
+    def describe(self, solution: Solution, index: int) -> SpotFit:
+        model = solution.model
+        centre, rate_cps = model.centres[index], float(model.rates_cps[index])
+        misfit = _misfit(self.own, model)
+        errors = misfit * solution.errors[model.first_spot :].reshape(-1, model.dims + 1)[index]
+        background_cps = float(model.background_cps(centre[None])[0])
+        prominence_cps = min(rate_cps, rate_cps + background_cps - self._rim_cps(model, centre))
+        minor, major = _axes(model)
+        position = (self.origin + centre) * self.sigma
+        return SpotFit(
+            shape=self._shape(minor, major, prominence_cps / rate_cps),
+            position=position if self.within is None else np.clip(position, *self.within),
+            uncertainty=errors[1:] * self.sigma,
+            rate_cps=rate_cps,
+            rate_error_cps=rate_cps * float(errors[0]),
+            background_cps=background_cps,
+            sigma=np.sqrt(model.spread.diagonal()) * self.sigma,
+            aspect=major / minor,
+            significance=self.significance,
+            misfit=misfit,
+            prominence_cps=prominence_cps,
+            roughness_cps=self._roughness_cps(model),
+        )
+
+    def _shape(self, minor: float, major: float, prominence: float) -> Shape:
+        if self.significance < SIGNIFICANT:
+            return Shape.NOTHING
+        if major > MAX_ASPECT * minor:
+            return Shape.EDGE
+        if minor > MAX_MINOR_WIDTH or major > MAX_MAJOR_WIDTH:
+            return Shape.GLOW
+        return Shape.SPOT if prominence >= MIN_PROMINENCE else Shape.EDGE
+
+    def _rim_cps(self, model: Model, centre: Floats) -> float:
+        """The rate on the brightest side of a spot, with the fitted spots taken away."""
+        patch = self.patch
+        rest = patch.counts - model.spots_cps(patch.at).sum(axis=0) * patch.gate_s
+        outline = directions(model.dims, 24) @ np.linalg.inv(model.whitening).T
+        rate, noise = patch.smoothed_cps(centre + np.vstack([2 * outline, 2.8 * outline]), rest)
+        sides = np.fmin.reduce((rate - noise).reshape(2, -1), axis=0)
+        return float(np.fmax.reduce(sides, initial=0.0))
+
+    def _roughness_cps(self, model: Model) -> float:
+        """The robust scatter of what the model leaves over, clear of the spots."""
+        own = self.own
+        clear = own.at[(model.spots_cps(own.at) < 0.1 * model.rates_cps[:, None]).all(axis=0)]
+        if not len(clear):
+            return 0.0
+        left_over = own.counts - model.rate_cps(own.at) * own.gate_s
+        rate, _ = own.smoothed_cps(clear[:: len(clear) // 100 + 1], left_over)
+        return 1.4826 * float(np.median(np.abs(rate)))

@@ -1,0 +1,169 @@
+"""Gaussian spots of one shape on a tilted background, fitted to Poisson counts.
+
+Lengths are in PSF widths. Rates and widths are fitted as logarithms, which keeps them positive.
+"""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from functools import cache
+
+import numpy as np
+from scipy.special import xlogy
+
+from ..block import Floats
+from .patch import Patch
+
+# Priors that only matter where the counts say next to nothing.
+_TILT_SD = 0.1
+_LOG_WIDTH_SD = 0.7
+_LOG_RATE_SD = 10.0
+_CENTRE_SD = 10.0
+_LOG_WIDTH_LIMITS = (np.log(0.25), np.log(15.0))
+_MAX_STEPS = 40
+_CONVERGED = 0.02
+
+
+class Widths(Enum):
+    """How much of the spots' shape is fitted."""
+
+    FIXED = auto()
+    ROUND = auto()
+    ELLIPSE = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """`values` holds the log background, its tilt on each axis, the log width on each axis, the
+    shear of x with y, and then each spot's log rate and centre."""
+
+    dims: int
+    values: Floats
+
+    @classmethod
+    def of(
+        cls, background_cps: float, rates_cps: Floats, centres: Floats, width: float = 1.0
+    ) -> "Model":
+        dims = centres.shape[1]
+        shared = [np.log(background_cps), *[0.0] * dims, *[np.log(width)] * dims, 0.0]
+        spots = np.column_stack([np.log(rates_cps), centres])
+        return cls(dims, np.concatenate([shared, spots.ravel()]))
+
+    @property
+    def first_spot(self) -> int:
+        return 2 * self.dims + 2
+
+    @property
+    def rates_cps(self) -> Floats:
+        return np.exp(self.values[self.first_spot :: self.dims + 1])
+
+    @property
+    def centres(self) -> Floats:
+        return self.values[self.first_spot :].reshape(-1, self.dims + 1)[:, 1:]
+
+    @property
+    def whitening(self) -> Floats:
+        """The matrix that turns an offset from a spot's centre into standard deviations."""
+        matrix = np.diag(np.exp(-self.values[self.dims + 1 : self.first_spot - 1]))
+        if self.dims > 1:
+            matrix[0, 1] = self.values[self.first_spot - 1]
+        return matrix
+
+    @property
+    def spread(self) -> Floats:
+        """A spot's covariance matrix."""
+        inverse = np.linalg.inv(self.whitening)
+        return np.asarray(inverse @ inverse.T)
+
+    def background_cps(self, at: Floats) -> Floats:
+        return np.exp(np.minimum(self.values[0] + at @ self.values[1 : self.dims + 1], 50))
+
+    def spots_cps(self, at: Floats) -> Floats:
+        """The rate of each spot (row) at each place (column)."""
+        return self._spots(at)[2]
+
+    def rate_cps(self, at: Floats) -> Floats:
+        return np.asarray(self.background_cps(at) + self.spots_cps(at).sum(axis=0))
+
+    def rate_and_slopes(self, at: Floats) -> tuple[Floats, Floats]:
+        """The rate at each place, and its derivative by each of `values` (rows)."""
+        dims, whitening = self.dims, self.whitening
+        offsets, scaled, spots = self._spots(at)
+        pull = scaled * spots[:, None, :]
+        slopes = np.zeros((len(self.values), len(at)))
+        slopes[0] = self.background_cps(at)
+        slopes[1 : dims + 1] = slopes[0] * at.T
+        slopes[dims + 1 : 2 * dims + 1] = (pull * offsets).sum(0) * whitening.diagonal()[:, None]
+        if dims > 1:
+            slopes[2 * dims + 1] = -(pull[:, 0] * offsets[:, 1]).sum(axis=0)
+        each = slopes[self.first_spot :].reshape(len(spots), dims + 1, len(at))
+        each[:, 0] = spots
+        each[:, 1:] = whitening.T @ pull
+        return slopes[0] + spots.sum(axis=0), slopes
+
+    def _spots(self, at: Floats) -> tuple[Floats, Floats, Floats]:
+        offsets = at.T - self.centres[:, :, None]
+        scaled = self.whitening @ offsets
+        exponent = np.maximum(-0.5 * (scaled * scaled).sum(axis=1), -60)
+        return offsets, scaled, self.rates_cps[:, None] * np.exp(exponent)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`errors` are the standard errors of the model's values from shot noise alone."""
+
+    model: Model
+    errors: Floats
+    deviance: float
+
+
+def solve(patch: Patch, start: Model, widths: Widths) -> Solution:
+    """The most likely model near `start`, by Fisher scoring with Levenberg's damping."""
+    free, stiffness = _freedom(start.dims, len(start.centres), widths)
+    anchor = start.values.copy()
+    anchor[1 : start.first_spot] = 0
+    saturated = float(np.sum(xlogy(patch.counts, patch.counts) - patch.counts))
+
+    def assess(model: Model) -> tuple[float, float, Floats, Floats]:
+        rate_cps, slopes = model.rate_and_slopes(patch.at)
+        mean = rate_cps * patch.gate_s + 1e-12
+        slopes *= patch.gate_s
+        deviance = 2 * (saturated + float(mean.sum() - patch.counts @ np.log(mean)))
+        strain = model.values - anchor
+        score = slopes @ (patch.counts / mean - 1) - stiffness * strain
+        information = (slopes / mean) @ slopes.T + np.diag(stiffness)
+        cost = deviance + float(stiffness @ strain**2)
+        return cost, deviance, free.T @ score, free.T @ information @ free
+
+    model, damping = start, 1e-3
+    cost, deviance, score, information = assess(model)
+    for _ in range(_MAX_STEPS):
+        step = np.linalg.solve(information + damping * np.diag(information.diagonal()), score)
+        if step @ score < _CONVERGED * max(1.0, deviance / len(patch.at)):
+            break
+        values = model.values + free @ step / max(1.0, np.abs(step).max())
+        log_widths = values[start.dims + 1 : start.first_spot - 1]
+        np.clip(log_widths, *_LOG_WIDTH_LIMITS, out=log_widths)
+        trial = Model(start.dims, values)
+        assessed = assess(trial)
+        if assessed[0] < cost:
+            model, damping = trial, damping / 5
+            cost, deviance, score, information = assessed
+        else:
+            damping = max(damping * 10, 0.05)
+    variances = np.diag(free @ np.linalg.inv(information) @ free.T)
+    return Solution(model, np.sqrt(np.abs(variances)), deviance)
+
+
+@cache
+def _freedom(dims: int, spots: int, widths: Widths) -> tuple[Floats, Floats]:
+    """A column for each direction in which the values may move, and their priors' precisions."""
+    sds = [_LOG_RATE_SD, *[_TILT_SD] * dims, *[_LOG_WIDTH_SD] * (dims + 1)]
+    sds += [_LOG_RATE_SD, *[_CENTRE_SD] * dims] * spots
+    unit = np.eye(len(sds))
+    x_width, shear = dims + 1, 2 * dims + 1
+    shape = list(unit[x_width:shear]) if widths is not Widths.FIXED else []
+    if dims > 1 and widths is Widths.ROUND:
+        shape[:2] = [shape[0] + shape[1]]
+    if dims > 1 and widths is Widths.ELLIPSE:
+        shape.append(unit[shear])
+    return np.array([*unit[:x_width], *shape, *unit[shear + 1 :]]).T, np.array(sds) ** -2.0

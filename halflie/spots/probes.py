@@ -1,0 +1,29 @@
+"""Where to expose in order to measure a spot."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..block import Box, Floats
+from ..painting import lattice
+from ..rig import Rig
+
+_PITCH_SIGMAS = 1.2
+_REACH_SIGMAS = 5.4
+# Focusing is slow and the background hardly changes with it.
+_AXIAL_REACH_SIGMAS = 2.4
+
+
+def probe_points(rig: Rig, centre: ArrayLike, sigma: ArrayLike | None = None) -> Floats:
+    """A serpentine lattice that spans a spot and its background, as far as the field reaches.
+
+    `sigma` is the spot's standard deviation on each axis, by default the PSF's.
+    """
+    widths = rig.sigma if sigma is None else np.asarray(sigma, dtype=np.float64)
+    reach = np.array([_REACH_SIGMAS, _REACH_SIGMAS, _AXIAL_REACH_SIGMAS])[: rig.dims] * widths
+    at = np.clip(np.asarray(centre, dtype=np.float64), *rig.field)
+    return lattice(Box(at, at).grown(reach, rig.field), _PITCH_SIGMAS * widths)
+
+
+def whole_gates_s(rig: Rig, gate_s: ArrayLike) -> Floats:
+    """The nearest multiples of the shortest gate, which a card's clock can run without waste."""
+    return np.maximum(np.round(np.divide(gate_s, rig.min_gate_s)), 1) * rig.min_gate_s
