@@ -29,6 +29,7 @@ class Colours:
     danger: str
     photon: str
     truth: str
+    point: str
     series: tuple[str, ...]
 
     def pick(self, colour: str | int) -> str:
@@ -53,6 +54,7 @@ LIGHT = Colours(
     danger="#c1272d",
     photon="#d9590b",
     truth="#0b8a5c",
+    point="#0e8497",
     series=("#1763c6", "#d9590b", "#0b8a5c", "#9440b8", "#c1272d", "#0e8497", "#8a7200", "#5b6675"),
 )
 DARK = Colours(
@@ -70,6 +72,7 @@ DARK = Colours(
     danger="#ff7570",
     photon="#ffa245",
     truth="#4fe0a6",
+    point="#55d0e0",
     series=("#62a8ff", "#ffa245", "#4fe0a6", "#cf95f0", "#ff7570", "#55d0e0", "#e0d060", "#9aa5b4"),
 )
 

@@ -47,6 +47,11 @@ class NumberField(QLineEdit):
         self.set_value(value)
         self.editingFinished.connect(self._commit)
 
+    @property
+    def accepted(self) -> float | None:
+        """The last good value, whatever is being typed now."""
+        return self._value
+
     def value(self) -> float:
         """The number in the field. Bad or missing text raises InputError."""
         number = self.optional()
@@ -78,6 +83,11 @@ class NumberField(QLineEdit):
         self._shown = "" if value is None else self._format(value)
         self.setText(self._shown)
         self._mark("")
+
+    def enter(self, text: str) -> None:
+        """Take `text` as if it had been typed."""
+        self.setText(text)
+        self._commit()
 
     def set_unit(self, unit: str, scale: float = 1.0) -> None:
         self._unit, self._scale = unit, scale

@@ -98,8 +98,11 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         menu = QMenu(self)
         menu.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         menu.addAction("View all", self.view_all)
-        menu.addAction("Copy image", lambda: QApplication.clipboard().setImage(plot_image(self)))
-        menu.addAction("Save as PNG or SVG…", lambda: ask_save_plot(self))
+        # A plot that is part of a figure is saved with the rest of it, such as its key.
+        holder = self.parentWidget()
+        whole = holder if holder is not None and holder.property("figure") else self
+        menu.addAction("Copy image", lambda: QApplication.clipboard().setImage(plot_image(whole)))
+        menu.addAction("Save as PNG or SVG…", lambda: ask_save_plot(whole))
         menu.popup(event.globalPos())
 
     def _added(self, item: pg.PlotDataItem) -> pg.PlotDataItem:

@@ -22,7 +22,7 @@ def plot_image(widget: QWidget) -> QImage:
     image = QImage(widget.size() * _PNG_SCALE, QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(_PNG_SCALE)
     with QPainter(image) as painter, _exporting(widget):
-        widget.render(painter, QPoint())
+        QWidget.render(widget, painter, QPoint())
     return image
 
 
@@ -48,17 +48,14 @@ def ask_save_plot(widget: QWidget, stem: str = "plot") -> None:
 
 
 def _write_svg(widget: QWidget, buffer: QBuffer, title: str) -> None:
-    generator = QSvgGenerator()
+    generator = QSvgGenerator(QSvgGenerator.SvgVersion.Svg11)
     generator.setOutputDevice(buffer)
     generator.setSize(widget.size())
     generator.setViewBox(widget.rect())
     generator.setResolution(widget.logicalDpiX())
     generator.setTitle(title)
     with QPainter(generator) as painter, _exporting(widget):
-        painter.fillRect(widget.rect(), widget.palette().window())
-        for view in _views(widget):
-            area = view.rect().translated(view.mapTo(widget, QPoint()))
-            QGraphicsView.render(view, painter, area.toRectF(), view.rect())
+        QWidget.render(widget, painter, QPoint())
 
 
 def _views(widget: QWidget) -> list[QGraphicsView]:
