@@ -1,0 +1,163 @@
+"""The SQLite file behind a log: its schema, and how to connect to it whatever state it is in.
+
+Nothing here opens a healthy log as a plain file. On POSIX, closing any handle of a file drops the
+locks that the process holds on it, among them those of a writer on another thread.
+"""
+
+import json
+import shutil
+import sqlite3
+from contextlib import ExitStack, closing
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from ..errors import InputError
+
+LOG_SUFFIX = ".halflie"
+FORMAT_VERSION = 1
+APPLICATION_ID = int.from_bytes(b"Hlfl", "big")
+BUSY_TIMEOUT_S = 5.0
+SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")
+_SQLITE_MAGIC = b"SQLite format 3\0"
+
+SCHEMA = f"""
+PRAGMA application_id = {APPLICATION_ID};
+PRAGMA user_version = {FORMAT_VERSION};
+CREATE TABLE search (
+    key TEXT PRIMARY KEY,  -- software_version, started, plan, columns, note; at the end, result
+    value TEXT NOT NULL    -- JSON
+);
+CREATE TABLE chunks (
+    first_query INTEGER PRIMARY KEY,  -- counted from 0
+    queries INTEGER NOT NULL,         -- exposures in this chunk
+    photons_so_far INTEGER NOT NULL,
+    end_s REAL NOT NULL,              -- microscope time at the end of the chunk
+    data BLOB NOT NULL                -- zlib of little-endian doubles, column after column
+);
+"""
+
+
+def side_files(path: Path) -> list[Path]:
+    """What SQLite keeps beside a log while it is written, and leaves there after a crash."""
+    return [path.with_name(path.name + ending) for ending in SIDE_FILE_ENDINGS]
+
+
+def connect(path: Path, parameters: str = "mode=rw") -> sqlite3.Connection:
+    """A connection to an existing file, on which each statement commits by itself."""
+    # SQLite takes no host in a URI, so that of a Windows share has to be part of the path.
+    location = path.absolute().as_uri().removeprefix("file://")
+    location = location if location.startswith("/") else f"//{location}"
+    return sqlite3.connect(
+        f"file://{location}?{parameters}",
+        uri=True,
+        timeout=BUSY_TIMEOUT_S,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+
+
+def store(connection: sqlite3.Connection, key: str, value: Any) -> None:
+    text = json.dumps(value, default=lambda array: array.tolist())
+    connection.execute("INSERT OR REPLACE INTO search VALUES (?, ?)", (key, text))
+
+
+def fold_into_one_file(connection: sqlite3.Connection) -> bool:
+    """Move the write-ahead log into the file itself. False if another connection is in the way."""
+    connection.execute("PRAGMA busy_timeout = 0")
+    try:
+        connection.execute("PRAGMA journal_mode = DELETE").fetchall()
+    except sqlite3.OperationalError as error:
+        # On a full disk or a read-only one the side files stay, and the log is whole with them.
+        return not _is(error, sqlite3.SQLITE_BUSY)
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {BUSY_TIMEOUT_S * 1000:.0f}")
+    return True
+
+
+def in_use(path: Path) -> bool:
+    """Whether a search is writing to `path`."""
+    if not side_files(path)[0].exists():
+        return False
+    try:
+        with closing(connect(path)) as connection:
+            return not fold_into_one_file(connection)
+    except sqlite3.Error:
+        return False
+
+
+def connect_to_log(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
+    """A connection to a log of a version that we read, or an InputError that says why not."""
+    try:
+        if not path.is_file():
+            reason = "is a folder, not a log" if path.is_dir() else "does not exist"
+            raise InputError(f"The log {path} {reason}.")
+        try:
+            return _checked(connect(path), path, cleanup)
+        except sqlite3.OperationalError as error:
+            if _is(error, sqlite3.SQLITE_BUSY):
+                raise
+            return _checked(_connect_without_writing(path, cleanup), path, cleanup)
+    except OSError as error:
+        raise InputError(f"The log {path} cannot be read: {error.strerror}.") from error
+    except (sqlite3.Error, UnicodeDecodeError) as error:
+        raise _refusal(path, error) from error
+
+
+def damaged(path: Path, cause: object) -> InputError:
+    return InputError(f"The log {path} is damaged ({cause}); look for another copy of it.")
+
+
+def _is(error: Exception, code: int) -> bool:
+    return bool(getattr(error, "sqlite_errorcode", 0) & 0xFF == code)
+
+
+def _checked(connection: sqlite3.Connection, path: Path, cleanup: ExitStack) -> sqlite3.Connection:
+    cleanup.callback(connection.close)
+    (application,) = connection.execute("PRAGMA application_id").fetchone()
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if application != APPLICATION_ID:
+        what = "an SQLite database of another program" if path.stat().st_size > 1 else "empty"
+        raise InputError(f"{path} is not a Halflie log: it is {what}.")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"The log {path} has format version {version}, but this Halflie reads up to "
+            f"{FORMAT_VERSION}; install a newer Halflie."
+        )
+    kinds = connection.execute("SELECT type FROM sqlite_master WHERE name IN ('search', 'chunks')")
+    if kinds.fetchall() != [("table",)] * 2:
+        raise damaged(path, "its tables are missing")
+    return connection
+
+
+def _connect_without_writing(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
+    """For a log that a crash left in a folder where SQLite may not now recover it."""
+    write_ahead, _, journal = side_files(path)
+    pending = [each for each in (write_ahead, journal) if each.exists()]
+    if not pending:
+        path.open("rb").close()
+        return connect(path, "immutable=1")
+    folder = Path(cleanup.enter_context(TemporaryDirectory(prefix="halflie-")))
+    for each in (path, *pending):
+        shutil.copyfile(each, folder / each.name)
+    return connect(folder / path.name)
+
+
+def _refusal(path: Path, error: Exception) -> InputError:
+    if _is(error, sqlite3.SQLITE_BUSY):
+        return InputError(f"The log {path} is locked by another program; close it there.")
+    with path.open("rb") as file:
+        header = file.read(100)
+    if not _SQLITE_MAGIC.startswith(header[:16]):
+        return InputError(f"{path} is not a Halflie log, which is an SQLite file ({LOG_SUFFIX}).")
+    size = path.stat().st_size
+    if len(header) < 100 or size < int.from_bytes(header[16:18]) * int.from_bytes(header[28:32]):
+        return truncated(path)
+    return damaged(path, error)
+
+
+def truncated(path: Path) -> InputError:
+    return InputError(
+        f"The log {path} is truncated: it ends after {path.stat().st_size:,} bytes; "
+        "copy it again from the original."
+    )

@@ -1,0 +1,193 @@
+"""A log as CSV, JSON, HDF5 or a report, written piece by piece so that any length will do."""
+
+import csv
+import io
+import json
+import math
+from collections.abc import Callable, Iterator
+from os import PathLike
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import unknown_choice
+from ..errors import InputError
+from ..spreadsheet import as_text
+from ..textfile import replacing
+from .reader import Log, open_log
+from .table import ExposureTable, window_columns
+
+EXPORT_VERSION = 1
+EXPORT_FORMATS = {
+    ".csv": "CSV table",
+    ".json": "JSON",
+    ".h5": "HDF5",
+    ".hdf5": "HDF5",
+    ".pdf": "PDF report",
+}
+# Formatting holds the interpreter, so short turns keep a window fluid meanwhile.
+_TEXT_ROWS = 4096
+Tables = Iterator[ExposureTable]
+
+
+class _Cancelled(Exception):
+    pass
+
+
+def export_log(
+    log_path: str | PathLike[str],
+    out: str | PathLike[str],
+    overwrite: bool = False,
+    progress: Callable[[float], None] | None = None,
+    cancel: Event | None = None,
+) -> bool:
+    """Write the log in the format that the suffix of `out` names.
+
+    `progress` gets the share that is done. Once `cancel` is set, no file is left and the answer
+    is False. The log of a running search is exported as far as it has got.
+    """
+    out = Path(out)
+    suffix = out.suffix.lower()
+    if suffix not in EXPORT_FORMATS:
+        raise unknown_choice("export format", out.suffix or out.name, EXPORT_FORMATS)
+    with open_log(log_path) as log:
+        if out.exists() and out.samefile(log.path):
+            raise InputError(f"{out} is the log itself; export it under another name.")
+        try:
+            with replacing(out, overwrite=overwrite) as draft:
+                _WRITERS[suffix](log, _watched(log, progress, cancel), draft)
+        except _Cancelled:
+            return False
+    return True
+
+
+def _watched(log: Log, progress: Callable[[float], None] | None, cancel: Event | None) -> Tables:
+    for table in log.tables():
+        if cancel and cancel.is_set():
+            raise _Cancelled
+        yield table
+        if progress:
+            progress((table.first_query + len(table)) / log.queries)
+
+
+def _columns(log: Log, table: ExposureTable) -> dict[str, NDArray[Any]]:
+    edges = [*table.block.lo.T, *table.block.hi.T]
+    return {
+        "query": np.arange(table.first_query, table.first_query + len(table)) + 1,
+        "block": table.block_index + 1,
+        **dict(zip(window_columns(log.plan.rig), edges, strict=True)),
+        "gate_s": table.block.gate_s,
+        "counts": table.counts,
+        "end_s": table.end_s,
+        "settling_s": table.settling_s,
+        "saturated": table.saturated.astype(np.uint8),
+    }
+
+
+def _units(log: Log) -> dict[str, str]:
+    """The unit of each column. The paper's game has a field of width 1 and no unit of length."""
+    return {
+        name: {"um": "um", "s": "s", "counts": "counts"}.get(name.rpartition("_")[2], "")
+        for name in _columns(log, log.table(0, 0))
+    }
+
+
+def _finite(value: Any) -> Any:
+    """`value` with null for infinity and nan, which JSON lacks."""
+    if isinstance(value, dict):
+        return {key: _finite(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(inner) for inner in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _description(log: Log) -> dict[str, Any]:
+    return {
+        "format": "halflie-export",
+        "version": EXPORT_VERSION,
+        "software_version": log.software_version,
+        "started": log.started.isoformat(),
+        "status": log.status,
+        "note": log.note,
+        "plan": _finite(log.plan.to_dict()),
+        "result": _finite(log.result.to_dict()) if log.result else None,
+    }
+
+
+def _texts(values: NDArray[Any]) -> list[str]:
+    """The shortest texts that read back exactly. Most columns repeat a few values many times."""
+    distinct, which = np.unique(values, return_inverse=True)
+    texts: list[str] = np.array(list(map(repr, distinct.tolist())), dtype=object)[which].tolist()
+    return texts
+
+
+def _rows(log: Log, tables: Tables, template: str) -> Iterator[list[str]]:
+    for table in tables:
+        for start in range(0, len(table), _TEXT_ROWS):
+            columns = _columns(log, table[start : start + _TEXT_ROWS]).values()
+            yield [template % row for row in zip(*map(_texts, columns), strict=True)]
+
+
+def _write_csv(log: Log, tables: Tables, path: Path) -> None:
+    """The note stands in the first row of a last column, if there is a note."""
+    names = list(_units(log))
+    note = io.StringIO()
+    csv.writer(note, quoting=csv.QUOTE_ALL, lineterminator="").writerow([as_text(log.note)])
+    template = ",".join(["%s"] * len(names)) + ("," if log.note else "")
+    # Excel reads UTF-8 only after a byte-order mark, which other readers would rather not see.
+    encoding = "utf-8" if log.note.isascii() else "utf-8-sig"
+    with path.open("w", encoding=encoding, newline="") as file:
+        file.write(",".join([*names, "note"] if log.note else names) + "\n")
+        for piece, rows in enumerate(_rows(log, tables, template)):
+            if piece == 0 and log.note:
+                rows[0] += " ".join(note.getvalue().splitlines())
+            file.write("\n".join(rows) + "\n")
+
+
+def _write_json(log: Log, tables: Tables, path: Path) -> None:
+    units = _units(log)
+    head = json.dumps(_description(log) | {"units": units}, indent=1).removesuffix("\n}")
+    template = "  {" + ", ".join(f'"{name}": %s' for name in units) + "}"
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(f'{head},\n "exposures": [')
+        for piece, rows in enumerate(_rows(log, tables, template)):
+            file.write((",\n" if piece else "\n") + ",\n".join(rows))
+        file.write("\n ]\n}\n")
+
+
+def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
+    import h5py
+
+    units = _units(log)
+    packed = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
+    storage = {"chunks": (min(log.queries, 2**15),), **packed} if log.queries else {}
+    # Through a Python file, a full disk is an OSError and not a failure inside the library.
+    with path.open("w+b") as raw, h5py.File(raw, "w", track_order=True) as file:
+        for key, value in _description(log).items():
+            file.attrs[key] = value if isinstance(value, int | str) else json.dumps(value)
+        group = file.create_group("exposures", track_order=True)
+        datasets = {}
+        for name, values in _columns(log, log.table(0, 0)).items():
+            datasets[name] = group.create_dataset(name, (log.queries,), values.dtype, **storage)
+            datasets[name].attrs["units"] = units[name]
+        for table in tables:
+            for name, values in _columns(log, table).items():
+                datasets[name][table.first_query : table.first_query + len(table)] = values
+
+
+def _write_report(log: Log, tables: Tables, path: Path) -> None:
+    from ..report import draw_report
+
+    draw_report(log, tables).savefig(path, format="pdf", metadata={"Title": log.path.stem})
+
+
+_WRITERS: dict[str, Callable[[Log, Tables, Path], None]] = {
+    ".csv": _write_csv,
+    ".json": _write_json,
+    ".h5": _write_hdf5,
+    ".hdf5": _write_hdf5,
+    ".pdf": _write_report,
+}

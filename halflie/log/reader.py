@@ -1,0 +1,174 @@
+"""Reading a log, during its search or after it."""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from datetime import datetime
+from os import PathLike
+from pathlib import Path
+from threading import Lock
+from typing import Any, Self
+
+import numpy as np
+
+from ..block import Exposures, Floats
+from ..checks import check_integer, check_number
+from ..errors import InputError
+from ..plan import Plan
+from ..result import Result
+from . import database
+from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack
+
+_CHUNKS_FROM = """
+SELECT first_query, queries, data FROM chunks
+WHERE first_query >= (SELECT max(first_query) FROM chunks WHERE first_query <= :start)
+    AND first_query < :stop
+ORDER BY first_query
+"""
+_LAST_CHUNK = """
+SELECT first_query + queries, photons_so_far, end_s FROM chunks ORDER BY first_query DESC LIMIT 1
+"""
+
+
+class Log:
+    """A recorded search. Opening one reads no exposures, and any thread may use it.
+
+    `result` is None while the search is `running`, and if it was interrupted. `queries`, `photons`
+    and `time_s` total what the log held when it was opened or last refreshed.
+    """
+
+    plan: Plan
+    result: Result | None
+    note: str
+    started: datetime
+    software_version: str
+    running: bool
+    queries: int
+    photons: int
+    time_s: float
+
+    def __init__(self, path: str | PathLike[str]) -> None:
+        self.path = Path(path)
+        self._lock = Lock()
+        with ExitStack() as cleanup:
+            self._connection = database.connect_to_log(self.path, cleanup)
+            self.refresh()
+            self._cleanup = cleanup.pop_all()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        with self._lock:
+            self._cleanup.close()
+
+    @property
+    def status(self) -> str:
+        """The outcome, or else "running" or "interrupted"."""
+        if self.result is not None:
+            return self.result.outcome.value
+        return "running" if self.running else "interrupted"
+
+    def refresh(self) -> None:
+        """Take in what was written since the log was opened."""
+        with self._reading() as connection:
+            # Only a writer stands in the way of this, so it also tidies up after a crash.
+            alone = database.fold_into_one_file(connection)
+            self._check_length(connection)
+            entries = connection.execute("SELECT key, value FROM search").fetchall()
+            self._take_header({key: json.loads(value) for key, value in entries})
+            self.running = self.result is None and not alone
+            queries, photons, time_s = connection.execute(_LAST_CHUNK).fetchone() or (0, 0, 0.0)
+            self.queries = check_integer("the number of queries", queries, at_least=0)
+            self.photons = check_integer("the number of photons", photons, at_least=0)
+            self.time_s = check_number("the time", time_s, at_least=0)
+
+    def table(self, start: int, stop: int) -> ExposureTable:
+        """The exposures from query `start` up to `stop`, counted from 0 and cut as a slice is."""
+        start, stop, _ = slice(start, stop).indices(self.queries)
+        parts = [empty_columns(self.plan.rig.dims, 0), *self._columns(start, stop)]
+        return ExposureTable.from_columns(start, np.concatenate(parts, axis=1))
+
+    def tables(self, start: int = 0, stop: int | None = None) -> Iterator[ExposureTable]:
+        """The same in pieces of bounded size, which is the quickest way through a long log."""
+        start, stop, _ = slice(start, stop).indices(self.queries)
+        for columns in self._columns(start, stop):
+            yield ExposureTable.from_columns(start, columns)
+            start += columns.shape[1]
+
+    def records(self, start: int = 0, stop: int | None = None) -> Iterator[Exposures]:
+        """The exposures block by block, as a recorder gets them. A block may come in parts."""
+        for table in self.tables(start, stop):
+            yield from table.records()
+
+    def _columns(self, start: int, stop: int) -> Iterator[Floats]:
+        while start < stop:
+            columns = self._read_piece(start, stop)
+            start += columns.shape[1]
+            yield columns
+
+    def _read_piece(self, start: int, stop: int) -> Floats:
+        """One transaction, so that a slow consumer holds no lock on the file."""
+        parts: list[Floats] = []
+        at = start
+        with self._reading() as connection, closing(connection.cursor()) as cursor:
+            for first, queries, data in cursor.execute(_CHUNKS_FROM, {"start": at, "stop": stop}):
+                if not first <= at < first + queries:
+                    break
+                if parts and first + queries - start > CHUNK_QUERIES:
+                    break
+                parts.append(
+                    unpack(data, self.plan.rig.dims, queries)[:, at - first : stop - first]
+                )
+                at = first + queries
+            if not parts:
+                raise ValueError(f"query {start + 1:,} is missing")
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
+
+    @contextmanager
+    def _reading(self) -> Iterator[sqlite3.Connection]:
+        with self._lock:
+            try:
+                yield self._connection
+            except sqlite3.ProgrammingError as error:
+                raise InputError(f"The log {self.path} was closed; open it again.") from error
+            except EOFError as error:
+                raise database.truncated(self.path) from error
+            except KeyError as error:
+                raise database.damaged(self.path, f"it lacks {error}") from error
+            except (sqlite3.Error, ValueError, TypeError, AttributeError, RecursionError) as error:
+                raise database.damaged(self.path, str(error).rstrip(".")) from error
+
+    def _check_length(self, connection: sqlite3.Connection) -> None:
+        """SQLite notices whole pages that are missing, but fills a cut one with zeros."""
+        (page_bytes,) = connection.execute("PRAGMA page_size").fetchone()
+        (mode,) = connection.execute("PRAGMA journal_mode").fetchone()
+        if mode != "wal" and self.path.exists() and self.path.stat().st_size % page_bytes:
+            raise EOFError
+
+    def _take_header(self, header: dict[str, Any]) -> None:
+        self.plan = Plan.from_dict(header["plan"])
+        self.started = datetime.fromisoformat(header["started"])
+        self.software_version = str(header["software_version"])
+        # A pasted note may hold what no other format can: a null, or half a character.
+        self.note = str(header["note"]).replace("\0", "").encode(errors="replace").decode()
+        self.result = Result.from_dict(header["result"]) if "result" in header else None
+
+
+def open_log(path: str | PathLike[str]) -> Log:
+    """Open a log for reading, or say in an InputError why it cannot be."""
+    return Log(path)
+
+
+def set_note(path: str | PathLike[str], note: str) -> None:
+    """Replace the operator's note, the one part of a log that may change. Safe during the run."""
+    open_log(path).close()
+    try:
+        with closing(database.connect(Path(path))) as connection:
+            database.store(connection, "note", note)
+    except sqlite3.Error as error:
+        raise InputError(f"The note cannot be saved in {path}: {error}.") from error

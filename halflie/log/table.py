@@ -1,0 +1,142 @@
+"""Exposures of many blocks side by side, and the bytes in which a log stores them."""
+
+import zlib
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from ..block import Block, Counts, Exposures, Flags, Floats
+from ..rig import AXIS_NAMES, Rig
+
+# Small enough to unpack in a few milliseconds, which keeps random access quick.
+CHUNK_QUERIES = 32_768
+_STORED = np.dtype("<f8")
+_LEADING_COLUMNS = (
+    "block",
+    "counts",
+    "gate_s",
+    "end_s",
+    "settling_s",
+    "saturated",
+    "stop_on_photon",
+)
+
+
+def window_columns(rig: Rig) -> list[str]:
+    """The names of the lower edges of a window on each axis, then of its upper edges."""
+    unit = "" if rig.is_game else "_um"
+    return [f"{axis}_{edge}{unit}" for edge in ("lo", "hi") for axis in AXIS_NAMES[: rig.dims]]
+
+
+def stored_columns(rig: Rig) -> list[str]:
+    return [*_LEADING_COLUMNS, *window_columns(rig)]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class ExposureTable:
+    """Consecutive exposures, from `first_query` on, whichever blocks they belong to."""
+
+    first_query: int
+    block_index: Counts
+    block: Block
+    counts: Counts
+    end_s: Floats
+    settling_s: Floats
+    saturated: Flags
+    stop_on_photon: Flags
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, part: slice) -> "ExposureTable":
+        return ExposureTable(
+            self.first_query + part.indices(len(self))[0],
+            self.block_index[part],
+            self.block[part],
+            self.counts[part],
+            self.end_s[part],
+            self.settling_s[part],
+            self.saturated[part],
+            self.stop_on_photon[part],
+        )
+
+    def records(self) -> Iterator[Exposures]:
+        """The same exposures, a record for each block."""
+        starts = np.flatnonzero(np.diff(self.block_index, prepend=-1)).tolist()
+        settles, saturates = bool(self.settling_s.any()), bool(self.saturated.any())
+        lo, hi, gate_s = self.block.lo, self.block.hi, self.block.gate_s
+        for start, stop in pairwise([*starts, len(self)]):
+            part = slice(start, stop)
+            yield Exposures(
+                int(self.block_index[start]),
+                self.first_query + start,
+                Block(lo[part], hi[part], gate_s[part], bool(self.stop_on_photon[start])),
+                self.counts[part],
+                self.end_s[part],
+                self.settling_s[part] if settles else None,
+                self.saturated[part] if saturates else None,
+            )
+
+    @classmethod
+    def from_columns(cls, first_query: int, columns: Floats) -> "ExposureTable":
+        """The table of an array with a row for each of `stored_columns`."""
+        block, counts, gate_s, end_s, settling_s, saturated, stops = columns[
+            : len(_LEADING_COLUMNS)
+        ]
+        lo, hi = (np.ascontiguousarray(e.T) for e in np.split(columns[len(_LEADING_COLUMNS) :], 2))
+        # Copies, so that whoever keeps one column does not keep them all alive.
+        return cls(
+            first_query,
+            block.astype(np.int64),
+            Block(lo, hi, gate_s.copy()),
+            counts.astype(np.int64),
+            end_s.copy(),
+            settling_s.copy(),
+            saturated != 0,
+            stops != 0,
+        )
+
+
+def empty_columns(dims: int, queries: int) -> Floats:
+    return np.empty((len(_LEADING_COLUMNS) + 2 * dims, queries))
+
+
+def pack(records: Sequence[Exposures]) -> bytes:
+    """The records as little-endian doubles, column after column, compressed.
+
+    A row in SQLite for each exposure would be plainer, but Python gives up the interpreter at
+    every row, and beside a busy thread could then store only a few hundred a second.
+    """
+    lengths = [len(each) for each in records]
+    zeros = np.zeros(max(lengths))
+    columns = (
+        np.repeat([each.block_index for each in records], lengths),
+        np.concatenate([each.counts for each in records]),
+        np.concatenate([each.block.gate_s for each in records]),
+        np.concatenate([each.end_s for each in records]),
+        np.concatenate(
+            [zeros[: len(e)] if e.settling_s is None else e.settling_s for e in records]
+        ),
+        np.concatenate([zeros[: len(e)] if e.saturated is None else e.saturated for e in records]),
+        np.repeat([each.block.stop_on_photon for each in records], lengths),
+        *np.concatenate([each.block.lo for each in records]).T,
+        *np.concatenate([each.block.hi for each in records]).T,
+    )
+    return zlib.compress(np.array(columns, dtype=_STORED).data, level=1)
+
+
+def unpack(data: bytes, dims: int, queries: int) -> Floats:
+    """The columns that `pack` stored. Damage, which zlib's checksum shows, raises ValueError."""
+    if not 1 <= queries <= CHUNK_QUERIES:
+        raise ValueError(f"a chunk claims {queries} exposures")
+    shape = (len(_LEADING_COLUMNS) + 2 * dims, queries)
+    inflater = zlib.decompressobj()
+    try:
+        raw = inflater.decompress(data, shape[0] * queries * _STORED.itemsize + 1)
+    except zlib.error as error:
+        raise ValueError(str(error)) from error
+    if not inflater.eof:
+        raise ValueError("a chunk is cut short")
+    return np.frombuffer(raw, dtype=_STORED).reshape(shape)

@@ -1,0 +1,208 @@
+"""Writing a log while the search runs."""
+
+import dataclasses
+import re
+import sqlite3
+import time
+from collections import deque
+from contextlib import closing, suppress
+from datetime import datetime
+from itertools import count
+from os import PathLike
+from pathlib import Path
+from threading import Event, Thread
+
+import numpy as np
+
+from .. import __version__
+from ..block import Exposures
+from ..errors import InputError, LogError
+from ..plan import Plan
+from ..result import Outcome, Result
+from ..textfile import replacing
+from . import database
+from .table import CHUNK_QUERIES, pack, stored_columns
+
+# Hardware reports a block up to 0.2 s after it began, which leaves 0.05 s of the quarter second.
+_GATHER_S = 0.02
+# A backlog of either size takes some 0.03 s to write.
+_LAGGING_QUERIES = 2 * CHUNK_QUERIES
+_LAGGING_RECORDS = 4096
+
+
+def new_log_path(folder: str | PathLike[str], plan: Plan) -> Path:
+    """An unused name in `folder`, which is made if need be, that sorts by time."""
+    try:
+        Path(folder).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f"The log folder {folder} cannot be made ({error.strerror}); choose another."
+        ) from error
+    label = "_".join(re.sub(r"\W+", "-", word)[:40] for word in (plan.rig.name, plan.strategy))
+    stem = f"{datetime.now():%Y%m%d-%H%M%S}_{label}"
+    names = (stem if number == 1 else f"{stem}_{number}" for number in count(1))
+    paths = (Path(folder, name + database.LOG_SUFFIX) for name in names)
+    return next(path for path in paths if not path.exists())
+
+
+class LogWriter:
+    """A recorder that stores every exposure from a thread of its own.
+
+    The file is a valid log from the moment that it has its name, so a crash at any time leaves
+    one that opens.
+    """
+
+    def __init__(
+        self, path: str | PathLike[str], plan: Plan, overwrite: bool = False, note: str = ""
+    ) -> None:
+        self.path = Path(path)
+        try:
+            self._connection = _create(self.path, plan, overwrite, note)
+        except sqlite3.Error as error:
+            raise InputError(
+                f"The log {self.path} cannot be written ({error}); choose another folder."
+            ) from error
+        self._queue: deque[Exposures] = deque()
+        # Each count has one thread that changes it, so neither needs a lock.
+        self._queued_queries = 0
+        self._stored_queries = 0
+        self._stored_photons = 0
+        self._failure: Exception | None = None
+        self._closing = False
+        self._wake = Event()
+        self._thread = Thread(target=self._write_until_closed, name="halflie-log", daemon=True)
+        self._thread.start()
+
+    @property
+    def lagging(self) -> bool:
+        return self._failure is None and (
+            self._queued_queries - self._stored_queries >= _LAGGING_QUERIES
+            or len(self._queue) >= _LAGGING_RECORDS
+        )
+
+    def record(self, exposures: Exposures) -> None:
+        if self._failure is not None:
+            raise self._log_error() from self._failure
+        if self._closing or exposures.first_query != self._queued_queries:
+            wanted = "is closed" if self._closing else f"expects query {self._queued_queries}"
+            raise LogError(f"The log {self.path} {wanted}, but got query {exposures.first_query}.")
+        if len(exposures):
+            self._queued_queries += len(exposures)
+            self._queue.append(exposures)
+            if not self._wake.is_set():
+                self._wake.set()
+
+    def finish(self, result: Result) -> None:
+        """Store what is queued and the closing record, and leave a single file."""
+        self._close(result)
+
+    def close(self) -> None:
+        """End with no closing record, as an interrupted search. Repeating it is harmless."""
+        self._close(None)
+
+    def discard(self) -> None:
+        """Close and delete the log of a search that never began."""
+        with suppress(LogError):
+            self.close()
+        for each in (self.path, *database.side_files(self.path)):
+            each.unlink(missing_ok=True)
+
+    def _close(self, result: Result | None) -> None:
+        if self._closing:
+            return
+        self._closing = True
+        self._wake.set()
+        self._thread.join()
+        with closing(self._connection):
+            try:
+                if result is not None:
+                    self._store_result(result)
+                if not database.fold_into_one_file(self._connection):
+                    # A reader keeps the side files alive, but the log no longer needs them.
+                    self._connection.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
+            except sqlite3.Error as error:
+                self._failure = self._failure or error
+        if self._failure is not None:
+            raise self._log_error() from self._failure
+
+    def _store_result(self, result: Result) -> None:
+        if self._failure is not None:
+            message = str(self._log_error())
+            result = dataclasses.replace(result, outcome=Outcome.FAULT, message=message)
+        database.store(self._connection, "result", result.to_dict())
+
+    def _write_until_closed(self) -> None:
+        try:
+            while self._queue or not self._closing:
+                if not self._queue:
+                    self._wake.wait()
+                if not (self._closing or self.lagging):
+                    time.sleep(_GATHER_S)
+                self._wake.clear()
+                due = self._queued_queries
+                while self._queue and self._stored_queries < due:
+                    self._store_chunk(self._take_chunk())
+        except Exception as error:
+            self._failure = error
+            self._queue.clear()
+
+    def _take_chunk(self) -> list[Exposures]:
+        records: list[Exposures] = []
+        room = CHUNK_QUERIES
+        while self._queue and room:
+            record = self._queue.popleft()
+            if len(record) > room:
+                self._queue.appendleft(record[room:])
+                record = record[:room]
+            records.append(record)
+            room -= len(record)
+        return records
+
+    def _store_chunk(self, records: list[Exposures]) -> None:
+        counts = np.concatenate([each.counts for each in records])
+        photons = self._stored_photons + int(counts.sum())
+        end_s = float(records[-1].end_s[-1])
+        row = (self._stored_queries, len(counts), photons, end_s, pack(records))
+        self._connection.execute("INSERT INTO chunks VALUES (?, ?, ?, ?, ?)", row)
+        self._stored_photons = photons
+        self._stored_queries += len(counts)
+
+    def _log_error(self) -> LogError:
+        if getattr(self._failure, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL:
+            cause, cure = "The disk is full", "free some space"
+        else:
+            cause, cure = f"Writing failed ({self._failure})", "check the disk and its free space"
+        return LogError(
+            f"{cause}, so the search was stopped. The log {self.path} keeps the first "
+            f"{self._stored_queries:,} exposures; {cure}, then resume from it."
+        )
+
+
+def _create(path: Path, plan: Plan, overwrite: bool, note: str) -> sqlite3.Connection:
+    if overwrite and database.in_use(path):
+        raise InputError(f"The log {path} is in use by another search; choose another name.")
+    header = {
+        "software_version": __version__,
+        "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
+        "plan": plan.to_dict(),
+        "columns": stored_columns(plan.rig),
+        "note": note,
+    }
+    with replacing(path, overwrite=overwrite) as draft:
+        with closing(sqlite3.connect(draft)) as connection, connection:
+            connection.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {database.SCHEMA}")
+            for key, value in header.items():
+                database.store(connection, key, value)
+        # SQLite would apply what an earlier log of this name left behind to the new one.
+        for stale in database.side_files(path):
+            stale.unlink(missing_ok=True)
+    connection = database.connect(path)
+    try:
+        # Readers never hold up the writer, and a commit survives the process without a sync.
+        connection.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; SELECT * FROM chunks;"
+        )
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection

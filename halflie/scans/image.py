@@ -1,0 +1,117 @@
+"""An image in the units of its file, and the steps that make it a Scan."""
+
+import dataclasses
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from ..block import Floats
+from ..errors import InputError
+from ..labels import UM_PER_UNIT, UNSCALED_UNITS, rate_scale, stated_um_per, um_per
+from .scan import MissingScanDetail, Scan, ScanSource, check_size
+
+_HIGHEST_RATE_CPS = 1e10
+_PLAUSIBLE_PIXEL_UM = (1e-4, 1e3)
+
+
+class Axis(NamedTuple):
+    """The centres of the first and last pixels, in `unit`, which is empty if it is unknown."""
+
+    first: float
+    last: float
+    unit: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """`values[row, column]`, with y along the rows, and as much as the file says about them."""
+
+    values: Floats
+    x: Axis | None = None
+    y: Axis | None = None
+    unit: str = ""
+    remarks: tuple[str, ...] = ()
+
+    def remarking(self, *remarks: str) -> "Image":
+        return dataclasses.replace(self, remarks=(*self.remarks, *remarks))
+
+
+def calibrate(image: Image, source: ScanSource) -> Scan:
+    """The image in micrometres and counts/s, with both axes ascending."""
+    name = Path(source.path).name
+    rows, columns = image.values.shape
+    check_size(name, rows, columns)
+    rate_cps, remarks = _rates(image, source, name)
+    # Qudi states the unit on x only.
+    unit = next((axis.unit for axis in (image.x, image.y) if axis and axis.unit), "")
+    x_um = _positions_um(image.x, columns, unit, source, name)
+    y_um = _positions_um(image.y, rows, unit, source, name)
+    if x_um[0] > x_um[-1]:
+        x_um, rate_cps = x_um[::-1].copy(), rate_cps[:, ::-1]
+    if y_um[0] > y_um[-1]:
+        y_um, rate_cps = y_um[::-1].copy(), rate_cps[::-1]
+    if image.x is None:
+        remarks.append("The first value is at (0, 0); columns run along x and rows along y.")
+    return Scan(np.ascontiguousarray(rate_cps), x_um, y_um, (*image.remarks, *remarks))
+
+
+def _rates(image: Image, source: ScanSource, name: str) -> tuple[Floats, list[str]]:
+    remarks = []
+    scale = 1 / source.pixel_s if source.pixel_s else rate_scale(image.unit)
+    if scale is None:
+        remarks.append("The values are taken as counts/s; if they are counts, give the pixel time.")
+    if np.isnan(image.values).all():
+        raise InputError(f"{name} holds no measured pixel: every value is blank or nan.")
+    with np.errstate(over="ignore", invalid="ignore"):
+        rate_cps = np.multiply(image.values, scale or 1.0, dtype=np.float64)
+    lowest, highest = np.nanmin(rate_cps), np.nanmax(rate_cps)
+    if highest > _HIGHEST_RATE_CPS or highest < 0:
+        raise InputError(
+            f"The brightest pixel of {name} has {highest:g} counts/s, but rates must lie "
+            f"between 0 and {_HIGHEST_RATE_CPS:g}."
+        )
+    if lowest < 0:
+        negative = rate_cps < 0
+        rate_cps[negative] = 0
+        remarks.append(f"Negative values are taken as 0 ({np.count_nonzero(negative):,} of them).")
+    return rate_cps, remarks
+
+
+def _positions_um(
+    axis: Axis | None, pixels: int, fallback_unit: str, source: ScanSource, name: str
+) -> Floats:
+    if axis is None:
+        if source.pixel_um is None:
+            raise MissingScanDetail(f"{name} does not say how large its pixels are", "pixel_um")
+        return source.pixel_um * np.arange(pixels, dtype=np.float64)
+    unit = source.length_unit or axis.unit or fallback_unit
+    scale = stated_um_per(unit) if source.length_unit else um_per(unit)
+    if not (np.isfinite(axis[:2]).all() and axis.first != axis.last):
+        raise InputError(f"An axis of {name} runs from {axis.first:g} to {axis.last:g}.")
+    if source.pixel_um is not None:
+        lowest_um = min(axis.first, axis.last) * (scale or 0.0)
+        ends_um = [lowest_um, lowest_um + source.pixel_um * (pixels - 1)]
+        first_um, last_um = ends_um if axis.first < axis.last else ends_um[::-1]
+    elif scale is None:
+        raise _missing_scale(axis, pixels, unit, name)
+    else:
+        first_um, last_um = axis.first * scale, axis.last * scale
+    pixel_um = abs(last_um - first_um) / (pixels - 1)
+    if not _PLAUSIBLE_PIXEL_UM[0] * 0.999 <= pixel_um <= _PLAUSIBLE_PIXEL_UM[1] * 1.001:
+        problem = f"With positions in {unit}, the pixels of {name} are {pixel_um:.3g} µm wide"
+        raise MissingScanDetail(f"{problem}, which is no microscope's", "length_unit", UM_PER_UNIT)
+    # Rounding takes off what the change of unit added: 1e-05 m is 10.000000000000002 µm.
+    return np.linspace(round(first_um, 10), round(last_um, 10), pixels)
+
+
+def _missing_scale(axis: Axis, pixels: int, unit: str, name: str) -> MissingScanDetail:
+    if unit.lower() in UNSCALED_UNITS:
+        return MissingScanDetail(f"The positions in {name} are in {unit}, not a length", "pixel_um")
+    lowest, highest = sorted((axis.first, axis.last))
+    if not unit and lowest in (0, 1) and highest - lowest == pixels - 1:
+        return MissingScanDetail(f"The positions in {name} only number its pixels", "pixel_um")
+    fault = f"the unknown unit {unit!r}" if unit else "no unit"
+    problem = f"The positions in {name}, {lowest:g} to {highest:g}, have {fault}"
+    return MissingScanDetail(problem, "length_unit", UM_PER_UNIT)

@@ -1,0 +1,86 @@
+"""Telling a scan's format by its first bytes, whatever the file is called."""
+
+import logging
+import warnings
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import HalflieError, InputError
+from . import stores
+from .arrays import image_in
+from .image import Image, calibrate
+from .scan import Scan, ScanSource
+from .text import read_text_image
+
+SCAN_SUFFIXES = (
+    *(".dat", ".csv", ".tsv", ".txt", ".asc", ".xyz"),
+    *(".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".tif", ".tiff"),
+)
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_Opener = Callable[[Path], AbstractContextManager[stores.Store]]
+_FORMATS: dict[tuple[bytes, ...], tuple[str, _Opener]] = {
+    (b"\x93NUMPY",): ("NumPy", stores.open_npy),
+    (b"PK\3\4", b"PK\5\6"): ("NumPy archive", stores.open_npz),
+    (_HDF5, b"MATLAB 7.3 MAT"): ("HDF5", stores.open_hdf5),
+    (b"MATLAB 5.0 MAT",): ("MATLAB", stores.open_mat),
+    (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): ("TIFF", stores.open_tiff),
+}
+_NOT_SCANS = {
+    (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"GIF8"): "a picture; open the data that it shows",
+    (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): "a pickle, which could run code; save it as .npy",
+    (b"\xd0\xcf\x11\xe0",): "an Office document; save the sheet as CSV",
+    (b"\x1f\x8b",): "compressed; unpack it first",
+    (b"SQLite format 3",): "a database or a log, not a scan",
+}
+
+# Otherwise Python prints what tifffile has to say of a damaged file, ahead of our refusal.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
+
+
+def read_scan(source: ScanSource) -> Scan:
+    """Read a scan. Where the file leaves something open, MissingScanDetail says what to state."""
+    # Overflow in a file of nonsense ends in a refusal, and needs no warning besides.
+    with np.errstate(all="ignore"):
+        return calibrate(_read_image(source), source)
+
+
+def _read_image(source: ScanSource) -> Image:
+    path = Path(source.path)
+    start = _first_bytes(path)
+    for signatures, (kind, opener) in _FORMATS.items():
+        # HDF5 allows a block of the user's own ahead of its signature.
+        if start.startswith(signatures) or (_HDF5 in signatures and _HDF5 in start):
+            return _read_store(source, kind, opener)
+    for signatures, what in _NOT_SCANS.items():
+        if start.startswith(signatures):
+            raise InputError(f"{path.name} is {what}.")
+    if path.suffix.lower() == ".mat" and b"\0" in start:
+        return _read_store(source, "MATLAB", stores.open_mat)
+    return read_text_image(source)
+
+
+def _first_bytes(path: Path) -> bytes:
+    """Nothing if they cannot be read, so that the text reader says why."""
+    try:
+        with path.open("rb") as file:
+            return file.read(4096 + len(_HDF5))
+    except (OSError, ValueError):
+        return b""
+
+
+def _read_store(source: ScanSource, kind: str, opener: _Opener) -> Image:
+    path = Path(source.path)
+    try:
+        with warnings.catch_warnings(action="ignore"), opener(path) as store:
+            return image_in(store, source, path.name)
+    except HalflieError:
+        raise
+    except Exception as error:
+        # These libraries answer a damaged file with errors of every type.
+        cause = (str(error).splitlines() or [type(error).__name__])[0][:120].rstrip(".")
+        raise InputError(
+            f"The {kind} file {path.name} is damaged or cut off ({cause}); copy or save it again."
+        ) from error

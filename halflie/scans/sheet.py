@@ -1,0 +1,201 @@
+"""The numbers of a text file, told apart from the titles, headings and footers round them."""
+
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
+
+from ..block import Floats
+from ..errors import InputError
+from ..spreadsheet import (
+    DELIMITERS,
+    decimal_mark,
+    looks_numeric,
+    parse_number,
+    plain_signs,
+    split_row,
+)
+from .scan import MAX_SIDE_PIXELS, check_size
+
+COMMENT_MARKS = "#%/!"
+MOST_TABLE_COLUMNS = 32
+_PIECE_CHARACTERS = 1 << 20
+_SAMPLE_LINES = 40
+_SAMPLE_CELLS = 64
+_MOST_PREAMBLE_LINES = 10_000
+_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/?[AV]\b)|%|//|!)')
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """`numbers` has nan for blank cells and in columns of text. `preamble` is the lines above."""
+
+    preamble: list[str]
+    delimiter: str
+    decimal_mark: str
+    numbers: Floats
+    text_columns: frozenset[int]
+    remarks: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class _Layout:
+    """What the rows of data have in common. `width` leaves out blank cells at their ends."""
+
+    delimiter: str
+    width: int
+    text_columns: frozenset[int]
+
+    def fits(self, cells: list[str]) -> bool:
+        """Whether a row with these cells is the first of the data."""
+        texts = {i for i, cell in enumerate(cells) if cell and not looks_numeric(cell)}
+        return _is_data(cells) and len(cells) >= self.width and texts <= self.text_columns
+
+
+def read_sheet(text: str, name: str) -> Sheet:
+    text = plain_signs(text)
+    layout = _find_layout(text, name)
+    if layout.width > MOST_TABLE_COLUMNS and max(layout.width, text.count("\n")) > MAX_SIDE_PIXELS:
+        # One row and one column may hold the axes.
+        rows = sum(1 for _ in re.finditer(r"(?m)^[ \t\"]*[-+.\dnN]", text))
+        if max(rows, layout.width) > MAX_SIDE_PIXELS + 1:
+            check_size(name, rows, layout.width)
+    preamble, start = _split_preamble(text, layout, name)
+    stop, remarks = _find_footer(text, start, layout)
+    pieces = [_with_tabs(piece, layout.delimiter) for piece in _pieces(text, start, stop)]
+    mark = decimal_mark(pieces, layout.delimiter, name)
+    parts, line_number = [], len(preamble) + 1
+    for piece in pieces:
+        part = _parse_quickly(piece, layout, mark)
+        if part is None:
+            part = _parse_cell_by_cell(piece, layout, mark, name, line_number)
+        parts.append(part)
+        line_number += piece.count("\n")
+    numbers = np.concatenate(parts)
+    return Sheet(preamble, layout.delimiter, mark, numbers, layout.text_columns, remarks)
+
+
+def _is_data(cells: list[str]) -> bool:
+    filled = list(islice(filter(None, cells), _SAMPLE_CELLS))
+    return sum(map(looks_numeric, filled)) >= max(2, len(filled) / 2)
+
+
+def _numeric_share(cells: list[str]) -> float:
+    filled = list(islice(filter(None, cells), _SAMPLE_CELLS))
+    return sum(map(looks_numeric, filled)) / len(filled) if _is_data(filled) else 0.0
+
+
+def _lines_from_the_end(text: str) -> Iterator[tuple[int, str]]:
+    """Each line that is neither blank nor a comment, with the offset of its end."""
+    end = len(text)
+    while end > 0:
+        start = text.rfind("\n", 0, end) + 1
+        line = text[start:end]
+        if line.strip('\t ;,|"\x1a') and not _COMMENT.match(line):
+            yield end, line
+        end = start - 1
+
+
+def _find_layout(text: str, name: str) -> _Layout:
+    """From the end of the file, as its start may be a long list of settings."""
+    sample = [line for _, line in islice(_lines_from_the_end(text), _SAMPLE_LINES)]
+    heads = [line[: 40 * _SAMPLE_CELLS] for line in sample]
+    delimiter = max(DELIMITERS, key=lambda d: sum(_numeric_share(split_row(h, d)) for h in heads))
+    rows = [cells for line in sample if _is_data(cells := split_row(line, delimiter))]
+    if not rows:
+        raise InputError(
+            f"{name} holds no table of numbers; a scan is a matrix, or columns of x, y and rate."
+        )
+    length = Counter(map(len, reversed(rows))).most_common(1)[0][0]
+    rows = [cells for cells in rows if len(cells) == length]
+    width = 1 + max(i for cells in rows for i, cell in enumerate(cells) if cell)
+    text_columns = frozenset(
+        column
+        for column in range(min(width, MOST_TABLE_COLUMNS))
+        if (filled := [cells[column] for cells in rows if cells[column]])
+        and sum(map(looks_numeric, filled)) < len(filled) / 2
+    )
+    return _Layout(delimiter, width, text_columns)
+
+
+def _split_preamble(text: str, layout: _Layout, name: str) -> tuple[list[str], int]:
+    preamble: list[str] = []
+    start = 0
+    while len(preamble) < _MOST_PREAMBLE_LINES and start < len(text):
+        end = text.find("\n", start)
+        line = text[start : end if end >= 0 else None]
+        if not _COMMENT.match(line) and layout.fits(split_row(line, layout.delimiter)):
+            return preamble, start
+        preamble.append(line)
+        start += len(line) + 1
+    raise InputError(f"The first {len(preamble):,} lines of {name} hold no full row of numbers.")
+
+
+def _find_footer(text: str, start: int, layout: _Layout) -> tuple[int, tuple[str, ...]]:
+    """Where the data end. A line that begins with a number is data, however broken."""
+    remarks: tuple[str, ...] = ()
+    for end, line in _lines_from_the_end(text):
+        cells = split_row(line, layout.delimiter)
+        first = next(filter(None, cells), "")
+        if end - len(line) <= start or _is_data(cells) or re.match(r"[-+.]?\d", first):
+            return end, remarks
+        remarks = (f"The text after the numbers, from {line.strip()[:30]!r}, was left out.",)
+    return len(text), remarks
+
+
+def _pieces(text: str, start: int, stop: int) -> Iterator[str]:
+    while start < stop:
+        end = text.find("\n", start + _PIECE_CHARACTERS, stop) + 1 or stop
+        yield text[start:end]
+        start = end
+
+
+def _with_tabs(piece: str, delimiter: str) -> str:
+    if '"' in piece or delimiter == " ":
+        return "\n".join("\t".join(split_row(line, delimiter)) for line in piece.split("\n"))
+    return piece if delimiter == "\t" else piece.replace("\t", " ").replace(delimiter, "\t")
+
+
+def _parse_quickly(piece: str, layout: _Layout, mark: str) -> Floats | None:
+    """The numbers of a piece with nothing unusual in it, or else None."""
+    if mark == "," and "." in piece:
+        return None
+    plain = piece.replace(mark, ".").rstrip("\t").replace("\t\n", "\n")
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            numbers = np.loadtxt(io.StringIO(plain), delimiter="\t", comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return numbers if numbers.shape[1] == layout.width else None
+
+
+def _parse_cell_by_cell(
+    piece: str, layout: _Layout, mark: str, name: str, first_line: int
+) -> Floats:
+    rows = []
+    for line_number, line in enumerate(piece.split("\n"), first_line):
+        if not line.strip() or _COMMENT.match(line):
+            continue
+        cells = [cell.strip() for cell in line.split("\t")]
+        place = f"Line {line_number:,} of {name}"
+        if len(cells) < layout.width or any(map(looks_numeric, cells[layout.width :])):
+            raise InputError(
+                f"{place} has {len(cells)} values, but the other lines have {layout.width}; "
+                "the file may be cut off or hold more than one table."
+            )
+        row = np.full(layout.width, np.nan)
+        for column, cell in enumerate(cells[: layout.width]):
+            try:
+                if column not in layout.text_columns:
+                    row[column] = parse_number(cell, mark)
+            except ValueError:
+                raise InputError(
+                    f"{place} has {cell[:30]!r} in column {column + 1}, where a number belongs."
+                ) from None
+        rows.append(row)
+    return np.array(rows).reshape(-1, layout.width)

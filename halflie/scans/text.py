@@ -1,0 +1,135 @@
+"""Scans saved as text: columns under headings, or a matrix under settings."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+
+from ..block import Floats
+from ..errors import InputError
+from ..labels import Label, is_unit
+from ..spreadsheet import DELIMITERS, looks_numeric, parse_number, split_row
+from ..textfile import read_text
+from .columns import NotAGrid, even_axis, image_of_columns
+from .image import Image
+from .qudi import qudi_image
+from .scan import ScanSource
+from .settings import axis_from, settings_in
+from .sheet import COMMENT_MARKS, MOST_TABLE_COLUMNS, Sheet, read_sheet
+
+# Holds the largest image in Qudi's classic number format.
+MAX_TEXT_BYTES = 10**9
+_MOST_UNHEADED_COLUMNS = 6
+_HEADING_LINES = 4
+
+
+def read_text_image(source: ScanSource) -> Image:
+    name = Path(source.path).name
+    sheet = read_sheet(read_text(source.path, max_bytes=MAX_TEXT_BYTES), name)
+    return _image_of(sheet, source, name).remarking(*sheet.remarks)
+
+
+def _image_of(sheet: Sheet, source: ScanSource, name: str) -> Image:
+    width = sheet.numbers.shape[1]
+    headings = _headings(sheet, name) if width <= MOST_TABLE_COLUMNS else None
+    if headings and _names_axes(headings):
+        return image_of_columns(_columns(sheet, headings), source.array, name)
+    settings = settings_in(sheet.preamble)
+    values = _without_margin(sheet)
+    if image := qudi_image(values, settings, name) or _matrix_with_axes(sheet, values):
+        return image
+    if 3 <= values.shape[1] <= _MOST_UNHEADED_COLUMNS:
+        try:
+            return image_of_columns(_columns(sheet, headings or []), source.array, name)
+        except NotAGrid:
+            if headings or (source.pixel_um is None and len(values) > 4 * values.shape[1]):
+                raise
+    rows, columns = values.shape
+    return Image(values, axis_from(settings, "x", columns), axis_from(settings, "y", rows))
+
+
+def _columns(sheet: Sheet, headings: list[str]) -> dict[str, Floats]:
+    columns: dict[str, Floats] = {}
+    for index, values in enumerate(sheet.numbers.T):
+        heading = headings[index] if headings else f"column {index + 1}"
+        if not np.isnan(values).all():
+            columns[f"column {index + 1}: {heading}" if heading in columns else heading] = values
+    return columns
+
+
+def _names_axes(headings: list[str]) -> bool:
+    return len({Label.of(heading).axis for heading in headings} - {None}) >= 2
+
+
+def _ways_to_split(line: str, delimiter: str) -> list[list[str]]:
+    """Headings are not always split as the numbers are, and may have spaces in them."""
+    line = line.lstrip(f"{COMMENT_MARKS} ")
+    ways = [split_row(line, each) for each in (delimiter, *DELIMITERS)]
+    ways += [re.split(r"\s{2,}", line.strip()), re.split(r"\s+(?![\s(\[])", line.strip())]
+    for cells in ways:
+        while cells and not cells[-1]:
+            cells.pop()
+    return ways
+
+
+def _headings(sheet: Sheet, name: str) -> list[str] | None:
+    """The headings of the columns, with the units of a second row added to them."""
+    width = sheet.numbers.shape[1]
+    lines = [line for line in sheet.preamble if re.search(r"[^\W_]", line)][-_HEADING_LINES:]
+    below: list[list[str]] = []
+    for line in reversed(lines):
+        ways = _ways_to_split(line, sheet.delimiter)
+        fitting = [cells for cells in ways if len(cells) == width]
+        if named := next(filter(_names_axes, fitting), None):
+            return _with_units(named, below)
+        if _names_axes(ways[0]) and not below and not re.search(r"[:=]", line):
+            hint = "decimal commas need another delimiter" if sheet.delimiter == "," else "mend it"
+            if len(ways[0]) > width and _names_axes(ways[0][:width]):
+                return ways[0][:width]
+            raise InputError(
+                f"{name} has {len(ways[0])} headings over rows of {width} values; {hint}."
+            )
+        below.append(ways[0])
+    return below[0] if below and len(below[0]) == width else None
+
+
+def _with_units(headings: list[str], rows_below: list[list[str]]) -> list[str]:
+    for cells in rows_below:
+        units = [cell.strip("()[] ") for cell in cells] + [""] * len(headings)
+        if any(is_unit(unit.lower()) for unit in units):
+            return [f"{h} ({u})" if u else h for h, u in zip(headings, units, strict=False)]
+    return headings
+
+
+def _without_margin(sheet: Sheet) -> Floats:
+    """The numbers, without columns of row labels or the blank ones of an indented table."""
+    margin = 0
+    while margin in sheet.text_columns or (
+        margin < sheet.numbers.shape[1] - 1 and np.isnan(sheet.numbers[:, margin]).all()
+    ):
+        margin += 1
+    if sheet.text_columns - set(range(margin)):
+        return sheet.numbers[:, margin : min(sheet.text_columns - set(range(margin)))]
+    return sheet.numbers[:, margin:]
+
+
+def _matrix_with_axes(sheet: Sheet, values: Floats) -> Image | None:
+    """A matrix with x along its top and y down its side, round a blank or labelled corner."""
+    if min(values.shape) < 3:
+        return None
+    corner, *top = split_row(sheet.preamble[-1] if sheet.preamble else "", sheet.delimiter) or [""]
+    top = list(filter(None, top))
+    if len(top) == values.shape[1] - 1 and all(map(looks_numeric, top)):
+        try:
+            x_positions = np.array([parse_number(cell, sheet.decimal_mark) for cell in top])
+        except ValueError:
+            return None
+        unit, body = Label.of(corner).unit, values
+    elif np.isnan(values[0, 0]):
+        x_positions, unit, body = values[0, 1:], "", values[1:]
+    else:
+        return None
+    x, y = even_axis(x_positions, unit), even_axis(body[:, 0], unit)
+    if x is None or y is None:
+        return None
+    return Image(body[:, 1:], x, y).remarking("The top row is taken as x, the first column as y.")

@@ -1,0 +1,115 @@
+"""Cells of text tables, in the dialects of the programs and countries that write them."""
+
+import csv
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+from .errors import InputError
+
+# In order of preference. A space stands for any run of white space.
+DELIMITERS = ("\t", ";", "|", ",", " ")
+_NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
+_TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_EXPONENT = r"(?:[eE][-+]?\d+)?"
+_NUMBER = re.compile(rf"[-+]?(?:[.,]?\d[\d.,]*(?:[ ']\d{{3}}[\d.,]*)*{_EXPONENT}|inf)", re.I)
+
+
+def _whole_cell(pattern: str) -> re.Pattern[str]:
+    return re.compile(rf"(?<![^\t\n]) *[-+]?(?:{pattern}) *(?![^\t\n])")
+
+
+def _grouped(separator: str) -> str:
+    return rf"[1-9]\d{{0,2}}(?:[{separator}]\d{{3}})+"
+
+
+def _proof_of(mark: str, other: str) -> re.Pattern[str]:
+    """Matches a number that makes sense only if `mark` is the decimal mark."""
+    plain = rf"(?!{_grouped(mark)}(?![\deE]))\d*[{mark}]\d+{_EXPONENT}"
+    grouped = _grouped(f"{other} '")
+    return _whole_cell(rf"{plain}|{grouped}[{mark}]\d+|{_grouped(other)}[{other}]\d{{3}}")
+
+
+_PROOF = {".": _proof_of(".", ","), ",": _proof_of(",", ".")}
+_EITHER_WAY = {mark: _whole_cell(_grouped(mark)) for mark in ".,"}
+_WITH_THOUSANDS = {
+    mark: re.compile(rf"[-+]?{_grouped(other + ' ' + chr(39))}(?:[{mark}]\d*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def as_text(cell: str) -> str:
+    """`cell`, marked if a spreadsheet would otherwise run it as a formula."""
+    return f"'{cell}" if cell.lstrip("' ").startswith(_FORMULA_STARTS) else cell
+
+
+def from_text(cell: str) -> str:
+    """Undo `as_text`."""
+    return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
+def plain_signs(text: str) -> str:
+    """`text` with the minus signs, spaces and apostrophes of a typesetter made plain."""
+    return text if text.isascii() else text.translate(_TYPOGRAPHY)
+
+
+def split_row(line: str, delimiter: str) -> list[str]:
+    if '"' not in line:
+        return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
+    if delimiter == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+    except csv.Error:
+        return [line]
+    return [cell.strip() for cell in cells]
+
+
+def holds_no_value(cell: str) -> bool:
+    return cell.lower() in _NO_VALUE
+
+
+def looks_numeric(cell: str) -> bool:
+    """Whether `cell` is a number in some dialect, or a word such as nan that stands for none."""
+    return bool(_NUMBER.fullmatch(cell) or (cell and holds_no_value(cell)))
+
+
+def decimal_mark(pieces: Sequence[str], delimiter: str, name: str) -> str:
+    """The decimal mark of a table, given as `pieces` of text with tabs between the cells.
+
+    1,234 alone could be a thousand or a little over one, so it takes another number to tell.
+    """
+
+    def first(pattern: re.Pattern[str], within: Iterable[str] = pieces) -> str | None:
+        return next((m.group().strip() for p in within if (m := pattern.search(p))), None)
+
+    with_commas = [piece for piece in pieces if "," in piece]
+    point = first(_PROOF["."], (piece for piece in pieces if "." in piece or "," in piece))
+    comma = first(_PROOF[","], with_commas if point else pieces)
+    if point and comma:
+        raise InputError(
+            f"{name} mixes decimal points ({point}) and decimal commas ({comma}); "
+            "save it with one of them."
+        )
+    if point or comma:
+        return "." if point else ","
+    # Semicolons come from countries where the point groups thousands.
+    unclear = first(_EITHER_WAY[","], with_commas) or (delimiter == ";" and first(_EITHER_WAY["."]))
+    if unclear:
+        raise InputError(
+            f"In {name}, {unclear} may have a decimal mark or a thousands separator, and no other "
+            "number tells which; save it with decimal points and no thousands separators."
+        )
+    return "."
+
+
+def parse_number(cell: str, mark: str) -> float:
+    """The value of `cell`, nan if it has none. Anything else raises ValueError."""
+    if holds_no_value(cell):
+        return math.nan
+    if _WITH_THOUSANDS[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-+\d{mark}]", "", cell)
+    if "_" in cell:
+        raise ValueError(cell)
+    return float(cell.replace(mark, "."))
