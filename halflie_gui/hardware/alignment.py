@@ -1,0 +1,184 @@
+"""A live count-rate meter, and a crosshair that moves the beam."""
+
+import time
+from collections import deque
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PySide6.QtCore import Signal
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QVBoxLayout, QWidget
+
+from halflie.instrument import Mode, mode_of
+from halflie.plan import Plan
+from halflie.rig import AXIS_NAMES
+from halflie.units import format_si
+from halflie_instruments.commissioning.pointer import GATE_S, Pointer, Reading, reachable
+
+from ..theme import set_role
+from ..widgets import Plot, button, label, length_field, reporting_errors, row
+from .crosshair import Crosshair
+from .holder import Holder
+
+_TRACE_S = 20.0
+_NO_RATE = "– counts/s"
+
+
+class AlignmentPanel(QWidget):
+    """Nothing moves until Start or `go_to`. Until then the crosshair only chooses a point."""
+
+    busy_changed = Signal(bool)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._plan: Plan | None = None
+        self._pointer: Pointer | None = None
+        self.position: tuple[float, ...] = ()
+        self._history: deque[tuple[float, float]] = deque(maxlen=round(_TRACE_S / GATE_S))
+        self._best: Reading | None = None
+        self._holder = Holder(self)
+        self._holder.busy_changed.connect(self.busy_changed)
+        self._holder.busy_changed.connect(self._refresh)
+        self.crosshair = Crosshair()
+        self.crosshair.aimed.connect(self._aim)
+        self.fields = [length_field() for _ in AXIS_NAMES]
+        self._field_rows = []
+        for axis, field in zip(AXIS_NAMES, self.fields, strict=True):
+            field.setAccessibleName(f"The beam's {axis}")
+            field.edited.connect(self._take_fields)
+            self._field_rows.append(row(label(axis), field))
+        self.start_button = button("Start", self._start_or_stop, "primary")
+        self.light = QCheckBox("Light on")
+        self.light.setChecked(True)
+        self.light.toggled.connect(self._switch_light)
+        self.rate = label(_NO_RATE, "figure")
+        self.note = label(role="muted", wrap=True)
+        self.best_button = button("Go to the brightest", self._go_to_best)
+        self.trace = Plot("Time (s)", "Rate", y_unit="counts/s")
+        self.trace.setXRange(-_TRACE_S, 0)
+        self._curve = self.trace.line("photon")
+        self._lay_out()
+        self._refresh()
+
+    def _lay_out(self) -> None:
+        aim, meter = QVBoxLayout(), QVBoxLayout()
+        aim.addWidget(row(*self._field_rows, None))
+        aim.addWidget(self.crosshair, 1)
+        meter.addWidget(row(self.start_button, self.light, None, self.best_button))
+        meter.addWidget(self.rate)
+        meter.addWidget(self.note)
+        meter.addWidget(self.trace, 1)
+        layout = QHBoxLayout(self)
+        layout.addLayout(aim, 1)
+        layout.addLayout(meter, 1)
+
+    @property
+    def busy(self) -> bool:
+        return self._holder.busy
+
+    def set_available(self, available: bool) -> None:
+        self._holder.available = available
+        self._refresh()
+
+    def shutdown(self) -> None:
+        """Close the shutter, park the beam and release the instrument."""
+        self._holder.shutdown()
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self.shutdown()
+        super().closeEvent(event)
+
+    def set_plan(self, plan: Plan | None) -> None:
+        before, self._plan = self._plan, None if plan is None or plan.rig.is_game else plan
+        now = self._plan
+        if before and now and (before.rig, before.specimen) == (now.rig, now.specimen):
+            return
+        self.shutdown()
+        self._best = None
+        if now:
+            self.crosshair.set_rig(now.rig)
+            self._move_to(now.rig.field.centre)
+        self._refresh()
+
+    def go_to(self, position: ArrayLike) -> None:
+        """Point the beam there and hold it, with the meter running."""
+        if self._move_to(position) and not self.busy and self._holder.available:
+            self._start()
+
+    def _move_to(self, position: ArrayLike) -> bool:
+        if self._plan is None:
+            return False
+        moved = False
+        with reporting_errors(self):
+            self.position, moved = reachable(self._plan.rig, position), True
+            if self._pointer and self.busy:
+                self._pointer.move_to(self.position)
+        self.crosshair.show_position(self.position)
+        for field, at in zip(self.fields, self.position, strict=False):
+            field.set_value(round(at, 4))
+        return moved
+
+    def _aim(self, x: float, y: float) -> None:
+        self._move_to((x, y, *self.position[2:])[: len(self.position)])
+
+    def _take_fields(self) -> None:
+        with reporting_errors(self):
+            self._move_to([field.value() for field in self.fields[: len(self.position)]])
+
+    def _go_to_best(self) -> None:
+        if self._best:
+            self._move_to(self._best.position)
+
+    def _switch_light(self, lit: bool) -> None:
+        if self._pointer:
+            self._pointer.lit = lit
+
+    def _start_or_stop(self) -> None:
+        if self.busy:
+            self.shutdown()
+        else:
+            self._start()
+
+    def _start(self) -> None:
+        assert self._plan
+        pointer = self._pointer = Pointer(self._plan, self.position)
+        pointer.lit = self.light.isChecked()
+        self._history.clear()
+        self._best = None
+        task = self._holder.start(lambda task: pointer.run(task.cancelled, task.publish))
+        task.published.connect(self._show)
+
+    def _show(self, reading: Reading) -> None:
+        self._history.append((time.monotonic(), reading.rate_cps))
+        times_s, rates_cps = np.array(self._history).T
+        self._curve.setData(times_s - times_s[-1], rates_cps)
+        self.trace.setYRange(0, max(rates_cps.max(), 1) * 1.05)
+        self.crosshair.show_rate(reading.position, reading.rate_cps)
+        if self._best is None or reading.rate_cps > self._best.rate_cps:
+            self._best = reading
+        self.rate.setText(format_si(reading.rate_cps, "counts/s"))
+        where = ", ".join(f"{at:.2f}" for at in self._best.position)
+        best = f"Brightest: {format_si(self._best.rate_cps, 'counts/s')} at ({where}) µm."
+        self.note.setText("The detector is saturated." if reading.saturated else best)
+        set_role(self.note, "warning" if reading.saturated else "muted")
+        self.best_button.setEnabled(True)
+
+    def _refresh(self) -> None:
+        plan, busy = self._plan, self.busy
+        usable = plan is not None and (busy or self._holder.available)
+        for control in (self.crosshair, self.start_button, self.light, *self.fields):
+            control.setEnabled(usable)
+        for index, field_row in enumerate(self._field_rows):
+            field_row.setHidden(index >= (len(self.position) if plan else 2))
+        self.best_button.setEnabled(usable and self._best is not None)
+        self.start_button.setText("Stop" if busy else "Start")
+        set_role(self.start_button, "danger" if busy else "primary")
+        switched = plan and mode_of(plan.rig) is not Mode.SIMULATION
+        self.light.setVisible(
+            bool(switched and plan and {"shutter", "power"} & {*plan.rig.hardware})
+        )
+        self.crosshair.show_message("" if plan else "Choose a rig with optics to point its beam.")
+        idle = "Start opens the shutter and holds the beam on the crosshair."
+        self.trace.show_message("" if busy or self._history or not plan else idle)
+        if not busy:
+            self.rate.setText(_NO_RATE)

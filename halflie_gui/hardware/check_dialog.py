@@ -1,0 +1,166 @@
+"""The check and calibration of a rig."""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtWidgets import (
+    QCheckBox,
+    QDialog,
+    QHeaderView,
+    QPushButton,
+    QTreeWidget,
+    QTreeWidgetItem,
+    QVBoxLayout,
+    QWidget,
+)
+
+from halflie.plan import Plan
+from halflie.rig import AXIS_NAMES
+from halflie_instruments.commissioning import rig_text
+from halflie_instruments.commissioning.report import Report, Verdict
+
+from ..widgets import Task, TaskBar, button, label, length_field, reporting_errors, row
+from .holder import Holder
+from .saving import save_rig_text
+
+_LOOKS = {
+    Verdict.OK: ("OK", "good"),
+    Verdict.WARNING: ("Warning", "warning"),
+    Verdict.FAILED: ("Failed", "error"),
+}
+
+
+class CheckDialog(QDialog):
+    """`source` is the plan's rig file or preset, which takes the figures that are saved."""
+
+    saved = Signal(str)
+    busy_changed = Signal(bool)
+
+    def __init__(self, plan: Plan, source: str | Path, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        self._plan, self._source = plan, source
+        self.report = Report()
+        self._holder = Holder(self)
+        self._holder.busy_changed.connect(self.busy_changed)
+        self._holder.busy_changed.connect(self._enable)
+        self.setWindowTitle(f"Check {plan.rig.name}")
+        self.resize(640, 520)
+        self.light = QCheckBox("Open the shutter, to measure the background")
+        self.light.setChecked(True)
+        self.on_spot = QCheckBox("Calibrate on the bright spot at")
+        self.spot_fields = [length_field(at) for at in plan.rig.field.centre.tolist()]
+        for axis, field in zip(AXIS_NAMES, self.spot_fields, strict=False):
+            field.setAccessibleName(f"The spot's {axis}")
+        self.run_button = button("Run the check", self.run, "primary")
+        self.save_button = button("Save ticked figures", self.save)
+        self.bar = TaskBar()
+        self._findings = QVBoxLayout()
+        self.table = QTreeWidget(rootIsDecorated=False)
+        self.table.setHeaderLabels(["Figure", "In the rig", "Measured"])
+        self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
+        for signal in (self.light.toggled, self.on_spot.toggled, self.table.itemChanged):
+            signal.connect(self._enable)
+        self._lay_out()
+        self._enable()
+
+    def _lay_out(self) -> None:
+        layout = QVBoxLayout(self)
+        purpose = (
+            "Checks that the card can do the job, then measures the restart latency and the dark "
+            "rate. A spot gives the signal, the PSF's width and the mirrors' lag. The mirrors move."
+        )
+        layout.addWidget(label(purpose, "muted", wrap=True))
+        layout.addWidget(self.light)
+        layout.addWidget(row(self.on_spot, *self.spot_fields, None, self.run_button))
+        layout.addWidget(self.bar)
+        layout.addLayout(self._findings)
+        layout.addWidget(self.table, 1)
+        layout.addWidget(row(None, button("Close", self.reject), self.save_button))
+        # Enter in a field must not open the shutter.
+        for each in self.findChildren(QPushButton):
+            each.setAutoDefault(False)
+
+    @property
+    def busy(self) -> bool:
+        return self._holder.busy
+
+    def set_available(self, available: bool) -> None:
+        self._holder.available = available
+        self._enable()
+
+    def shutdown(self) -> None:
+        self._holder.shutdown()
+
+    def set_spot(self, position: ArrayLike) -> None:
+        """Offer a known bright spot to calibrate on."""
+        for field, at in zip(self.spot_fields, np.ravel(position).tolist(), strict=False):
+            field.set_value(round(at, 3))
+        self.on_spot.setChecked(True)
+
+    def _ticked(self) -> dict[str, float]:
+        items = map(self.table.topLevelItem, range(self.table.topLevelItemCount()))
+        return {
+            key: value
+            for (key, value), item in zip(self.report.changes().items(), items, strict=False)
+            if item and item.checkState(0) is Qt.CheckState.Checked
+        }
+
+    def _enable(self) -> None:
+        idle = not self.busy
+        self.run_button.setEnabled(idle and self._holder.available)
+        self.light.setEnabled(idle)
+        self.on_spot.setEnabled(idle and self.light.isChecked())
+        for field in self.spot_fields:
+            field.setEnabled(self.on_spot.isEnabled() and self.on_spot.isChecked())
+        self.save_button.setEnabled(idle and bool(self._ticked()))
+
+    def run(self) -> None:
+        plan, light = self._plan, self.light.isChecked()
+
+        def work(task: Task) -> Report:
+            from halflie_instruments.commissioning.checkup import check_up
+
+            def progress(step: str) -> None:
+                task.report(None, step)
+
+            return check_up(plan, light=light, spot=spot, cancel=task.cancelled, progress=progress)
+
+        with reporting_errors(self):
+            on_spot = light and self.on_spot.isChecked()
+            spot = [field.value() for field in self.spot_fields] if on_spot else None
+            self._show(Report())
+            task = self._holder.start(work)
+            task.succeeded.connect(self._show)
+            self.bar.follow(task)
+
+    def _show(self, report: Report) -> None:
+        self.report = report
+        while item := self._findings.takeAt(0):
+            if old := item.widget():
+                old.deleteLater()
+        for finding in report.findings:
+            word, role = _LOOKS[finding.verdict]
+            self._findings.addWidget(label(f"{word}: {finding.text}", role, wrap=True))
+        self.table.clear()
+        for figure in report.figures:
+            line = QTreeWidgetItem([figure.label, figure.shown(figure.was), figure.measured])
+            line.setToolTip(0, figure.key)
+            line.setCheckState(
+                0, Qt.CheckState.Checked if report.passed else Qt.CheckState.Unchecked
+            )
+            self.table.addTopLevelItem(line)
+        self._enable()
+
+    def save(self) -> None:
+        with reporting_errors(self, "The figures were not saved"):
+            text = rig_text.text_of(self._source)
+            changed = rig_text.edited(text, self._ticked())
+            if path := save_rig_text(self, self._source, text, changed):
+                self.saved.emit(str(path))
+                self.accept()
+
+    def done(self, result: int) -> None:
+        self.shutdown()
+        super().done(result)

@@ -1,0 +1,173 @@
+"""The check of a rig: can the card do the job, and what are the rig's true figures?"""
+
+import math
+from collections.abc import Callable
+from contextlib import closing
+from threading import Event
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halflie import spots
+from halflie.errors import InputError, InstrumentError
+from halflie.instrument import Instrument, open_instrument
+from halflie.plan import Plan
+from halflie.rig import AXIS_NAMES
+from halflie.units import format_si
+
+from ..light import can_darken
+from ..ni.driver import Driver
+from ..ni.wiring import Wiring
+from .measure import Bench, Cancelled, Measured
+from .report import Figure, Report, Verdict
+
+_PARK_WITHIN_S = 0.08
+_DARK_TO_WORRY_CPS = 5_000
+
+
+def check_up(
+    plan: Plan,
+    *,
+    light: bool = True,
+    spot: ArrayLike | None = None,
+    cancel: Event | None = None,
+    progress: Callable[[str], None] = lambda step: None,
+) -> Report:
+    """Check the plan's rig. With `light` the shutter opens, and a `spot` is calibrated on.
+
+    Bad input raises. A fault ends the check and stands in the report.
+    """
+    rig = plan.rig
+    if rig.is_game:
+        raise InputError("The paper's game has no microscope to check; name a rig with --rig.")
+    if spot is not None:
+        rig.check_inside("The spot", spot)
+        if not light:
+            raise InputError("Calibrating on a spot needs light.")
+    report = Report()
+    try:
+        progress("Opening the instrument")
+        with closing(open_instrument(plan)) as instrument:
+            bench = Bench(rig, instrument, cancel or Event())
+            _judge_instrument(report, bench)
+            dark_cps = _measure_in_dark(report, bench, progress)
+            if light:
+                progress("Measuring the background")
+                background = bench.background_cps(dark_cps)
+                _add(report, "Background", "counts.background_cps", rig.background_cps, background)
+            if spot is not None:
+                _calibrate(report, bench, spot, progress)
+    except InstrumentError as error:
+        report.note(Verdict.FAILED, str(error))
+    except Cancelled:
+        report.note(Verdict.FAILED, "The check was stopped before its end.")
+    return report
+
+
+def _add(report: Report, label: str, key: str, was: float, measured: Measured) -> None:
+    unit = {"cps": "counts/s", "um": "µm", "s": "s"}[key.rpartition("_")[2]]
+    report.figures.append(Figure(label, key, unit, was, *measured))
+
+
+def _judge_instrument(report: Report, bench: Bench) -> None:
+    instrument: Instrument = bench.instrument
+    if not isinstance(instrument, Driver):
+        report.note(Verdict.OK, f"The {bench.rig.instrument} has no NI card to check.")
+        return
+    card, wiring = instrument.card, Wiring(bench.rig)
+    report.note(
+        Verdict.OK,
+        f"{card.name} is a {card.model}: it has the channels named, clocked outputs and clocked "
+        "counting.",
+    )
+    if instrument.has_watchdog:
+        report.note(Verdict.OK, "Its watchdog closes the shutter if Halflie dies.")
+    elif wiring.hardware.shutter:
+        report.note(Verdict.WARNING, "It has no watchdog, so a crash leaves the shutter open.")
+    elif wiring.hardware.power:
+        report.note(Verdict.WARNING, "There is no shutter, so a crash may leave the laser on.")
+    else:
+        report.note(Verdict.WARNING, "With no shutter or power channel, the beam is always on.")
+    for channel in wiring.channels:
+        if channel.park_v is not None:
+            park_s = float(np.abs(channel.volts - channel.park_v).max()) / channel.slew_v_per_s
+            if park_s > _PARK_WITHIN_S:
+                report.note(
+                    Verdict.WARNING,
+                    f"At its slew limit, hardware.{channel.key} may take {format_si(park_s, 's')} "
+                    "to park after the light goes off.",
+                )
+
+
+def _measure_in_dark(report: Report, bench: Bench, progress: Callable[[str], None]) -> float:
+    """Return the dark rate, which is the rig's own figure if the light cannot be turned off."""
+    rig = bench.rig
+    progress("Timing restarts")
+    _add(report, "Restart latency", "timing.block_s", rig.block_s, bench.restart_s())
+    if not can_darken(bench.instrument):
+        return rig.dark_cps
+    progress("Counting in the dark")
+    dark = bench.dark_cps()
+    _add(report, "Dark rate", "counts.dark_cps", rig.dark_cps, dark)
+    if dark.value == 0 and rig.dark_cps >= 20:
+        report.note(
+            Verdict.WARNING,
+            "No pulse arrived. Is the detector on, and wired to hardware.detector.terminal?",
+        )
+    elif dark.value > max(_DARK_TO_WORRY_CPS, 2 * rig.dark_cps):
+        report.note(
+            Verdict.WARNING,
+            "The dark rate is high. Is room light leaking in, or the shutter's open_level wrong?",
+        )
+    return dark.value
+
+
+def _calibrate(
+    report: Report, bench: Bench, near: ArrayLike, progress: Callable[[str], None]
+) -> None:
+    rig = bench.rig
+    progress("Fitting the spot")
+    fit = bench.spot(near)
+    if fit.shape is not spots.Shape.SPOT:
+        report.note(
+            Verdict.FAILED,
+            f"There is no single bright spot to calibrate on (the fit says: {fit.shape}). Centre "
+            "one with the crosshair, and give its position.",
+        )
+        return
+    report.alpha = math.exp(-fit.rate_cps * rig.min_gate_s)
+    report.note(
+        Verdict.OK,
+        f"The spot is at ({', '.join(f'{at:.3f}' for at in fit.position)}) µm. Alpha is "
+        f"{report.alpha:.4g} for a gate of {format_si(rig.min_gate_s, 's')}.",
+    )
+    signal = Measured(fit.rate_cps, fit.rate_error_cps)
+    _add(report, "Signal", "counts.signal_cps", rig.signal_cps, signal)
+    _add(report, "PSF width (FWHM)", "beam.fwhm_um", rig.fwhm_um, Measured(fit.fwhm_um))
+    if isinstance(bench.instrument, Driver):
+        progress("Sweeping for the mirrors' lag")
+        _calibrate_lag(report, bench, fit)
+
+
+def _calibrate_lag(report: Report, bench: Bench, fit: spots.SpotFit) -> None:
+    wiring = Wiring(bench.rig)
+    was_s = wiring.hardware.mirrors.lag_s
+    swept = [bench.lag_error_s(fit, axis) for axis in range(len(wiring.mirrors))]
+    found = [each for each in swept if each is not None]
+    if not found:
+        report.note(
+            Verdict.WARNING,
+            "Sweeps could not measure the mirrors' lag. Use a brighter spot, further from the "
+            "field's edge, and see that timing.free_move_um is not 0.",
+        )
+        return
+    lags_s = [max(was_s + each.value, 0.0) for each in found]
+    error_s = math.hypot(*(each.error or 0 for each in found)) / len(found)
+    lag = Measured(float(np.mean(lags_s)), error_s)
+    _add(report, "Mirror lag", "hardware.mirrors.lag_s", was_s, lag)
+    if np.ptp(lags_s) > max(10 * error_s, bench.rig.min_gate_s):
+        each_s = " and ".join(
+            f"{format_si(lag_s, 's')} in {axis}"
+            for lag_s, axis in zip(lags_s, AXIS_NAMES, strict=False)
+        )
+        report.note(Verdict.WARNING, f"The mirrors lag by {each_s}; tune their servos to match.")

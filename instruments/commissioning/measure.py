@@ -1,0 +1,146 @@
+"""Measurements of a rig, through any instrument."""
+
+import math
+from dataclasses import dataclass
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from halflie import spots
+from halflie.block import Block, Box, Counts, Floats, Readout
+from halflie.instrument import Instrument
+from halflie.rig import Rig
+
+from ..light import Light, run_in
+
+_DARK_GATES, _DARK_GATE_S = 5, 0.1
+_RESTARTS, _RESTART_BLOCK_S = 31, 2e-3
+_BACKGROUND_POINTS, _BACKGROUND_GATE_S = 40, 5e-3
+# So long that the mirrors stand still for each, whatever their lag.
+_SPOT_GATE_S = 2e-3
+# The sweeps find the spot as long as the rig's lag is wrong by less than this.
+_LAG_REACH_S = 0.6e-3
+_LAG_PHOTONS, _MOST_LAG_S = 2_000, 4.0
+_SURE_SIGMAS = 6
+
+
+class Measured(NamedTuple):
+    """`error` is one standard deviation, where it is known."""
+
+    value: float
+    error: float | None = None
+
+
+class Cancelled(Exception):
+    """The operator stopped the measurement."""
+
+
+@dataclass(frozen=True)
+class Bench:
+    rig: Rig
+    instrument: Instrument
+    cancel: Event
+
+    def _run(self, points: ArrayLike, gate_s: float, light: Light = Light.GATED) -> Readout:
+        readout = run_in(light, self.instrument, Block.points(points, gate_s), self.cancel)
+        if self.cancel.is_set():
+            raise Cancelled
+        return readout
+
+    def _at_centre(self, count: int) -> Floats:
+        return np.tile(self.rig.field.centre, (count, 1))
+
+    def dark_cps(self) -> Measured:
+        photons = int(self._run(self._at_centre(_DARK_GATES), _DARK_GATE_S, Light.OFF).counts.sum())
+        time_s = _DARK_GATES * _DARK_GATE_S
+        return Measured(photons / time_s, math.sqrt(max(photons, 1)) / time_s)
+
+    def restart_s(self) -> Measured:
+        """The median time that a short block takes beyond its gates."""
+        gate_s = self.rig.min_gate_s
+        points = self._at_centre(math.ceil(_RESTART_BLOCK_S / gate_s))
+        # The first also holds the move from the park position.
+        readouts = [self._run(points, gate_s, Light.OFF) for _ in range(_RESTARTS + 1)][1:]
+        totals_s = [each.elapsed_s.sum() for each in readouts if each.elapsed_s is not None]
+        if not totals_s:
+            return Measured(self.rig.block_s)
+        return Measured(float(np.median(totals_s)) - len(points) * gate_s)
+
+    def background_cps(self, dark_cps: float) -> Measured:
+        """The mean rate above dark over scattered points, without those that hit something."""
+        field = self.rig.field
+        shares = np.random.default_rng(0).random((_BACKGROUND_POINTS, self.rig.dims))
+        counts = self._run(field.lo + shares * field.width, _BACKGROUND_GATE_S).counts
+        typical = float(np.median(counts))
+        spread = max(1.5 * float(np.median(np.abs(counts - typical))), math.sqrt(typical + 1))
+        rates = counts[counts <= typical + 5 * spread] / _BACKGROUND_GATE_S
+        error = float(rates.std(ddof=1)) / math.sqrt(len(rates))
+        return Measured(max(float(rates.mean()) - dark_cps, 0.0), error)
+
+    def spot(self, near: ArrayLike) -> spots.SpotFit:
+        """Fit the spot, then again on a lattice that suits its true centre and width."""
+        centre, sigma = np.asarray(near, dtype=np.float64), self.rig.sigma
+        for _ in range(3):
+            points = spots.probe_points(self.rig, centre, sigma)
+            counts = self._run(points, _SPOT_GATE_S).counts
+            fit = spots.fit_spot(points, np.full(len(points), _SPOT_GATE_S), counts, sigma=sigma)
+            if fit.shape is spots.Shape.NOTHING:
+                break
+            centre = np.clip(fit.position, *self.rig.field)
+            sigma = np.minimum(fit.sigma, 3 * self.rig.sigma)
+        return fit
+
+    def lag_error_s(self, spot: spots.SpotFit, axis: int) -> Measured | None:
+        """How much more the mirror lags than is compensated, if sweeps can tell.
+
+        A sweep sees the spot late by that time, so the two directions disagree by twice it.
+        """
+        gate_s, sigma_um = self.rig.min_gate_s, float(spot.sigma[axis])
+        at_um = float(spot.position[axis])
+        room_um = min(at_um - self.rig.field_lo[axis], self.rig.field_hi[axis] - at_um)
+        pitch_um = min(sigma_um / 2, (room_um - 3 * sigma_um) * gate_s / _LAG_REACH_S)
+        pitch_um = min(pitch_um, self.rig.free_move_um)
+        if pitch_um < sigma_um / 50:
+            return None
+        steps = int(_LAG_REACH_S / gate_s + 3 * sigma_um / pitch_um)
+        offsets_um = np.arange(-steps, steps + 1) * pitch_um
+        photons_a_pass = spot.rate_cps * gate_s * sigma_um * math.sqrt(2 * math.pi) / pitch_um
+        passes = min(_LAG_PHOTONS / photons_a_pass, _MOST_LAG_S / (4 * steps * gate_s))
+        seen = [
+            _centre(offsets_um, math.ceil(passes) * gate_s, counts, sigma_um)
+            for counts in self._sweep(spot.position, axis, offsets_um, math.ceil(passes))
+        ]
+        if seen[0] is None or seen[1] is None:
+            return None
+        twice_speed = 2 * pitch_um / gate_s
+        (forth, forth_error), (back, back_error) = seen[0], seen[1]
+        return Measured(
+            (forth - back) / twice_speed, math.hypot(forth_error, back_error) / twice_speed
+        )
+
+    def _sweep(
+        self, through: Floats, axis: int, offsets_um: Floats, passes: int
+    ) -> tuple[Counts, Counts]:
+        """The counts at each offset, summed over the rising passes and over the falling ones."""
+        line = np.tile(through, (len(offsets_um), 1))
+        line[:, axis] += offsets_um
+        points = np.tile(np.concatenate([line, line[::-1]]), (passes, 1))
+        counts = self._run(points, self.rig.min_gate_s).counts.reshape(passes, 2, -1).sum(axis=0)
+        return counts[0], counts[1, ::-1]
+
+
+def _centre(
+    offsets_um: Floats, gate_s: float, counts: Counts, sigma_um: float
+) -> tuple[float, float] | None:
+    fit = spots.fit_spot(
+        offsets_um[:, None],
+        np.full(len(counts), gate_s),
+        counts,
+        sigma=np.array([sigma_um]),
+        within=Box.of(offsets_um[:1], offsets_um[-1:]),
+    )
+    if fit.significance < _SURE_SIGMAS:
+        return None
+    return float(fit.position[0]), float(fit.uncertainty[0])

@@ -1,0 +1,63 @@
+"""What a check of a rig finds."""
+
+import dataclasses
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from halflie.units import format_si
+
+
+class Verdict(StrEnum):
+    OK = "ok"
+    WARNING = "warning"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Finding:
+    verdict: Verdict
+    text: str
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A measured value for the rig file's `key`, which now holds `was`. `unit` is the key's."""
+
+    label: str
+    key: str
+    unit: str
+    was: float
+    value: float
+    error: float | None = None
+
+    def shown(self, value: float) -> str:
+        return f"{value:.3g} µm" if self.unit == "µm" else format_si(value, self.unit)
+
+    @property
+    def measured(self) -> str:
+        spread = "" if self.error is None else f" ± {self.shown(float(f'{self.error:.2g}'))}"
+        return self.shown(self.value) + spread
+
+
+@dataclass
+class Report:
+    findings: list[Finding] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    # The chance of no photon from the spot in one shortest gate.
+    alpha: float | None = None
+
+    @property
+    def passed(self) -> bool:
+        return all(each.verdict is not Verdict.FAILED for each in self.findings)
+
+    def note(self, verdict: Verdict, text: str) -> None:
+        self.findings.append(Finding(verdict, text))
+
+    def changes(self) -> dict[str, float]:
+        """The figures by their keys in a rig file, without digits that mean nothing."""
+        return {each.key: float(f"{each.value:.3g}") for each in self.figures}
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values."""
+        return {"passed": self.passed, **dataclasses.asdict(self)}

@@ -1,0 +1,20 @@
+"""The NI-DAQmx driver. The NI client is imported only when a card is opened."""
+
+from halflie.instrument import Instrument
+from halflie.plan import Plan
+from halflie.rig import Rig
+
+from .wiring import Wiring
+
+__all__ = ["check_rig", "open_card"]
+
+
+def check_rig(rig: Rig) -> None:
+    """Refuse a rig whose [hardware] table is mistaken, or cannot serve it. No card is touched."""
+    Wiring(rig)
+
+
+def open_card(plan: Plan) -> Instrument:
+    from .driver import Driver
+
+    return Driver(Wiring(plan.rig), plan.seed)

@@ -1,0 +1,254 @@
+"""The instrument: runs blocks on a card, and makes the microscope safe on every way out."""
+
+import atexit
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+from threading import Event
+
+import numpy as np
+from nidaqmx.errors import DaqError, Error
+
+from halflie.block import Block, Floats, Readout
+from halflie.errors import InstrumentError
+
+from ..light import Light
+from .detector import Detector, counts_between
+from .faults import explain, explained
+from .link import Link
+from .scanner import Scanner
+from .shutter import Shutter
+from .waveform import Composer, Waveform
+from .wiring import SLACK, Wiring
+
+# How much is read at a time, and so how soon Stop or an overload is seen, or else a photon.
+_READ_S = 10e-3
+_PHOTON_READ_S = 1e-3
+_NOTHING = Readout(np.zeros(0, dtype=np.int64))
+
+
+class Driver:
+    """An NI card as an `Instrument`. `seed` serves only to round corrected counts."""
+
+    def __init__(self, wiring: Wiring, seed: int = 0) -> None:
+        self._wiring = wiring
+        hardware = wiring.hardware
+        self._where = hardware.device, hardware.server
+        with explained(*self._where), ExitStack() as cleanup:
+            link = Link(hardware.server)
+            cleanup.callback(link.close)
+            self.card = link.card(hardware.device)
+            if objections := self.card.objections_to(wiring.rig):
+                raise InstrumentError(" ".join(objections))
+            # The outputs are reserved first: if a search holds them, its shutter is left alone.
+            self._scanner = Scanner(link, wiring, self.card, cleanup)
+            self._shutter = None
+            if hardware.shutter:
+                self._shutter = Shutter(link, hardware.device, hardware.shutter, cleanup)
+            self._composer = Composer(wiring, self._scanner.tick_s)
+            self._detector = Detector(hardware.detector, self._scanner.tick_s, seed)
+            self._cleanup: ExitStack | None = cleanup.pop_all()
+        self._parked = True
+        self._failed = False
+        # On the computer's clock: the end of the last gate, the last stop, and when light came on.
+        self._counted_until: float | None = None
+        self._stopped_at = 0.0
+        self._lit_since: float | None = None
+        atexit.register(self.close)
+
+    @property
+    def has_watchdog(self) -> bool:
+        return bool(self._shutter and self._shutter.guarded)
+
+    @property
+    def can_darken(self) -> bool:
+        return bool(self._shutter or self._wiring.hardware.power)
+
+    def run(self, block: Block, cancel: Event, light: Light = Light.GATED) -> Readout:
+        if self._cleanup is None:
+            raise InstrumentError("The card has been released; open it again.")
+        try:
+            readout = _NOTHING if cancel.is_set() else self._run(block, cancel, light)
+            self._failed = False
+        except BaseException as error:
+            self._failed = True
+            warning = self._make_safe()[1]
+            if isinstance(error, Error):
+                raise InstrumentError(explain(error, *self._where) + warning) from error
+            if warning and isinstance(error, InstrumentError):
+                raise InstrumentError(f"{error}{warning}") from error
+            raise
+        if cancel.is_set():
+            # The caller may think for a long time about these counts before it closes.
+            self.rest()
+        return readout
+
+    def _run(self, block: Block, cancel: Event, light: Light) -> Readout:
+        scanner = self._scanner
+        began = self._counted_until or time.perf_counter()
+        self._composer.check_gates(block)
+        levels = self._wiring.levels(block)
+        if light is Light.OFF and self._wiring.dark_v is not None:
+            levels[:, -1] = self._wiring.dark_v
+        if self._parked:
+            self._approach(levels[0])
+        waveform = self._composer.play(block, levels, scanner.now_v)
+        if light is Light.STEADY and self._wiring.hardware.power:
+            waveform.volts[-1] = levels[:, -1].min()
+        scanner.load(waveform.volts)
+        self._set_shutter(light is not Light.OFF, cancel)
+        # The waveform was planned for mirrors at rest.
+        if (wait_s := self._stopped_at + self._composer.still_after_s - time.perf_counter()) > 0:
+            time.sleep(wait_s)
+        if cancel.is_set():
+            return _NOTHING
+        scanner.start()
+        started = time.perf_counter()
+        valid = self._follow(waveform, block.stop_on_photon, cancel)
+        ran = int(waveform.ends.searchsorted(valid))
+        if ran == 0:
+            return _NOTHING
+        return self._readout(block, waveform, ran, began, started, light)
+
+    def _approach(self, first_v: Floats) -> None:
+        """Ramp to the first exposure in the dark, from wherever the outputs were found."""
+        self._parked = False
+        self._scanner.play(self._composer.ramp(self._scanner.now_v, first_v, settled=True))
+        self._stopped_at = time.perf_counter()
+        if not self.can_darken:
+            self._lit_since = self._stopped_at
+
+    def _set_shutter(self, wanted_open: bool, cancel: Event) -> None:
+        shutter, table = self._shutter, self._wiring.hardware.shutter
+        if not (shutter and table):
+            return
+        if shutter.still_open() if wanted_open else not shutter.may_be_open:
+            return
+        # The watchdog may have closed it while a strategy thought, which spoils no counts.
+        shutter.close()
+        self._lit_since = None
+        if wanted_open and not cancel.is_set():
+            shutter.open()
+            if not self._wiring.hardware.power:
+                self._lit_since = time.perf_counter()
+        cancel.wait(table.delay_s)
+
+    def _follow(self, waveform: Waveform, stop_on_photon: bool, cancel: Event) -> int:
+        """Read until the block ends, and return how many samples were taken in proper light."""
+        scanner = self._scanner
+        totals = scanner.totals
+        piece = max(round((_PHOTON_READ_S if stop_on_photon else _READ_S) / scanner.tick_s), 2)
+        longest = max(round(_READ_S / scanner.tick_s), 2)
+        closed = 0
+        while scanner.taken < len(totals):
+            seen = scanner.taken
+            # Nothing can end the block before the next gate closes.
+            until_gate = int(waveform.ends[closed]) + 1 - scanner.taken
+            scanner.read(min(max(piece, until_gate), longest))
+            self._check_light(seen)
+            if cancel.is_set():
+                valid = scanner.taken
+                self._close_shutter()
+                scanner.stop()
+                return valid
+            gates = slice(closed, closed := int(waveform.ends.searchsorted(scanner.taken)))
+            if (
+                stop_on_photon
+                and counts_between(totals, waveform.starts[gates], waveform.ends[gates]).any()
+            ):
+                break
+        seen = scanner.taken
+        scanner.stop()
+        self._stopped_at = time.perf_counter()
+        self._check_light(seen)
+        return scanner.taken
+
+    def _check_light(self, seen: int) -> None:
+        """Refuse the samples after the first `seen` if they had too much light, or lost it."""
+        self._detector.check_rate(self._scanner.totals[max(seen - 1, 0) : self._scanner.taken])
+        if self._shutter and self._shutter.may_be_open and not self._shutter.still_open():
+            raise InstrumentError(
+                "The computer stalled, so the card's watchdog closed the shutter. Close other "
+                "programs or lengthen hardware.shutter.watchdog_s, and start again."
+            )
+
+    def _readout(
+        self, block: Block, waveform: Waveform, ran: int, began: float, started: float, light: Light
+    ) -> Readout:
+        tick_s = self._scanner.tick_s
+        starts, ends, gate_s = waveform.starts[:ran], waveform.ends[:ran], block.gate_s[:ran]
+        ticks = ends - starts
+        raw = counts_between(self._scanner.totals, starts, ends)
+        counts, saturated = self._detector.photons(raw, ticks, gate_s)
+        spent = ends.copy()
+        spent[1:] -= ends[:-1]
+        elapsed_s = spent * tick_s
+        lit_s = np.minimum(spent, ticks + self._composer.lit_lead) * tick_s
+        elapsed_s[0] += max(started - began, 0)
+        if self._lit_since is not None:
+            lit_s[0] += max(started - max(self._lit_since, began), 0)
+        # A virtual card may run ahead of the computer's clock.
+        self._counted_until = min(started + int(ends[-1]) * tick_s, time.perf_counter())
+        if (dark_v := self._wiring.dark_v) is not None:
+            left_on = abs(self._scanner.now_v[-1] - dark_v) > SLACK
+            self._lit_since = self._counted_until if left_on else None
+        dark = light is Light.OFF and self.can_darken
+        settling_s = np.zeros(ran) if dark else np.maximum(lit_s - gate_s, 0)
+        return Readout(counts, np.maximum(elapsed_s, gate_s), settling_s, saturated)
+
+    def _close_shutter(self) -> None:
+        if self._shutter:
+            self._shutter.close()
+
+    def _park(self) -> None:
+        if self._scanner.playing:
+            self._scanner.abandon()
+        if not self._parked:
+            self._scanner.play(self._composer.park(self._scanner.now_v))
+            self._parked = True
+
+    def _make_safe(self) -> tuple[Exception | None, str]:
+        """Try each step whatever became of the last. Return the first failure, and a warning."""
+        failures: list[Exception] = []
+        steps: tuple[Callable[[], None], ...] = (self._close_shutter, self._park)
+        for step in steps:
+            # A second try serves a fault that passes, such as one underrun while parking.
+            for last_try in (False, True):
+                try:
+                    step()
+                    break
+                except (Error, InstrumentError) as error:
+                    if last_try or not _may_pass(error):
+                        failures.append(error)
+                        break
+        self._counted_until = self._lit_since = None
+        blocked = not self._shutter.may_be_open if self._shutter else self._parked
+        warning = "" if blocked else " The light may still be on: block the beam by hand."
+        return (failures[0] if failures else None), warning
+
+    def rest(self) -> None:
+        if self._cleanup is None:
+            return
+        failure, warning = self._make_safe()
+        # What follows from a fault must not hide the fault.
+        if failure and not self._failed:
+            self._failed = True
+            reason = explain(failure, *self._where) if isinstance(failure, Error) else failure
+            raise InstrumentError(f"{reason}{warning}") from failure
+
+    def close(self) -> None:
+        if (cleanup := self._cleanup) is None:
+            return
+        try:
+            self.rest()
+        finally:
+            self._cleanup = None
+            atexit.unregister(self.close)
+            # Clearing a task fails only if the card or its server has gone, and the task with it.
+            with suppress(Error):
+                cleanup.close()
+
+
+def _may_pass(error: Exception) -> bool:
+    """Whether the card answered. A server that did not would only be waited for again."""
+    return isinstance(error, DaqError)

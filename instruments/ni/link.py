@@ -1,0 +1,150 @@
+"""The way to a card, local or remote, and what the card is able to do."""
+
+import json
+from contextlib import closing
+from dataclasses import dataclass
+from typing import Any
+
+import grpc
+import nidaqmx
+from nidaqmx.error_codes import DAQmxErrors
+from nidaqmx.errors import DaqError
+from nidaqmx.system import System
+
+from halflie.errors import InstrumentError
+from halflie.rig import Rig
+
+from .faults import explained
+from .wiring import Wiring
+
+# The NI client sets no deadline, so a server that hangs would hold the shutter open.
+_DEADLINE_S = 5
+_CHANNEL_OPTIONS = [
+    (
+        "grpc.service_config",
+        json.dumps({"methodConfig": [{"name": [{}], "timeout": f"{_DEADLINE_S}s"}]}),
+    ),
+    ("grpc.enable_http_proxy", 0),
+    # A shared connection would still be backing off from the failure before the next Start.
+    ("grpc.use_local_subchannel_pool", 1),
+]
+
+
+@dataclass(frozen=True)
+class Card:
+    """What a card offers. Channels are named without the device, as in a rig file."""
+
+    name: str
+    model: str
+    outputs: tuple[str, ...]
+    counters: tuple[str, ...]
+    lines: tuple[str, ...]
+    terminals: tuple[str, ...]
+    # Zero if the outputs have no sample clock.
+    max_output_rate_hz: float
+    clocked_counting: bool
+    output_range_v: tuple[float, float]
+
+    def objections_to(self, rig: Rig) -> list[str]:
+        """Why this card cannot serve the rig. An empty list if it can."""
+        if not (self.max_output_rate_hz and self.clocked_counting):
+            lack = "count on a sample clock" if self.max_output_rate_hz else "clock its outputs"
+            return [
+                f"{self.name} is a {self.model}, which cannot {lack}; Halflie needs an X-series "
+                "(63xx) or M-series (62xx) card."
+            ]
+        wiring = Wiring(rig)
+        found = self._missing_names(wiring)
+        if (rate_hz := 1 / rig.min_gate_s) > self.max_output_rate_hz:
+            found.append(
+                f"timing.min_gate_s needs {rate_hz:,.0f} samples/s, but {self.name} reaches "
+                f"{self.max_output_rate_hz:,.0f}; lengthen it."
+            )
+        min_v, max_v = self.output_range_v
+        return found + [
+            f"hardware.{channel.key} goes beyond the outputs' [{min_v:g}, {max_v:g}] V; narrow it."
+            for channel in wiring.channels
+            if channel.volts.min() < min_v or channel.volts.max() > max_v
+        ]
+
+    def _missing_names(self, wiring: Wiring) -> list[str]:
+        detector, shutter = wiring.hardware.detector, wiring.hardware.shutter
+        wanted = [(f"{each.key}.channel", each.pin, self.outputs) for each in wiring.channels]
+        wanted.append(("detector.counter", detector.counter, self.counters))
+        wanted.append(("detector.terminal", detector.terminal, self.terminals))
+        if shutter:
+            wanted.append(("shutter.line", shutter.line, self.lines))
+        return [
+            f"hardware.{key} is {name!r}, but {self.name} ({self.model}) has {_listed(offered)}."
+            for key, name, offered in wanted
+            if name.lower() not in map(str.lower, offered)
+        ]
+
+
+def _listed(names: tuple[str, ...]) -> str:
+    return f"{names[0]} to {names[-1]}" if len(names) > 4 else ", ".join(names) or "none"
+
+
+class Link:
+    """The local driver, or NI's gRPC device server at `server`."""
+
+    def __init__(self, server: str | None) -> None:
+        self.server = server
+        self._channel = grpc.insecure_channel(server, _CHANNEL_OPTIONS) if server else None
+        # Unnamed sessions never attach to the task of another program.
+        self.options = nidaqmx.GrpcSessionOptions(self._channel, "") if server else None
+
+    def new_task(self) -> Any:
+        return nidaqmx.Task(grpc_options=self.options)
+
+    def _devices(self) -> Any:
+        return (System.remote(self.options) if self.options else System.local()).devices
+
+    def card_names(self) -> list[str]:
+        with explained("The card", self.server):
+            return [name for name in self._devices().device_names if name]
+
+    def card(self, name: str) -> Card:
+        with explained(name, self.server):
+            device = self._devices()[name]
+            model = self._model_of(device)
+            outputs = _bare(device.ao_physical_chans.channel_names)
+            counters = _bare(device.ci_physical_chans.channel_names)
+            ranges_v = device.ao_voltage_rngs if outputs else [0.0]
+            return Card(
+                name=name,
+                model=model,
+                outputs=outputs,
+                counters=counters,
+                lines=_bare(device.do_lines.channel_names),
+                terminals=tuple(each for each in _bare(device.terminals) if each[:3] == "PFI"),
+                max_output_rate_hz=(
+                    device.ao_max_rate if outputs and device.ao_samp_clk_supported else 0.0
+                ),
+                clocked_counting=bool(counters and device.ci_samp_clk_supported),
+                output_range_v=(min(ranges_v), max(ranges_v)),
+            )
+
+    def _model_of(self, device: Any) -> str:
+        try:
+            return str(device.product_type)
+        except DaqError as error:
+            if error.error_code != DAQmxErrors.INVALID_DEVICE_ID:
+                raise
+        names = ", ".join(self.card_names())
+        remedy = f"set hardware.device to one of those found: {names}" if names else "plug one in"
+        raise InstrumentError(f"There is no card named {device.name}; {remedy}.")
+
+    def close(self) -> None:
+        if self._channel:
+            self._channel.close()
+
+
+def _bare(names: list[str]) -> tuple[str, ...]:
+    return tuple(name.lstrip("/").partition("/")[2] for name in names if name)
+
+
+def find_cards(server: str | None) -> list[Card]:
+    """The cards of this computer, or of a device server. Nothing on them changes."""
+    with closing(Link(server)) as link:
+        return [link.card(name) for name in link.card_names()]

@@ -1,0 +1,184 @@
+"""One analog output task, and a counter on its sample clock. Both last as long as the driver."""
+
+import warnings
+from contextlib import ExitStack, suppress
+
+import numpy as np
+from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
+from nidaqmx.error_codes import DAQmxErrors, DAQmxWarnings
+from nidaqmx.errors import DaqError, DaqReadError, DaqWarning, Error
+from nidaqmx.stream_readers import AnalogMultiChannelReader, CounterReader
+from nidaqmx.stream_writers import AnalogMultiChannelWriter
+from numpy.typing import NDArray
+
+from halflie.block import Floats
+from halflie.errors import InstrumentError
+
+from .faults import NO_CLOCK
+from .link import Card, Link
+from .waveform import check_limits
+from .wiring import Wiring
+
+_SHORTEST_BUFFER = 256
+# Resizing the buffer makes the card program itself again, so a roomy one is kept.
+_MOST_PADDING = 4
+_KEPT_BUFFER = 1024
+# A gRPC message holds about 500,000 voltages.
+_VOLTAGES_A_WRITE = 2**17
+_COUNTER_BUFFER = 2**20
+# Reads return this often, so that Stop is seen. So many empty ones in a row are a fault.
+_READ_TIMEOUT_S = 0.025
+_EMPTY_READS_ALLOWED = 20
+
+
+class Scanner:
+    """Plays waveforms and reads the running count at each of their samples.
+
+    Creating one reserves the outputs and the counter, and changes no voltage. `cleanup` takes its
+    tasks.
+    """
+
+    def __init__(self, link: Link, wiring: Wiring, card: Card, cleanup: ExitStack) -> None:
+        self._link, self._wiring, self._card = link, wiring, card
+        # A waveform is padded, and stopped as soon as its own samples are out.
+        stopped_early = rf"(?s).*\b{int(DAQmxWarnings.STOPPED_BEFORE_DONE)}\b"
+        warnings.filterwarnings("ignore", stopped_early, DaqWarning)
+        self._outputs = cleanup.enter_context(link.new_task())
+        self._counter = cleanup.enter_context(link.new_task())
+        rate_hz = self._set_up_outputs()
+        self._set_up_counter(rate_hz)
+        self.tick_s = 1 / rate_hz
+        self._writer = AnalogMultiChannelWriter(self._outputs.out_stream, auto_start=False)
+        self._reader = CounterReader(self._counter.in_stream)
+        self._writer.verify_array_shape = self._reader.verify_array_shape = False
+        self._buffer_length = 0
+        self._empty_reads = 0
+        self._samples = np.empty((len(wiring.channels), 0))
+        self.playing = False
+        # The counter's value at each sample of the waveform, of which `taken` have been read.
+        self.totals: NDArray[np.uint32] = np.empty(0, np.uint32)
+        self.taken = 0
+        parked = [each.volts[0] if each.park_v is None else each.park_v for each in wiring.channels]
+        self.now_v = self._read_back(otherwise=np.array(parked))
+
+    def _set_up_outputs(self) -> float:
+        for channel in self._wiring.channels:
+            # The card's whole range, as an output may be found beyond the rig's limits.
+            min_v, max_v = self._card.output_range_v
+            self._outputs.ao_channels.add_ao_voltage_chan(
+                f"{self._card.name}/{channel.pin}", min_val=min_v, max_val=max_v
+            )
+        self._outputs.timing.cfg_samp_clk_timing(
+            1 / self._wiring.rig.min_gate_s,
+            sample_mode=AcquisitionType.FINITE,
+            samps_per_chan=_SHORTEST_BUFFER,
+        )
+        self._outputs.control(TaskMode.TASK_RESERVE)
+        return float(self._outputs.timing.samp_clk_rate)
+
+    def _set_up_counter(self, rate_hz: float) -> None:
+        device, detector = self._card.name, self._wiring.hardware.detector
+        channel = self._counter.ci_channels.add_ci_count_edges_chan(f"{device}/{detector.counter}")
+        channel.ci_count_edges_term = f"/{device}/{detector.terminal}"
+        # Continuous, so that it needs no change when the waveform's length does.
+        self._counter.timing.cfg_samp_clk_timing(
+            rate_hz,
+            source=f"/{device}/ao/SampleClock",
+            sample_mode=AcquisitionType.CONTINUOUS,
+            samps_per_chan=_COUNTER_BUFFER,
+        )
+        self._counter.control(TaskMode.TASK_COMMIT)
+
+    def _read_back(self, otherwise: Floats) -> Floats:
+        """The voltages on the outputs, through the card's internal inputs if they are free."""
+        volts = np.empty(len(otherwise))
+        try:
+            with self._link.new_task() as task:
+                for channel in self._wiring.channels:
+                    task.ai_channels.add_ai_voltage_chan(
+                        f"{self._card.name}/_{channel.pin}_vs_aognd",
+                        terminal_config=TerminalConfiguration.DIFF,
+                        min_val=-10.0,
+                        max_val=10.0,
+                    )
+                AnalogMultiChannelReader(task.in_stream).read_one_sample(volts, timeout=1.0)
+        except DaqError:
+            return otherwise
+        # The inputs' noise may read past the end of the outputs' range, where no output can be.
+        return np.clip(volts, *self._card.output_range_v)
+
+    def load(self, volts: Floats) -> None:
+        """Check and write samples of shape (channels, ticks). Nothing else writes a voltage."""
+        check_limits(self._wiring, volts, self.now_v, self.tick_s)
+        channels, ticks = volts.shape
+        # Until it is started, the buffer is part or wholly full, and only a resize empties it.
+        length, self._buffer_length = self._buffer_length, 0
+        if resized := not ticks <= length <= max(_MOST_PADDING * ticks, _KEPT_BUFFER):
+            length = max(1 << (ticks - 1).bit_length(), _SHORTEST_BUFFER)
+            self._outputs.control(TaskMode.TASK_UNRESERVE)
+            self._outputs.timing.samp_quant_samp_per_chan = length
+            self._outputs.out_stream.output_buf_size = length
+        self._samples = np.empty((channels, length))
+        self._samples[:, :ticks], self._samples[:, ticks:] = volts, volts[:, -1:]
+        piece = _VOLTAGES_A_WRITE // channels
+        for first in range(0, length, piece):
+            part = np.ascontiguousarray(self._samples[:, first : first + piece])
+            self._writer.write_many_sample(part, timeout=1.0)
+        if resized:
+            self._outputs.control(TaskMode.TASK_COMMIT)
+        self.totals, self.taken = np.empty(ticks, np.uint32), 0
+
+    def start(self) -> None:
+        self.playing, self._empty_reads = True, 0
+        # The counter must be waiting when the first clock edge comes.
+        self._counter.start()
+        self._outputs.start()
+        self._buffer_length = self._samples.shape[1]
+
+    def read(self, most: int) -> None:
+        """Add up to `most` samples to `totals`, waiting only briefly for them."""
+        wanted = self.totals[self.taken : self.taken + most]
+        try:
+            got = self._reader.read_many_sample_uint32(wanted, len(wanted), _READ_TIMEOUT_S)
+        except DaqReadError as error:
+            if error.error_code != DAQmxErrors.SAMPLES_NOT_YET_AVAILABLE:
+                raise
+            got = error.samps_per_chan_read
+        self.taken += got
+        self._empty_reads = 0 if got else self._empty_reads + 1
+        if self._empty_reads > _EMPTY_READS_ALLOWED:
+            # An output task that failed stops the clock, and tells why only when it is stopped.
+            self._outputs.stop()
+            raise InstrumentError(NO_CLOCK.format(device=self._card.name))
+
+    def stop(self) -> None:
+        """Stop the outputs where they are, and read every sample that was clocked until then."""
+        self._outputs.stop()
+        if self.taken < len(self.totals):
+            # A USB card sends what it holds when first asked, and counts it when asked again.
+            waiting = max(self._counter.in_stream.avail_samp_per_chan for _ in range(2))
+            goal = min(self.taken + waiting, len(self.totals))
+            while self.taken < goal:
+                self.read(goal - self.taken)
+        self._counter.stop()
+        self.now_v, self.playing = self._last_read_v(), False
+
+    def abandon(self) -> None:
+        """Stop after a fault, when the count of samples no longer says where the outputs are."""
+        for task in (self._outputs, self._counter):
+            with suppress(Error):
+                task.stop()
+        self._buffer_length, self.playing = 0, False
+        self.now_v = self._last_read_v()
+        self.now_v = self._read_back(otherwise=self.now_v)
+
+    def _last_read_v(self) -> Floats:
+        return self._samples[:, self.taken - 1].copy() if self.taken else self.now_v
+
+    def play(self, volts: Floats) -> None:
+        """Play samples whose counts do not matter, to their end."""
+        self.load(volts)
+        self.start()
+        while self.taken < len(self.totals):
+            self.read(len(self.totals))
+        self.stop()

@@ -1,0 +1,180 @@
+"""The [hardware] table of a rig file. Each description is also the editor's tooltip."""
+
+import re
+from itertools import pairwise
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, ConfigDict, Field
+
+from halflie.rigfile import Table
+
+NI_SERVER_PORT = 31763
+
+
+def _named_like(pattern: str, example: str) -> AfterValidator:
+    def check(name: str) -> str:
+        if re.fullmatch(pattern, name, re.IGNORECASE):
+            return name
+        bare = re.search(f"/({pattern})$", name, re.IGNORECASE)
+        if bare:
+            raise ValueError(f"the device is named only once; did you mean {bare[1]!r}?")
+        raise ValueError(f"it should be a name like {example!r}")
+
+    return AfterValidator(check)
+
+
+def _rising(values: list[float]) -> list[float]:
+    if any(after <= before for before, after in pairwise(values)):
+        raise ValueError("each entry should be greater than the one before")
+    return values
+
+
+def _one_way(values: list[float]) -> list[float]:
+    if sorted(set(values)) not in (values, values[::-1]):
+        raise ValueError("the entries should rise all the way, or fall all the way")
+    return values
+
+
+def _below(limit_s: float) -> AfterValidator:
+    def check(time_s: float) -> float:
+        if time_s <= limit_s:
+            return time_s
+        meant = next((f"{time_s:g}e-{k}" for k in (3, 6, 9) if time_s / 10**k <= limit_s), None)
+        hint = f"; did you mean {meant}?" if meant else ""
+        raise ValueError(f"it is in seconds and should be at most {limit_s:g}{hint}")
+
+    return AfterValidator(check)
+
+
+def _scale(um_per_v: float) -> float:
+    if um_per_v == 0:
+        raise ValueError("it should not be zero")
+    if abs(um_per_v) < 1e-2:
+        raise ValueError(f"that looks like metres; did you mean {um_per_v * 1e6:g}?")
+    return um_per_v
+
+
+def _address(server: str) -> str:
+    parts = re.fullmatch(r"([\w.-]+|\[[0-9a-fA-F:]+\])(?::(\d{1,5}))?", server)
+    if not parts or not 0 < int(parts[2] or NI_SERVER_PORT) < 2**16:
+        raise ValueError(f"it should be a host and a port, like 'lab-pc:{NI_SERVER_PORT}'")
+    return f"{parts[1]}:{parts[2] or NI_SERVER_PORT}"
+
+
+Volts = Annotated[float, Field(ge=-10, le=10)]
+Duration = Annotated[float, Field(ge=0)]
+Lag = Annotated[Duration, _below(2e-3)]
+Damping = Annotated[float, Field(ge=0.4, le=2)]
+Column = Annotated[list[float], Field(min_length=2), AfterValidator(_rising)]
+
+
+class _Table(Table):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class Output(_Table):
+    channel: Annotated[str, _named_like(r"ao\d+", "ao0")] = Field(description="The analog output.")
+
+
+class Slewed(Output):
+    max_slew_v_per_s: float = Field(ge=1, description="The fastest that the voltage may change.")
+
+
+class Mirror(Slewed):
+    um_per_v: Annotated[float, AfterValidator(_scale)] = Field(
+        description="How far a volt moves the spot. Negative mirrors the axis."
+    )
+    zero_v_um: float = Field(0.0, description="Where the spot is at 0 V.")
+    min_v: Volts = Field(description="No waveform may go below this.")
+    max_v: Volts = Field(description="No waveform may go above this.")
+    park_v: Volts = Field(0.0, description="Where the mirror rests between searches.")
+
+
+class Calibrated(Output):
+    volts: Annotated[list[Volts], Field(min_length=2), AfterValidator(_one_way)] = Field(
+        description="The calibration's voltages. No waveform may leave their range."
+    )
+    settle_s: Annotated[Duration, _below(0.5)] = Field(
+        0.0, description="How long the device needs after a change."
+    )
+
+
+class Focus(Calibrated, Slewed):
+    position_um: Column = Field(description="The focus position at each voltage.")
+
+
+class Size(Calibrated, Slewed):
+    width_um: Column = Field(description="The window's width at each voltage, from 0.")
+
+
+class Power(Calibrated):
+    power_mw: Column = Field(description="The laser power at each voltage, from 0.")
+    spot_mw: float = Field(gt=0, description="The power of the bare spot in a search.")
+
+
+class Mirrors(_Table):
+    lag_s: Lag = Field(150e-6, description="How far the mirrors trail a ramp. Check measures it.")
+    damping: Damping = Field(
+        0.8, description="Their damping ratio. Lower waits longer for ringing."
+    )
+    tolerance_um: float | None = Field(
+        None, ge=1e-3, description="How far off course a gate may be. By default, FWHM / 10."
+    )
+
+
+class Detector(_Table):
+    counter: Annotated[str, _named_like(r"ctr\d+", "ctr0")] = Field(
+        "ctr0", description="The counter that counts the photons."
+    )
+    terminal: Annotated[str, _named_like(r"PFI\d+", "PFI8")] = Field(
+        description="The input that the detector's pulses arrive on."
+    )
+    dead_time_s: Annotated[Duration, _below(1e-6)] = Field(
+        0.0, description="From the detector's data sheet. Counts are corrected for it."
+    )
+    max_rate_cps: float = Field(
+        gt=0, description="A higher count rate closes the shutter and ends the search."
+    )
+
+
+class Shutter(_Table):
+    line: Annotated[str, _named_like(r"port\d+/line\d+", "port0/line0")] = Field(
+        description="The digital output."
+    )
+    open_level: Literal["high", "low"] = Field("high", description="The level that opens it.")
+    delay_s: Annotated[Duration, _below(0.2)] = Field(
+        0.01, description="How long it takes to open."
+    )
+    watchdog_s: Annotated[float, Field(ge=0.1), _below(30)] = Field(
+        1.0, description="An X-series card closes the shutter if Halflie is silent for this long."
+    )
+
+
+class Virtual(_Table):
+    """The truth about a virtual card. The driver never reads it."""
+
+    model: Literal["PCIe-6363", "PCIe-6321", "PCI-6251", "USB-6008"] = Field(
+        "PCIe-6363", description="The card that is imitated."
+    )
+    lag_s: Lag = Field(150e-6, description="The virtual mirrors' true lag.")
+    damping: Damping = Field(0.8, description="Their true damping ratio.")
+
+
+class Connection(_Table):
+    device: str = Field(pattern=r"^[\w-]+$", description="The card's name in NI MAX.")
+    server: Annotated[str, AfterValidator(_address)] | None = Field(
+        None, description="The host:port of an NI gRPC device server. Empty for a local card."
+    )
+
+
+class Hardware(Connection):
+    x: Mirror
+    y: Mirror | None = None
+    mirrors: Mirrors = Mirrors()
+    detector: Detector
+    shutter: Shutter | None = None
+    z: Focus | None = None
+    size: Size | None = None
+    size_y: Size | None = None
+    power: Power | None = None
+    virtual: Virtual = Virtual()

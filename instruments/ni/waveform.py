@@ -1,0 +1,137 @@
+"""The samples that play a block, and the limits that all samples must keep."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from halflie._trajectory import Planner
+from halflie.block import Block, Counts, Floats
+from halflie.errors import InstrumentError
+
+from .wiring import SLACK, Wiring
+
+MAX_TICKS = 2**22
+# A clock that the card rounded by less than this share does not earn a gate another tick.
+TICK_ROUNDING = 1e-3
+# A disturbance counts as over after this many of the mirrors' slowest time constant.
+_DECAYS_TO_SETTLE = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    """`volts` has shape (channels, ticks). Gate i is open from tick `starts[i]` to `ends[i]`."""
+
+    volts: Floats
+    starts: Counts
+    ends: Counts
+
+
+def _mirror_response(lag_ticks: float, damping: float) -> tuple[list[list[float]], float]:
+    """What `Planner` calls the response, and the settling time, of a second-order mirror."""
+    if lag_ticks < 1e-3:
+        return [[0.0, 0.0]] * 3, 0.0
+    omega = 2 * damping / lag_ticks
+    # Complex arithmetic covers ringing and overdamped mirrors; the nudge, the case between.
+    decay, ringing = damping * omega, omega * np.sqrt(complex(1 - damping**2) or 1e-12)
+    cos, sin = np.cos(ringing), np.sin(ringing) / ringing
+    tick = np.array([[cos + decay * sin, sin], [-(omega**2) * sin, cos - decay * sin]]).real
+    tick *= math.exp(-decay)
+    # The equation of motion, integrated over a tick, gives the mean offset.
+    change = tick - np.eye(2)
+    mean = -(change[1] + 2 * decay * change[0]) / omega**2
+    return [*tick.tolist(), mean.tolist()], _DECAYS_TO_SETTLE / (decay - abs(ringing.imag))
+
+
+class Composer:
+    """Makes waveforms for one rig, on a clock of one tick every `tick_s`."""
+
+    def __init__(self, wiring: Wiring, tick_s: float) -> None:
+        rig, mirrors = wiring.rig, wiring.hardware.mirrors
+        self._wiring = wiring
+        self._tick_s = tick_s
+        v_per_um = np.array([np.ptp(each.volts) / np.ptp(each.values) for each in wiring.mirrors])
+        on_mirrors = slice(len(v_per_um))
+        self._step_v = np.minimum(wiring.slew_v_per_s * tick_s, 20.0)
+        cruise_v = v_per_um * rig.move_speed_um_per_s * tick_s
+        self._step_v[on_mirrors] = np.minimum(self._step_v[on_mirrors], cruise_v)
+        free_step = np.zeros(len(wiring.channels))
+        free_step[on_mirrors] = v_per_um * rig.free_move_um
+        settle = self._ticks(np.array([channel.settle_s for channel in wiring.channels]))
+        response, horizon = _mirror_response(mirrors.lag_s / tick_s, mirrors.damping)
+        # How long after the last sample the mirrors can be taken to be at rest.
+        self.still_after_s = horizon * tick_s
+        self._longest_settle = int(settle.max())
+        # Of the ticks before a gate, how many at most are lit.
+        self.lit_lead = int(settle[-1]) if wiring.hardware.power else MAX_TICKS
+        self._planner = Planner(
+            lowest=wiring.lowest_v,
+            highest=wiring.highest_v,
+            step=self._step_v,
+            free_step=free_step,
+            settle=settle,
+            tolerance=v_per_um * (mirrors.tolerance_um or rig.fwhm_um / 10),
+            response=response,
+            lag_ticks=mirrors.lag_s / tick_s,
+            horizon=math.ceil(horizon) + 1,
+            dark=wiring.dark_v,
+        )
+
+    def _ticks(self, times_s: Floats) -> Counts:
+        return np.ceil(times_s * ((1 - SLACK) / self._tick_s) - TICK_ROUNDING).astype(np.int64)
+
+    def check_gates(self, block: Block) -> None:
+        longest_s = MAX_TICKS * self._tick_s
+        if not (block.gate_s.min() > 0 and block.gate_s.sum() <= longest_s):
+            raise InstrumentError(
+                "A block's gates must each be above 0 s, and add up to at most "
+                f"{longest_s:.3g} s on this card's clock; use shorter gates."
+            )
+
+    def play(self, block: Block, levels: Floats, now_v: Floats) -> Waveform:
+        """The block, whose voltages are `levels`, from outputs at rest at `now_v`."""
+        gates = np.maximum(self._ticks(block.gate_s), 1)
+        volts, starts = self._planner.plan(levels, gates, now_v)
+        return Waveform(volts, starts, starts + gates)
+
+    def ramp(self, from_v: Floats, to_v: Floats, settled: bool = False) -> Floats:
+        """Every output moved in a straight line, within its slew limit, with the power off."""
+        ticks = max(math.ceil((np.abs(to_v - from_v) / self._step_v).max()), 1)
+        volts = np.empty((len(from_v), ticks + 1 + (self._longest_settle if settled else 0)))
+        volts[:, :ticks] = np.linspace(from_v, to_v, ticks, endpoint=False, axis=1)
+        volts[:, ticks:] = to_v[:, None]
+        if self._wiring.dark_v is not None:
+            volts[-1] = self._wiring.dark_v
+        return volts
+
+    def park(self, from_v: Floats) -> Floats:
+        parked = [channel.park_v for channel in self._wiring.channels]
+        to_v = [now if park is None else park for now, park in zip(from_v, parked, strict=True)]
+        return self.ramp(from_v, np.array(to_v))
+
+
+def check_limits(wiring: Wiring, volts: Floats, now_v: Floats, tick_s: float) -> None:
+    """Refuse samples that leave the voltage limits, or outrun the slew limits from `now_v` on.
+
+    An output that was found beyond its limits may come back from there, and go no further.
+    """
+    steps = np.abs(volts[:, 1:] - volts[:, :-1]).max(axis=1)
+    figures = zip(
+        wiring.channels,
+        now_v.tolist(),
+        volts[:, 0].tolist(),
+        volts.min(axis=1).tolist(),
+        volts.max(axis=1).tolist(),
+        steps.tolist(),
+        zip(wiring.lowest_v.tolist(), wiring.highest_v.tolist(), strict=True),
+        strict=True,
+    )
+    for channel, now, first, lowest, highest, step, (min_v, max_v) in figures:
+        slew = max(step, abs(first - now)) / tick_s
+        if not (min(min_v, now) - SLACK <= lowest and highest <= max(max_v, now) + SLACK):
+            breach = f"spans [{lowest:g}, {highest:g}] V, beyond [{min_v:g}, {max_v:g}] V"
+        elif not slew <= channel.slew_v_per_s * (1 + 1e-6):
+            breach = f"changes at {slew:g} V/s, beyond {channel.slew_v_per_s:g} V/s"
+        else:
+            continue
+        raise InstrumentError(f"A waveform for hardware.{channel.key} {breach}, so it was refused.")

@@ -1,0 +1,235 @@
+"""Which output does what, and the voltages that make an exposure."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from halflie import optics
+from halflie.block import Block, Floats
+from halflie.errors import InputError, InstrumentError
+from halflie.rig import AXIS_NAMES, Beam, Rig
+from halflie.rigfile import validate_table
+
+from .settings import Calibrated, Hardware, Mirror, Slewed
+
+# Figures that are equal on paper differ by rounding.
+SLACK = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """An analog output. `values` rise, and `volts` holds the voltage for each.
+
+    `key` is its table's name. With no `park_v`, it is left as it is when the beam parks.
+    """
+
+    key: str
+    pin: str
+    unit: str
+    values: Floats
+    volts: Floats
+    slew_v_per_s: float
+    settle_s: float
+    park_v: float | None
+
+    @property
+    def span(self) -> str:
+        return f"[{self.values[0]:g}, {self.values[-1]:g}] {self.unit}"
+
+    def reaches(self, lowest: float, highest: float) -> bool:
+        return bool(self.values[0] - SLACK <= lowest and highest <= self.values[-1] + SLACK)
+
+    def volts_for(self, values: Floats) -> Floats:
+        lowest, highest = values.min(), values.max()
+        if not self.reaches(lowest, highest):
+            wanted = highest if self.reaches(lowest, lowest) else lowest
+            raise InstrumentError(
+                f"An exposure needs {wanted:g} {self.unit} of hardware.{self.key}, whose voltage "
+                f"limits allow {self.span}, so it was refused."
+            )
+        return np.interp(values, self.values, self.volts)
+
+
+class Wiring:
+    """A rig's checked hardware. The channels are the mirrors, the slow ones, and last the power."""
+
+    def __init__(self, rig: Rig) -> None:
+        if rig.is_game:
+            raise InputError("The paper's game has no optics, so it cannot run on a card.")
+        if not rig.hardware:
+            raise InputError(
+                f"The rig {rig.name} has no [hardware] table; the preset ni-template shows one."
+            )
+        self.rig = rig
+        self.hardware = hardware = validate_table(Hardware, rig.hardware, "hardware")
+        self._check_tables_match_rig()
+        self.mirrors = [
+            _mirror(key, table, rig.move_s)
+            for key, table in (("x", hardware.x), ("y", hardware.y))
+            if table
+        ]
+        self.channels = self.mirrors + self._calibrated_channels()
+        self.lowest_v = np.array([channel.volts.min() for channel in self.channels])
+        self.highest_v = np.array([channel.volts.max() for channel in self.channels])
+        self.slew_v_per_s = np.array([channel.slew_v_per_s for channel in self.channels])
+        self._check_pins()
+        self._check_reach()
+        self._check_guards()
+
+    @property
+    def dark_v(self) -> float | None:
+        """The power channel's voltage for no light, if there is such a channel."""
+        return self.channels[-1].park_v if self.hardware.power else None
+
+    def levels(self, block: Block) -> Floats:
+        """Each exposure's voltages, of shape (exposures, channels)."""
+        width = block.hi - block.lo
+        self._check_shape(width)
+        levels = np.empty((len(block), len(self.channels)))
+        for index, channel in enumerate(self.channels):
+            levels[:, index] = channel.volts_for(self._values(channel.key, block, width))
+        return levels
+
+    def power_mw(self, block: Block) -> Floats:
+        """The power that keeps the spot's intensity over each window, up to the headroom."""
+        assert self.hardware.power
+        spots = np.minimum(optics.lit_spots(self.rig, block), self.rig.headroom_spots)
+        return self.hardware.power.spot_mw * spots
+
+    def _values(self, key: str, block: Block, width: Floats) -> Floats:
+        if key == "power":
+            return self.power_mw(block)
+        if key in ("size", "size_y"):
+            return width[:, int(key == "size_y")]
+        axis = AXIS_NAMES.index(key)
+        if axis >= self.rig.dims:
+            return np.full(1, self.rig.focus_um)
+        return block.lo[:, axis] + width[:, axis] / 2
+
+    def _check_shape(self, width: Floats) -> None:
+        rig = self.rig
+        if width.shape[1] != rig.dims:
+            raise InstrumentError(f"A block has {width.shape[1]} axes, but the rig has {rig.dims}.")
+        unmade = width[:, rig.sizable_axes :]
+        if rig.beam is Beam.SQUARE and rig.dims > 1:
+            unmade = np.abs(width[:, 1] - width[:, 0]) + (np.abs(width[:, 2]) if unmade.size else 0)
+        if unmade.size and not np.abs(unmade).max() <= SLACK:
+            raise InstrumentError(f"A block holds a window that a {rig.beam} beam cannot make.")
+
+    def _check_tables_match_rig(self) -> None:
+        rig, hardware = self.rig, self.hardware
+        needs = {
+            "y": (rig.dims > 1, "a field with a y axis"),
+            "z": (rig.with_focus_axis().dims > 2, "a [focus] table or a field with a z axis"),
+            "size": (rig.beam is not Beam.FIXED, "a square or rectangle beam"),
+            "size_y": (rig.beam is Beam.RECTANGLE and rig.dims > 1, "a rectangle beam in a plane"),
+        }
+        for key, (needed, cause) in needs.items():
+            if needed and not getattr(hardware, key):
+                raise InputError(f"[hardware.{key}] is missing, and {cause} needs it.")
+            if getattr(hardware, key) and not needed:
+                raise InputError(f"[hardware.{key}] is only for {cause}; add that, or remove it.")
+
+    def _calibrated_channels(self) -> list[Channel]:
+        rig, hardware = self.rig, self.hardware
+        channels = []
+        if z := hardware.z:
+            rest_um = rig.focus_um if rig.focus_range_um else None
+            channels.append(_calibrated("z", z, "position_um", rest_um))
+        for key, size in (("size", hardware.size), ("size_y", hardware.size_y)):
+            if size:
+                channels.append(_calibrated(key, size, "width_um", None, rig.resize_s))
+        if hardware.power:
+            channels.append(_calibrated("power", hardware.power, "power_mw", 0.0))
+        return channels
+
+    def _check_pins(self) -> None:
+        users: dict[str, str] = {}
+        for channel in self.channels:
+            if (first := users.setdefault(channel.pin, channel.key)) != channel.key:
+                raise InputError(
+                    f"hardware.{channel.key}.channel is {channel.pin!r}, which hardware.{first} "
+                    "already uses; give each its own output."
+                )
+
+    def _check_reach(self) -> None:
+        rig = self.rig
+        space = rig.with_focus_axis()
+        widest_um = min(rig.max_width_um, float(rig.field.width[:2].max()))
+        for channel in self.channels:
+            if channel.key == "power":
+                width = np.where(np.arange(rig.dims) < rig.sizable_axes, widest_um, 0)
+                lo, hi = 0.0, float(self.power_mw(Block.of([0 * width], [width], 1.0))[0])
+                need, remedy = "The search", "lower spot_mw or beam.headroom_spots"
+            elif channel.key in ("size", "size_y"):
+                lo, hi = 0.0, widest_um
+                need, remedy = "The beam's width", "lower beam.max_width_um"
+            else:
+                axis = AXIS_NAMES.index(channel.key)
+                lo, hi = space.field_lo[axis], space.field_hi[axis]
+                need, remedy = f"The field in {channel.key}", "narrow it"
+            if not channel.reaches(lo, hi):
+                raise InputError(
+                    f"{need} spans [{lo:g}, {hi:g}] {channel.unit}, beyond the voltage limits of "
+                    f"hardware.{channel.key}, which reach {channel.span}; {remedy}, or correct "
+                    "that table."
+                )
+
+    def _check_guards(self) -> None:
+        detector, shutter = self.hardware.detector, self.hardware.shutter
+        if shutter and shutter.watchdog_s < 2 * shutter.delay_s:
+            raise InputError(
+                f"hardware.shutter.watchdog_s is {shutter.watchdog_s:g}, but must be at least "
+                f"twice delay_s, which is {shutter.delay_s:g}."
+            )
+        if detector.max_rate_cps * detector.dead_time_s > 0.9:
+            raise InputError(
+                f"hardware.detector.max_rate_cps is {detector.max_rate_cps:g}, which a detector "
+                "with that dead time hardly reaches, so it would protect nothing; keep it under "
+                f"{0.9 / detector.dead_time_s:.3g}."
+            )
+
+
+def _mirror(key: str, table: Mirror, settle_s: float) -> Channel:
+    if table.max_v <= table.min_v:
+        raise InputError(
+            f"hardware.{key}.max_v is {table.max_v:g}, but must be above min_v, {table.min_v:g}."
+        )
+    if not table.min_v <= table.park_v <= table.max_v:
+        raise InputError(
+            f"hardware.{key}.park_v is {table.park_v:g}, but must lie within the limits, "
+            f"[{table.min_v:g}, {table.max_v:g}] V."
+        )
+    volts = np.array(sorted([table.min_v, table.max_v], reverse=table.um_per_v < 0))
+    values = table.zero_v_um + table.um_per_v * volts
+    pin = table.channel.lower()
+    return Channel(key, pin, "µm", values, volts, table.max_slew_v_per_s, settle_s, table.park_v)
+
+
+def _calibrated(
+    key: str, table: Calibrated, column: str, rest: float | None, least_settle_s: float = 0.0
+) -> Channel:
+    values, volts = np.array(getattr(table, column), float), np.array(table.volts, float)
+    if len(values) != len(volts):
+        raise InputError(
+            f"hardware.{key}.volts has {len(volts)} entries and {column} has {len(values)}, "
+            "but they must pair up."
+        )
+    if column != "position_um" and values[0] != 0:
+        raise InputError(f"hardware.{key}.{column} starts at {values[0]:g}, but must start at 0.")
+    if column != "power_mw" and (longest := np.abs(values).max()) < 1e-2:
+        raise InputError(
+            f"hardware.{key}.{column} reaches {longest:g}, which looks like metres; the key is in "
+            f"micrometres, so did you mean {longest * 1e6:g}?"
+        )
+    return Channel(
+        key,
+        table.channel.lower(),
+        "mW" if column == "power_mw" else "µm",
+        values,
+        volts,
+        table.max_slew_v_per_s if isinstance(table, Slewed) else math.inf,
+        max(table.settle_s, least_settle_s),
+        None if rest is None else float(np.interp(rest, values, volts)),
+    )

@@ -1,0 +1,14 @@
+"""A virtual NI card, behind the real client. The client is imported only when one is opened."""
+
+from halflie.instrument import Instrument
+from halflie.plan import Plan
+
+from ..ni import check_rig
+
+__all__ = ["check_rig", "open_virtual_card"]
+
+
+def open_virtual_card(plan: Plan) -> Instrument:
+    from .server import Rehearsal
+
+    return Rehearsal(plan)

@@ -1,0 +1,228 @@
+"""The virtual card's electronics: its pins, its sample clock, its counter and its watchdog."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from threading import Condition
+
+import numpy as np
+
+from halflie.block import Counts, Floats
+from halflie.plan import Plan
+
+from .microscope import Microscope
+from .models import MODELS, Clock, Fault
+
+# On a clock that is not free, how far the samples run on while a call is on its way.
+_CALL_S = 0.2e-3
+_DAC_STEP_V = 20 / 2**16
+# The virtual shutter takes this share of the time that the rig file allows it.
+_SHUTTER_SPEED = 0.8
+_PASSING_FAULTS = (Fault.TIMEOUT, Fault.OVERRUN, Fault.UNDERRUN)
+
+
+@dataclass
+class Generation:
+    """A waveform on its way out. A buffer shorter than `length` repeats."""
+
+    pins: list[str]
+    buffer: Floats
+    length: float
+    tick_s: float
+    started_at: float
+    dark_ticks: float
+    done: int = 0
+    fault: Fault | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CardState:
+    """What could be seen at the connector. Times are those of `time.perf_counter`."""
+
+    shutter_open: bool
+    volts: dict[str, float]
+    tasks: int
+    watchdog_expired: bool
+    shutter_openings: int
+    shutter_closed_at: float
+    samples: int
+    last_moved_at: float
+    # Since the card was made, for each output.
+    steepest_v_per_s: dict[str, float]
+    extremes_v: dict[str, tuple[float, float]]
+
+
+class Card:
+    """Hold `lock` to use it. Time passes lazily, when a call needs it to."""
+
+    def __init__(self, plan: Plan, clock: Clock) -> None:
+        self.microscope = Microscope(plan)
+        self.hardware = self.microscope.wiring.hardware
+        self.model = MODELS[self.hardware.virtual.model]
+        self.clock = clock
+        self.lock = Condition()
+        self.pins_v = {f"ao{index}": 0.0 for index in range(self.model.outputs)}
+        # A line that is not here floats.
+        self.lines: dict[str, bool] = {}
+        self.photons = 0
+        self.generation: Generation | None = None
+        # Each is given the number of photons so far, at each edge of the sample clock.
+        self.clock_followers: list[Callable[[Counts], None]] = []
+        self.lasting_fault: Fault | None = None
+        self.unpluggings = 0
+        self.watchdog_due_at = math.inf
+        self.watchdog_lines: dict[str, bool] = {}
+        self.watchdog_expired = False
+        self._coming_fault: Fault | None = None
+        self._lit_s_to_fault = 0.0
+        self._restart_s = plan.rig.block_s
+        self._idle_since = time.perf_counter()
+        self._opened_at = self._closed_at = self._moved_at = -math.inf
+        self._openings = self._samples = 0
+        self._steepest = dict.fromkeys(self.pins_v, 0.0)
+        self._extremes = dict.fromkeys(self.pins_v, (0.0, 0.0))
+
+    @property
+    def name(self) -> str:
+        return self.hardware.device + ("b" if self.lasting_fault is Fault.WRONG_NAME else "")
+
+    @property
+    def shutter_open(self) -> bool:
+        shutter = self.hardware.shutter
+        return not shutter or self.lines.get(shutter.line.lower()) == (shutter.open_level == "high")
+
+    def inject(self, fault: Fault | None, after_lit_s: float) -> None:
+        self.lasting_fault = self._coming_fault = None
+        if fault in _PASSING_FAULTS or (fault is Fault.PULLED and after_lit_s > 0):
+            self._coming_fault, self._lit_s_to_fault = fault, after_lit_s
+        elif fault is Fault.PULLED:
+            self._unplug()
+        else:
+            self.lasting_fault = fault
+
+    def _unplug(self) -> None:
+        self.lasting_fault, self.generation = Fault.PULLED, None
+        self.unpluggings += 1
+        self.pins_v = dict.fromkeys(self.pins_v, 0.0)
+        self.watchdog_due_at, self.watchdog_expired = math.inf, False
+        self._set_lines({}, time.perf_counter())
+
+    def catch_up(self, call: bool = False) -> None:
+        """Bring the card up to now. `call` says that the call in hand races the sample clock."""
+        now = time.perf_counter()
+        if now >= self.watchdog_due_at:
+            expired_at, self.watchdog_due_at = self.watchdog_due_at, math.inf
+            self._run_freely_until(expired_at)
+            self.watchdog_expired = True
+            # Lines that float stay so.
+            safe = {line: self.watchdog_lines.get(line, was) for line, was in self.lines.items()}
+            self._set_lines(safe, expired_at)
+        self._run_freely_until(now)
+        if call and self.clock is not Clock.FREE and (running := self.generation):
+            self.clock_out(running.done + math.ceil(_CALL_S / running.tick_s))
+
+    def _run_freely_until(self, moment: float) -> None:
+        if self.clock is Clock.FREE and (running := self.generation):
+            self.clock_out(math.floor((moment - running.started_at) / running.tick_s) + 1)
+
+    def stand_still(self) -> None:
+        """Light the specimen for the time that the outputs have been still."""
+        if self.generation is None:
+            now = time.perf_counter()
+            idle_s = now - self._idle_since if self.clock is Clock.FREE else self._restart_s / 2
+            self._idle_since = now
+            if idle_s > 0:
+                self.photons += self.microscope.hold(self.pins_v, idle_s, self.shutter_open)
+
+    def write_lines(self, levels: dict[str, bool]) -> None:
+        self.catch_up(call=True)
+        self.stand_still()
+        if not self.watchdog_expired:
+            self._set_lines(self.lines | levels, time.perf_counter())
+
+    def _set_lines(self, lines: dict[str, bool], moment: float) -> None:
+        was_open, self.lines = self.shutter_open, lines
+        if self.shutter_open and not was_open:
+            self._opened_at, self._openings = moment, self._openings + 1
+        elif was_open and not self.shutter_open:
+            self._closed_at = moment
+
+    def write_at_once(self, pins: list[str], volts: Floats) -> None:
+        self.stand_still()
+        self.pins_v.update(zip(pins, volts.tolist(), strict=True))
+
+    def start(self, pins: list[str], buffer: Floats, length: float, tick_s: float) -> None:
+        self.stand_still()
+        self.microscope.come_to_rest(self.pins_v, tick_s)
+        now = time.perf_counter()
+        opening_s = _SHUTTER_SPEED * self.hardware.shutter.delay_s if self.hardware.shutter else 0
+        dark_ticks = (self._opened_at + opening_s - now) / tick_s
+        self.generation = Generation(pins, buffer, length, tick_s, now, dark_ticks)
+
+    def stop(self) -> None:
+        self.catch_up(call=True)
+        self.generation, self._idle_since = None, time.perf_counter()
+        if self.clock is not Clock.FREE:
+            self.stand_still()
+
+    def clock_out(self, until: int) -> None:
+        """Send out the running waveform's samples up to number `until`, or up to a fault."""
+        running = self.generation
+        if running is None or running.fault in (Fault.TIMEOUT, Fault.UNDERRUN):
+            return
+        ticks = int(min(until, running.length)) - running.done
+        fault = None
+        if self._coming_fault and self.shutter_open and ticks > 0:
+            if ticks * running.tick_s > self._lit_s_to_fault:
+                ticks = int(self._lit_s_to_fault / running.tick_s)
+                fault, self._coming_fault = self._coming_fault, None
+            self._lit_s_to_fault -= ticks * running.tick_s
+        if ticks > 0:
+            self._send(running, np.arange(running.done, running.done + ticks))
+        running.fault = fault or running.fault
+        if fault is Fault.PULLED:
+            self._unplug()
+
+    def _send(self, running: Generation, numbers: Counts) -> None:
+        volts = running.buffer.take(numbers, axis=1, mode="wrap")
+        self._watch(running, volts)
+        driven = dict(zip(running.pins, np.round(volts / _DAC_STEP_V) * _DAC_STEP_V, strict=True))
+        still = {pin: np.full(len(numbers), at) for pin, at in self.pins_v.items() if at}
+        passed = (numbers >= running.dark_ticks) * float(self.shutter_open)
+        counts = self.microscope.play(still | driven, running.tick_s, passed)
+        self.pins_v.update(zip(running.pins, volts[:, -1].tolist(), strict=True))
+        # An edge latches the count first, and the sample that it sends out comes after.
+        totals = self.photons + counts.cumsum()
+        for follower in self.clock_followers:
+            follower(totals - counts)
+        self.photons = int(totals[-1])
+        running.done += len(numbers)
+        self._samples += len(numbers)
+
+    def _watch(self, running: Generation, volts: Floats) -> None:
+        before = np.array([[self.pins_v[pin]] for pin in running.pins])
+        steps = np.abs(np.diff(volts, prepend=before)).max(axis=1)
+        if steps.any():
+            self._moved_at = time.perf_counter()
+        for pin, step, low, high in zip(
+            running.pins, steps, volts.min(axis=1), volts.max(axis=1), strict=True
+        ):
+            self._steepest[pin] = max(self._steepest[pin], float(step) / running.tick_s)
+            lowest, highest = self._extremes[pin]
+            self._extremes[pin] = min(lowest, float(low)), max(highest, float(high))
+
+    def state(self, tasks: int) -> CardState:
+        self.catch_up()
+        return CardState(
+            shutter_open=self.shutter_open,
+            volts=dict(self.pins_v),
+            tasks=tasks,
+            watchdog_expired=self.watchdog_expired,
+            shutter_openings=self._openings,
+            shutter_closed_at=self._closed_at,
+            samples=self._samples,
+            last_moved_at=self._moved_at,
+            steepest_v_per_s=dict(self._steepest),
+            extremes_v=dict(self._extremes),
+        )

@@ -1,0 +1,214 @@
+"""The two kinds of task that can run on the sample clock: analog output, and edge counting."""
+
+import math
+import time
+
+import numpy as np
+from nidaqmx.error_codes import DAQmxErrors as Code
+
+from halflie.block import Counts, Floats
+
+from .card import Card
+from .models import Clock, Fault, Refusal
+from .tasks import TERMINALS, State, Task
+
+# A real counter starts at zero and wraps after an hour. This one wraps in nearly every block.
+_FIRST_COUNT = 2**32 - 3
+
+
+class OutputTask(Task):
+    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+        super().__init__(card, others)
+        # With none set, the first write sizes the buffer.
+        self._buffer_length: int | None = None
+        self._buffer = np.empty((0, 0))
+        self._write_position = self._filled = 0
+        self._limits_v: list[tuple[float, float]] = []
+
+    def add(self, physical: str, min_v: float, max_v: float) -> None:
+        lowest, highest = self.card.model.range_v
+        if not lowest <= min_v < max_v <= highest:
+            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, f"The range is {lowest} to {highest} V.")
+        self.add_channel(physical, list(self.card.pins_v))
+        self._limits_v.append((min_v, max_v))
+
+    def resources(self) -> set[str]:
+        # A card has one output timing engine, and it shuts out software timing too.
+        return set(self.channels if self.rate_hz is None else self.card.pins_v)
+
+    def actual_rate_hz(self) -> float:
+        self.verify()
+        timebase_hz = self.card.model.timebase_hz
+        return timebase_hz / round(timebase_hz / self.rate_hz) if self.rate_hz else 0.0
+
+    def verify(self) -> None:
+        super().verify()
+        if self.rate_hz and self.rate_hz > self.card.model.output_rates_hz[len(self.channels) - 1]:
+            raise Refusal(Code.SAMP_RATE_TOO_HIGH, "The rate is too high for so many channels.")
+
+    def set_buffer_length(self, length: int) -> None:
+        self.reconfigure()
+        self._buffer_length = length
+        self._empty_buffer()
+
+    def unreserve(self) -> None:
+        super().unreserve()
+        self._empty_buffer()
+
+    def _empty_buffer(self) -> None:
+        self._buffer = np.empty((0, 0))
+        self._write_position = self._filled = 0
+
+    def write(self, flat: Floats, ticks: int, auto_start: bool) -> None:
+        self.verify()
+        if len(flat) != ticks * len(self.channels):
+            raise Refusal(Code.WRITE_NUM_CHANS_MISMATCH, "The data does not match the channels.")
+        volts = flat.reshape(len(self.channels), ticks)
+        for row, (min_v, max_v) in zip(volts, self._limits_v, strict=True):
+            if not (min_v <= row.min() and row.max() <= max_v):
+                raise Refusal(Code.INVALID_AO_DATA_WRITE, "A sample is out of range.")
+        if self.rate_hz is None:
+            self._write_at_once(volts[:, -1], auto_start)
+            return
+        self._write_to_buffer(volts)
+        if auto_start:
+            self.start()
+
+    def _write_at_once(self, volts: Floats, auto_start: bool) -> None:
+        if self.state is not State.RUNNING and not auto_start:
+            raise Refusal(
+                Code.CANNOT_WRITE_WHEN_AUTO_START_FALSE_AND_TASK_NOT_RUNNING, "Start the task."
+            )
+        before = self.state
+        self.advance_to(State.COMMITTED)
+        self.state = before
+        self.card.write_at_once(self.channels, volts)
+
+    def _write_to_buffer(self, volts: Floats) -> None:
+        if self.state is State.RUNNING:
+            raise Refusal(Code.SAMPLES_WILL_NEVER_BE_GENERATED, "The waveform is already running.")
+        if not self._buffer.size:
+            if (length := self._buffer_length or volts.shape[1]) < 2:
+                raise Refusal(Code.OUTPUT_BUF_SIZE_TOO_SMALL_TO_START_GEN, "Write two samples.")
+            self.advance_to(State.RESERVED)
+            self._buffer = np.zeros((len(self.channels), length))
+        end = self._write_position + volts.shape[1]
+        if end > self._buffer.shape[1]:
+            raise Refusal(Code.WRITE_FAILS_BUFFER_SIZE_AUTO_CONFIGURED, "The buffer is too small.")
+        self._buffer[:, self._write_position : end] = volts
+        # What a shorter write leaves of the last waveform goes out again.
+        self._write_position, self._filled = end, max(self._filled, end)
+
+    def on_start(self) -> None:
+        if self.rate_hz is None:
+            return
+        if not self._filled:
+            raise Refusal(Code.OUTPUT_BUFFER_EMPTY, "Write before starting.")
+        length = self.length if self.finite else math.inf
+        samples = self._buffer[:, : self._filled].copy()
+        self.card.start(self.channels, samples, length, 1 / self.actual_rate_hz())
+
+    def on_stop(self) -> None:
+        self._write_position = 0
+        if self.rate_hz is not None and (running := self.card.generation):
+            self.card.stop()
+            if running.fault is Fault.UNDERRUN:
+                raise Refusal(Code.OUTPUT_FIFO_UNDERFLOW_2, "The output FIFO ran empty.")
+
+
+class CounterTask(Task):
+    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+        super().__init__(card, others)
+        self.terminal = f"/{card.name}/PFI8"
+        self._unread = np.empty(0, dtype=np.int64)
+        self._latched = self._photons_at_start = 0
+
+    def add(self, physical: str) -> None:
+        if self.channels:
+            raise Refusal(Code.INVALID_CHANNEL, "A counter task holds one counter.")
+        self.add_channel(physical, [f"ctr{index}" for index in range(self.card.model.counters)])
+
+    def _is(self, terminal: str, name: str) -> bool:
+        return terminal.lower() == f"/{self.card.name}/{name}".lower()
+
+    def verify(self) -> None:
+        super().verify()
+        routes = [(self.terminal, TERMINALS)]
+        if self.rate_hz is not None:
+            if not self.clock_source:
+                raise Refusal(Code.EXT_SAMP_CLK_SRC_NOT_SPECIFIED, "A counter has no own clock.")
+            routes.append((self.clock_source, ["ao/SampleClock", "ai/SampleClock", *TERMINALS]))
+        for terminal, offered in routes:
+            if not any(self._is(terminal, name) for name in offered):
+                raise Refusal(
+                    Code.INVALID_ROUTING_SOURCE_TERMINAL_NAME_ROUTING, f"There is no {terminal}."
+                )
+
+    def on_start(self) -> None:
+        # Edges that came before now are missed.
+        self.card.catch_up(call=True)
+        if self.rate_hz is None:
+            self.card.stand_still()
+        self._unread, self._latched = np.empty(0, dtype=np.int64), 0
+        self._photons_at_start = self.card.photons
+        if self._is(self.clock_source, "ao/SampleClock"):
+            self.card.clock_followers.append(self._latch)
+
+    def on_stop(self) -> None:
+        if self._latch in self.card.clock_followers:
+            self.card.clock_followers.remove(self._latch)
+
+    def clear(self) -> None:
+        super().clear()
+        self.on_stop()
+
+    def _value(self, photons: Counts) -> Counts:
+        wired = self._is(self.terminal, self.card.hardware.detector.terminal)
+        return (_FIRST_COUNT + (photons - self._photons_at_start) * wired) % 2**32
+
+    def _latch(self, photons: Counts) -> None:
+        taken = photons[: self.length - self._latched] if self.finite else photons
+        self._unread = np.concatenate([self._unread, self._value(taken)])
+        self._latched += len(taken)
+
+    def available(self) -> int:
+        self._check_readable()
+        return len(self._unread)
+
+    def _check_readable(self) -> None:
+        self.check_present()
+        if self.state is not State.RUNNING:
+            raise Refusal(Code.CANNOT_PERFORM_OP_WHEN_TASK_NOT_RUNNING, "Start the task.")
+        if self.rate_hz is not None and len(self._unread) > self.length:
+            raise Refusal(Code.SAMPLES_NO_LONGER_AVAILABLE, "The input buffer has overflowed.")
+        if (running := self.card.generation) and running.fault is Fault.OVERRUN:
+            raise Refusal(Code.INPUT_FIFO_OVERFLOW_2, "The input FIFO has overflowed.")
+
+    def read_now(self) -> int:
+        self._check_readable()
+        self.card.stand_still()
+        return int(self._value(np.array([self.card.photons]))[0])
+
+    def read(self, wanted: int, timeout_s: float) -> Counts:
+        """The next samples, or fewer if the time runs out. It lets go of the lock to wait."""
+        self._check_readable()
+        if self.finite and self._latched - len(self._unread) + wanted > self.length:
+            raise Refusal(Code.SAMPLES_WILL_NEVER_BE_AVAILABLE, "That is past the task's end.")
+        deadline = time.perf_counter() + timeout_s
+        if (missing := wanted - len(self._unread)) > 0 and (running := self.card.generation):
+            until = running.done + missing
+            if self.card.clock is not Clock.INSTANT:
+                self._wait_until(min(running.started_at + (until - 1) * running.tick_s, deadline))
+            if self.card.clock is not Clock.FREE:
+                self.card.clock_out(min(until, running.done + 1 + int(timeout_s / running.tick_s)))
+            self._check_readable()
+        if len(self._unread) < wanted:
+            self._wait_until(deadline)
+            self._check_readable()
+        samples, self._unread = self._unread[:wanted], self._unread[wanted:]
+        return samples
+
+    def _wait_until(self, moment: float) -> None:
+        while (wait_s := moment - time.perf_counter()) > 0:
+            self.card.lock.wait(wait_s)
+        self.card.catch_up()

@@ -1,0 +1,90 @@
+"""Serves a virtual card on this computer only, alone or with a driver on it."""
+
+from concurrent.futures import ThreadPoolExecutor
+from typing import Self
+
+import grpc
+
+from halflie.block import Floats
+from halflie.errors import InputError
+from halflie.plan import Plan
+from halflie.rig import Rig
+
+from ..ni.driver import Driver
+from ..ni.wiring import Wiring
+from .card import Card, CardState
+from .models import Clock, Fault
+from .servicer import Servicer
+
+_HOST = "127.0.0.1"
+
+
+class VirtualDaq:
+    """A card wired to the plan's rig and specimen. Port 0 takes any that is free."""
+
+    def __init__(self, plan: Plan, clock: Clock = Clock.FREE, port: int = 0) -> None:
+        self._plan = plan
+        self.card = Card(plan, clock)
+        self._servicer = Servicer(self.card)
+        # One may wait in a read while another closes the shutter.
+        self._workers = ThreadPoolExecutor(4, thread_name_prefix="halflie-virtual-daq")
+        self._server = grpc.server(
+            self._workers, [self._servicer.handler()], options=[("grpc.so_reuseport", 0)]
+        )
+        try:
+            self.address = f"{_HOST}:{self._server.add_insecure_port(f'{_HOST}:{port}')}"
+        except RuntimeError:
+            raise InputError(f"Port {port} is in use; choose another, or 0 for any.") from None
+        self._server.start()
+
+    def connect(self, rig: Rig | None = None) -> Rig:
+        """A rig, by default the plan's, as one whose real card is at this server."""
+        rig = rig or self._plan.rig
+        return rig.replace(instrument="ni", hardware={**rig.hardware, "server": self.address})
+
+    def inject(self, fault: Fault | None, after_lit_s: float = 0.0) -> None:
+        """Cause a fault, or with None mend one.
+
+        A timeout, an overrun or an underrun happens once, after this long a time of samples with
+        the shutter open. The card is pulled at that time too. It and the rest last until mended.
+        """
+        with self.card.lock:
+            self.card.inject(fault, after_lit_s)
+
+    def state(self) -> CardState:
+        with self.card.lock:
+            return self.card.state(len(self._servicer.tasks))
+
+    def close(self) -> None:
+        self._server.stop(None).wait()
+        self._workers.shutdown()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+
+class Rehearsal(Driver):
+    """The driver, on a virtual card of its own."""
+
+    def __init__(self, plan: Plan, clock: Clock = Clock.PACED) -> None:
+        self.daq = VirtualDaq(plan, clock)
+        try:
+            super().__init__(Wiring(self.daq.connect()), plan.seed)
+        except BaseException:
+            self.daq.close()
+            raise
+
+    def true_positions(self) -> Floats:
+        return self.daq.card.microscope.specimen.true_positions()
+
+    def true_doses_s(self) -> Floats:
+        return self.daq.card.microscope.specimen.true_doses_s()
+
+    def close(self) -> None:
+        try:
+            super().close()
+        finally:
+            self.daq.close()

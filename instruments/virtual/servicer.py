@@ -1,0 +1,255 @@
+"""NI's gRPC service, as far as this driver and a plain scanning loop use it.
+
+Each function answers the call of its name, with the fields of its reply.
+"""
+
+import itertools
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import grpc
+import numpy as np
+from nidaqmx._stubs import nidaqmx_pb2
+from nidaqmx.constants import FillMode, Level, TaskMode, WDTTaskAction
+from nidaqmx.error_codes import DAQmxErrors as Code
+
+from .card import Card
+from .clocked import CounterTask, OutputTask
+from .models import Fault, Refusal
+from .tasks import (
+    LINES,
+    TERMINALS,
+    LineTask,
+    ReadBackTask,
+    State,
+    Task,
+    WatchdogTask,
+    channel_on,
+    check_device,
+)
+
+Reply = dict[str, Any] | None
+_Kind = TypeVar("_Kind", bound=Task)
+_SERVICE = nidaqmx_pb2.DESCRIPTOR.services_by_name["NiDAQmx"]
+
+# NI's numbers for the properties that are served.
+_DEVICE_NAMES, _TASK_NAME, _COUNT_TERMINAL, _EXPIRED = 0x193B, 0x1276, 0x18C7, 0x21A8
+_RATE, _LENGTH, _OUTPUT_BUFFER, _AVAILABLE = 0x1344, 0x1310, 0x186D, 0x1223
+_READ_CHANNELS, _WRITE_CHANNELS = 0x217B, 0x217E
+_DRIVER_VERSION = {0x1272: 25, 0x1923: 0, 0x2F22: 0}
+
+
+def _served(request: Any, values: dict[int, Any]) -> Any:
+    if request.attribute_raw not in values:
+        raise Refusal(Code.ATTR_NOT_SUPPORTED, f"No property {request.attribute_raw:#x} here.")
+    return values[request.attribute_raw]
+
+
+class Servicer:
+    def __init__(self, card: Card) -> None:
+        self.card = card
+        self.tasks: dict[str, Task] = {}
+        self._numbers = itertools.count()
+
+    def handler(self) -> Any:
+        """What a gRPC server needs. A call that is not written here is unimplemented."""
+        calls = {
+            method.name: grpc.unary_unary_rpc_method_handler(
+                self._guarded(getattr(self, method.name), method.output_type.name),
+                getattr(nidaqmx_pb2, method.input_type.name).FromString,
+                getattr(nidaqmx_pb2, method.output_type.name).SerializeToString,
+            )
+            for method in _SERVICE.methods
+            if hasattr(self, method.name)
+        }
+        return grpc.method_handlers_generic_handler(_SERVICE.full_name, calls)
+
+    def _guarded(self, answer: Callable[[Any], Reply], reply_name: str) -> Callable[..., Any]:
+        reply_type = getattr(nidaqmx_pb2, reply_name)
+
+        def call(request: Any, context: Any) -> Any:
+            with self.card.lock:
+                if self.card.lasting_fault is Fault.NO_DRIVER:
+                    context.abort(grpc.StatusCode.NOT_FOUND, "The library could not be loaded.")
+                try:
+                    self.card.catch_up()
+                    return reply_type(**(answer(request) or {}))
+                except Refusal as refusal:
+                    context.set_trailing_metadata([("ni-error", str(refusal.code))])
+                    context.abort(grpc.StatusCode.UNKNOWN, str(refusal))
+
+        return call
+
+    def _task(self, request: Any, kind: type[_Kind], adding: bool = False) -> _Kind:
+        """The request's task. Its first channel decides what kind it is."""
+        if (task := self.tasks.get(name := request.task.name)) is None:
+            raise Refusal(Code.INVALID_TASK, "The task does not exist.")
+        if adding and not task.channels:
+            task = self.tasks[name] = kind(self.card, self.tasks)
+        task.check_present()
+        if not isinstance(task, kind):
+            code = Code.MULTI_CHAN_TYPES_IN_TASK if adding else Code.INVALID_TASK
+            raise Refusal(code, "The task holds another kind of channel.")
+        return task
+
+    def _register(self, name: str, task: Task) -> Reply:
+        if name in self.tasks:
+            raise Refusal(Code.DUPLICATE_TASK, f"There is already a task {name}.")
+        name = name or f"_unnamedTask<{next(self._numbers):X}>"
+        self.tasks[name] = task
+        return {"task": {"name": name}, "new_session_initialized": True}
+
+    def GetSystemInfoAttributeUInt32(self, request: Any) -> Reply:
+        return {"value": _served(request, _DRIVER_VERSION)}
+
+    def GetSystemInfoAttributeString(self, request: Any) -> Reply:
+        names = "" if self.card.lasting_fault is Fault.PULLED else self.card.name
+        return {"value": _served(request, {_DEVICE_NAMES: names})}
+
+    def _device_attribute(self, request: Any) -> Reply:
+        card, model = self.card, self.card.model
+        check_device(card, request.device_name)
+
+        def listed(names: Any, slash: str = "") -> str:
+            return ", ".join(f"{slash}{card.name}/{name}" for name in names)
+
+        values = {
+            0x0631: card.hardware.virtual.model,
+            0x231F: listed(card.pins_v),
+            0x2322: listed(LINES),
+            0x2324: listed(f"ctr{index}" for index in range(model.counters)),
+            0x2A40: listed([*TERMINALS, "ao/SampleClock"], "/"),
+            0x2996: bool(model.output_rates_hz),
+            0x299B: model.range_v,
+            0x299E: bool(model.output_rates_hz),
+        }
+        if model.output_rates_hz:
+            values[0x2997] = model.output_rates_hz[0]
+        return {"value": _served(request, values)}
+
+    GetDeviceAttributeString = GetDeviceAttributeBool = _device_attribute
+    GetDeviceAttributeDouble = GetDeviceAttributeDoubleArray = _device_attribute
+
+    def CreateTask(self, request: Any) -> Reply:
+        return self._register(request.session_name, Task(self.card, self.tasks))
+
+    def GetTaskAttributeString(self, request: Any) -> Reply:
+        return {"value": _served(request, {_TASK_NAME: request.task.name})}
+
+    def ClearTask(self, request: Any) -> None:
+        if (task := self.tasks.pop(request.task.name, None)) is None:
+            raise Refusal(Code.INVALID_TASK, "The task does not exist.")
+        task.clear()
+
+    def CreateAOVoltageChan(self, request: Any) -> None:
+        task = self._task(request, OutputTask, adding=True)
+        task.add(request.physical_channel, request.min_val, request.max_val)
+
+    def CreateAIVoltageChan(self, request: Any) -> None:
+        self._task(request, ReadBackTask, adding=True).add(request.physical_channel)
+
+    def CreateCICountEdgesChan(self, request: Any) -> None:
+        self._task(request, CounterTask, adding=True).add(request.counter)
+
+    def CreateDOChan(self, request: Any) -> None:
+        self._task(request, LineTask, adding=True).add_channel(request.lines, LINES)
+
+    def SetChanAttributeString(self, request: Any) -> None:
+        task = self._task(request, CounterTask)
+        task.reconfigure()
+        task.terminal = _served(request, {_COUNT_TERMINAL: request.value})
+
+    def CfgSampClkTiming(self, request: Any) -> None:
+        self._task(request, Task).set_clock(
+            request.rate, request.source, request.sample_mode_raw, request.samps_per_chan
+        )
+
+    def GetTimingAttributeDouble(self, request: Any) -> Reply:
+        return {
+            "value": _served(request, {_RATE: self._task(request, OutputTask).actual_rate_hz()})
+        }
+
+    def SetTimingAttributeUInt64(self, request: Any) -> None:
+        task = self._task(request, Task)
+        task.reconfigure()
+        task.length = _served(request, {_LENGTH: request.value})
+
+    def SetBufferAttributeUInt32(self, request: Any) -> None:
+        length = _served(request, {_OUTPUT_BUFFER: request.value})
+        self._task(request, OutputTask).set_buffer_length(length)
+
+    def TaskControl(self, request: Any) -> None:
+        task = self._task(request, Task)
+        actions: dict[TaskMode, Callable[[], None]] = {
+            TaskMode.TASK_VERIFY: task.verify,
+            TaskMode.TASK_RESERVE: lambda: task.advance_to(State.RESERVED),
+            TaskMode.TASK_COMMIT: lambda: task.advance_to(State.COMMITTED),
+            TaskMode.TASK_UNRESERVE: task.unreserve,
+            TaskMode.TASK_START: task.start,
+        }
+        actions.get(TaskMode(request.action_raw), task.stop)()
+
+    def StartTask(self, request: Any) -> None:
+        self._task(request, Task).start()
+
+    def StopTask(self, request: Any) -> None:
+        self._task(request, Task).stop()
+
+    def GetWriteAttributeUInt32(self, request: Any) -> Reply:
+        channels = len(self._task(request, Task).channels)
+        return {"value": _served(request, {_WRITE_CHANNELS: channels})}
+
+    def GetReadAttributeUInt32(self, request: Any) -> Reply:
+        if request.attribute_raw == _AVAILABLE:
+            return {"value": self._task(request, CounterTask).available()}
+        channels = len(self._task(request, Task).channels)
+        return {"value": _served(request, {_READ_CHANNELS: channels})}
+
+    def WriteAnalogF64(self, request: Any) -> Reply:
+        if request.data_layout_raw != FillMode.GROUP_BY_CHANNEL.value:
+            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "Group the samples by channel.")
+        flat = np.array(request.write_array, dtype=np.float64)
+        self._task(request, OutputTask).write(flat, request.num_samps_per_chan, request.auto_start)
+        return {"samps_per_chan_written": request.num_samps_per_chan}
+
+    def WriteDigitalLines(self, request: Any) -> Reply:
+        self._task(request, LineTask).write(request.write_array, request.auto_start)
+        return {"samps_per_chan_written": 1}
+
+    def ReadAnalogF64(self, request: Any) -> Reply:
+        return {"read_array": self._task(request, ReadBackTask).read(), "samps_per_chan_read": 1}
+
+    def ReadCounterScalarU32(self, request: Any) -> Reply:
+        return {"value": self._task(request, CounterTask).read_now()}
+
+    def ReadCounterU32Ex(self, request: Any) -> Reply:
+        wanted = request.num_samps_per_chan
+        if request.array_size_in_samps < wanted:
+            raise Refusal(Code.READ_BUFFER_TOO_SMALL, "The array is too small.")
+        samples = self._task(request, CounterTask).read(wanted, request.timeout)
+        return {
+            "status": 0 if len(samples) == wanted else int(Code.SAMPLES_NOT_YET_AVAILABLE),
+            "read_array": samples.tolist(),
+            "samps_per_chan_read": len(samples),
+        }
+
+    def CreateWatchdogTimerTaskEx(self, request: Any) -> Reply:
+        task = WatchdogTask(self.card, self.tasks, request.device_name, request.timeout)
+        return self._register(request.session_name, task)
+
+    def CfgWatchdogDOExpirStates(self, request: Any) -> None:
+        task = self._task(request, WatchdogTask)
+        task.reconfigure()
+        line = channel_on(self.card, request.channel_names, LINES)
+        task.safe_levels[line] = request.expir_state_array[0] == Level.HIGH.value
+
+    def ControlWatchdogTask(self, request: Any) -> None:
+        task = self._task(request, WatchdogTask)
+        if request.action_raw == WDTTaskAction.RESET_TIMER.value:
+            task.feed()
+        else:
+            self.card.watchdog_expired = False
+
+    def GetWatchdogAttributeBool(self, request: Any) -> Reply:
+        self._task(request, WatchdogTask)
+        return {"value": _served(request, {_EXPIRED: self.card.watchdog_expired})}

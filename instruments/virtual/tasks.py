@@ -1,0 +1,202 @@
+"""NI-DAQmx's task model: channels, reservation and the states from verified to running."""
+
+import math
+import time
+from enum import IntEnum
+
+from nidaqmx.constants import AcquisitionType
+from nidaqmx.error_codes import DAQmxErrors as Code
+
+from .card import Card
+from .models import Fault, Refusal
+
+LINES = [f"port{port}/line{line}" for port in range(3) for line in range(8)]
+TERMINALS = [f"PFI{index}" for index in range(16)]
+
+
+class State(IntEnum):
+    VERIFIED = 0
+    RESERVED = 1
+    COMMITTED = 2
+    RUNNING = 3
+
+
+def check_device(card: Card, device: str) -> None:
+    if card.lasting_fault is Fault.PULLED:
+        raise Refusal(Code.DEV_CANNOT_BE_ACCESSED, "The device cannot be accessed.")
+    if device.lower() != card.name.lower():
+        raise Refusal(Code.INVALID_DEVICE_ID, f"There is no device {device}.")
+
+
+def channel_on(card: Card, physical: str, offered: list[str]) -> str:
+    """The channel's name without its device, in lower case."""
+    device, _, channel = physical.lstrip("/").partition("/")
+    check_device(card, device)
+    if channel.lower() not in offered:
+        raise Refusal(Code.PHYSICAL_CHAN_DOES_NOT_EXIST, f"There is no channel {physical}.")
+    return channel.lower()
+
+
+class Task:
+    """The part that every kind of task shares. `others` is every task on the card."""
+
+    def __init__(self, card: Card, others: "dict[str, Task]") -> None:
+        self.card = card
+        self.channels: list[str] = []
+        self.state = State.VERIFIED
+        # With no rate, the task is timed by software.
+        self.rate_hz: float | None = None
+        self.clock_source = ""
+        self.finite = True
+        self.length = 0
+        self._others = others
+        self._stops_to = State.VERIFIED
+        self._unpluggings = card.unpluggings
+
+    def check_present(self) -> None:
+        if self.channels and self._unpluggings != self.card.unpluggings:
+            raise Refusal(Code.RUNTIME_ABORTED_ROUTING, "The device was removed from the system.")
+
+    def reconfigure(self) -> None:
+        """Come before any change of a setting."""
+        if self.state is State.RUNNING:
+            raise Refusal(Code.CANNOT_SET_PROPERTY_WHEN_TASK_RUNNING, "The task is running.")
+        self.state = min(self.state, State.RESERVED)
+
+    def add_channel(self, physical: str, offered: list[str]) -> str:
+        self.reconfigure()
+        if (channel := channel_on(self.card, physical, offered)) in self.channels:
+            raise Refusal(Code.CHAN_ALREADY_IN_TASK, f"{physical} is already in the task.")
+        self.channels.append(channel)
+        return channel
+
+    def set_clock(self, rate_hz: float, source: str, mode: int, length: int) -> None:
+        self.reconfigure()
+        self.rate_hz, self.clock_source, self.length = rate_hz, source, length
+        self.finite = mode == AcquisitionType.FINITE.value
+
+    def resources(self) -> set[str]:
+        return set(self.channels)
+
+    def verify(self) -> None:
+        if not self.channels:
+            raise Refusal(Code.CAN_NOT_PERFORM_OP_WHEN_NO_CHANS_IN_TASK, "The task is empty.")
+        if self.rate_hz is None:
+            return
+        if not self.card.model.output_rates_hz:
+            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "This device has no sample clock.")
+        if self.length < 2 or not self.rate_hz > 0:
+            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "A clock needs a rate and two samples.")
+
+    def advance_to(self, state: State) -> None:
+        if state <= self.state:
+            return
+        self.verify()
+        holders = [each for each in self._others.values() if each.holds_resources()]
+        taken = {name for each in holders if each is not self for name in each.resources()}
+        if self.card.lasting_fault is Fault.RESERVED:
+            taken |= set(self.card.pins_v)
+        if clash := taken & self.resources():
+            raise Refusal(Code.PAL_RESOURCE_RESERVED, f"{min(clash)} is reserved.")
+        self.state = state
+
+    def holds_resources(self) -> bool:
+        return self.state >= State.RESERVED and self._unpluggings == self.card.unpluggings
+
+    def unreserve(self) -> None:
+        self.check_stopped()
+        self.state = State.VERIFIED
+
+    def check_stopped(self) -> None:
+        if self.state is State.RUNNING:
+            raise Refusal(Code.CAN_NOT_PERFORM_OP_WHILE_TASK_RUNNING, "The task is running.")
+
+    def start(self) -> None:
+        self.check_stopped()
+        before = self.state
+        self.advance_to(State.COMMITTED)
+        try:
+            self.on_start()
+        except Refusal:
+            self.state = before
+            raise
+        # Stopping undoes whatever starting had to do.
+        self._stops_to, self.state = before, State.RUNNING
+
+    def stop(self) -> None:
+        if self.state is State.RUNNING:
+            self.state = self._stops_to
+            self.on_stop()
+
+    def clear(self) -> None:
+        """Free the task, whatever went wrong with it."""
+        try:
+            self.check_present()
+            self.stop()
+        except Refusal:
+            self.state = State.VERIFIED
+
+    def on_start(self) -> None:
+        """What this kind of task does to the card."""
+
+    def on_stop(self) -> None:
+        """What this kind of task does to the card."""
+
+
+class LineTask(Task):
+    def on_start(self) -> None:
+        # A line that floated is driven low until something is written.
+        self.card.write_lines(
+            {line: False for line in self.channels if line not in self.card.lines}
+        )
+
+    def write(self, levels: bytes, auto_start: bool) -> None:
+        if self.state is not State.RUNNING and not auto_start:
+            raise Refusal(
+                Code.CANNOT_WRITE_WHEN_AUTO_START_FALSE_AND_TASK_NOT_RUNNING, "Start the task."
+            )
+        if len(levels) != len(self.channels):
+            raise Refusal(Code.WRITE_NUM_CHANS_MISMATCH, "The data does not match the lines.")
+        if self.card.watchdog_expired:
+            raise Refusal(Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED, "The watchdog has expired.")
+        before = self.state
+        self.advance_to(State.COMMITTED)
+        self.state = before
+        self.card.write_lines(dict(zip(self.channels, map(bool, levels), strict=True)))
+
+
+class ReadBackTask(Task):
+    """Analog input from the internal channels that see the outputs."""
+
+    def add(self, physical: str) -> None:
+        self.add_channel(physical, [f"_{pin}_vs_aognd" for pin in self.card.pins_v])
+
+    def read(self) -> list[float]:
+        self.verify()
+        return [self.card.pins_v[channel.split("_")[1]] for channel in self.channels]
+
+
+class WatchdogTask(Task):
+    def __init__(self, card: Card, others: dict[str, Task], device: str, timeout_s: float) -> None:
+        super().__init__(card, others)
+        check_device(card, device)
+        if not card.model.watchdog:
+            raise Refusal(Code.WATCHDOG_TIMER_NOT_SUPPORTED, "This device has no watchdog.")
+        if not 0 < timeout_s < 34:
+            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "The timeout must be under 34 s.")
+        self.channels = ["watchdog"]
+        self.safe_levels: dict[str, bool] = {}
+        self._timeout_s = timeout_s
+
+    def on_start(self) -> None:
+        self.card.watchdog_lines = self.safe_levels
+        self.card.watchdog_due_at = time.perf_counter() + self._timeout_s
+
+    def on_stop(self) -> None:
+        self.card.watchdog_due_at = math.inf
+
+    def feed(self) -> None:
+        if self.state is not State.RUNNING:
+            raise Refusal(Code.CANNOT_PERFORM_OP_WHEN_TASK_NOT_RUNNING, "Start the watchdog.")
+        if not self.card.watchdog_expired:
+            self.on_start()

@@ -1,0 +1,166 @@
+"""Counts are tied to where the mirrors really were."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support_hardware import SPOT, card_and_driver, plan_of, poisson_score, rig_with, run, stare
+
+from halflie import Block, Box, optics
+from halflie.painting import lattice
+from halflie_instruments.ni import driver as driver_module
+from halflie_instruments.ni.detector import counts_between
+from halflie_instruments.ni.waveform import Composer, check_limits
+from halflie_instruments.ni.wiring import Wiring
+from halflie_instruments.virtual.microscope import Servo
+
+TICK_S = 10e-6
+
+
+def composed(rig, block):
+    wiring = Wiring(rig)
+    now_v = np.zeros(len(wiring.channels))
+    waveform = Composer(wiring, TICK_S).play(block, wiring.levels(block), now_v)
+    check_limits(wiring, waveform.volts, now_v, TICK_S)
+    return waveform
+
+
+def worst_miss_um(rig, block):
+    """The furthest that the virtual mirrors' mean position in a gate is from its point."""
+    waveform, hardware = composed(rig, block), Wiring(rig).hardware
+    misses = []
+    for axis, mirror in enumerate([hardware.x, hardware.y]):
+        servo = Servo(hardware.virtual.lag_s, hardware.virtual.damping, TICK_S, 0.0)
+        path_um = mirror.zero_v_um + mirror.um_per_v * servo.follow(waveform.volts[axis])
+        summed = np.concatenate([[0], path_um.cumsum()])
+        means = (summed[waveform.ends] - summed[waveform.starts]) / (
+            waveform.ends - waveform.starts
+        )
+        misses.append(np.abs(means - block.lo[:, axis]).max())
+    return max(misses)
+
+
+def serpentine(gate_s=TICK_S, size_um=20, rows=6):
+    return Block.points(lattice(Box.of([0, 0], [size_um, 0.2 * rows]), np.full(2, 0.2)), gate_s)
+
+
+@pytest.mark.parametrize("damping", [0.5, 0.8, 1.0, 1.6])
+@pytest.mark.parametrize("lag_s", [0.0, 3e-6, 104e-6, 196e-6])
+@pytest.mark.parametrize("gate_s", [10e-6, 70e-6, 600e-6])
+def test_sweeps_and_turnarounds_keep_within_the_tolerance(lag_s, damping, gate_s):
+    mirrors = {"lag_s": lag_s, "damping": damping}
+    rig = rig_with({"mirrors": mirrors, "virtual": mirrors})
+    assert worst_miss_um(rig, serpentine(gate_s, rows=3)) < 1.1 * rig.fwhm_um / 10
+
+
+strokes = st.tuples(
+    st.tuples(st.floats(0, 20), st.floats(0, 20)) | st.none(),
+    st.tuples(st.floats(-0.6, 0.6), st.floats(-0.6, 0.6)),
+    st.integers(1, 30),
+    st.sampled_from([10e-6, 14e-6, 50e-6, 300e-6, 2e-3]),
+)
+
+
+@settings(max_examples=150, deadline=None)
+@given(st.lists(strokes, min_size=1, max_size=8), st.sampled_from([0.4, 0.5, 10.0]))
+def test_any_path_keeps_the_limits_and_the_tolerance(path, limit_v):
+    points, gates_s = [np.full(2, 10.0)], []
+    for start, step, count, gate_s in path:
+        origin = points[-1] if start is None else np.array(start)
+        points += list(np.clip(origin + np.outer(np.arange(1, count + 1), step), 0, 20))
+        gates_s += [gate_s] * count
+    limits = {
+        f"{axis}.{end}": v for axis in "xy" for end, v in [("min_v", -limit_v), ("max_v", limit_v)]
+    }
+    rig = rig_with(limits | {"y.um_per_v": -25.0})
+    assert worst_miss_um(rig, Block.points(points[1:], gates_s)) < 1.1 * rig.fwhm_um / 10
+
+
+def test_uncompensated_mirrors_miss_by_their_lag_times_the_speed():
+    miss_um = worst_miss_um(rig_with({"mirrors.lag_s": 0.0}), serpentine())
+    assert miss_um >= 0.99 * 150e-6 * 0.2 / TICK_S
+
+
+def test_only_the_turns_of_a_raster_cost_time():
+    block = serpentine()
+    waveform = composed(rig_with(), block)
+    gaps = waveform.starts[1:] - waveform.ends[:-1]
+    turns = np.diff(block.lo[:, 1]) != 0
+    assert not gaps[~turns].any()
+    assert gaps[turns].max() * TICK_S < 6 * 150e-6
+
+
+def sweep_deviance(rig):
+    """How badly a bright spot's counts in a full-speed sweep fit the model, in standard errors."""
+    line = np.array(SPOT) + np.outer(np.arange(-15, 16) * 0.1, [1, 0])
+    both_ways = Block.points([*line, *line[::-1]], TICK_S)
+    with card_and_driver(plan_of(rig)) as (_, driver):
+        block = Block.points(np.tile(both_ways.lo, (150, 1)), TICK_S)
+        counts = run(driver, block).counts.reshape(150, -1).sum(axis=0)
+    empty_cps, peak_cps = optics.rates_cps(rig, both_ways)
+    means = 150 * TICK_S * (empty_cps + peak_cps * optics.gain(rig, both_ways, SPOT))
+    return (np.sum((counts - means) ** 2 / means) - len(means)) / np.sqrt(2 * len(means))
+
+
+def test_a_sweep_fits_the_model():
+    assert sweep_deviance(rig_with()) < 4
+
+
+def test_an_uncompensated_lag_is_caught():
+    assert sweep_deviance(rig_with({"mirrors.lag_s": 0.0})) > 20
+
+
+@pytest.mark.parametrize("shift", [-1, 1])
+def test_an_offset_of_one_sample_is_caught(monkeypatch, shift):
+    def offset(totals, starts, ends):
+        return counts_between(
+            totals, *(np.minimum(at + shift, len(totals) - 1) for at in (starts, ends))
+        )
+
+    monkeypatch.setattr(driver_module, "counts_between", offset)
+    assert sweep_deviance(rig_with()) > 10
+
+
+def test_counts_are_right_across_the_wrap():
+    totals = np.array([2**32 - 2, 2**32 - 1, 3, 10], dtype=np.uint32)
+    assert counts_between(totals, np.array([0, 1, 2]), np.array([1, 2, 3])).tolist() == [1, 4, 7]
+
+
+def test_a_clock_that_the_card_rounds_still_gives_the_gate_asked_for():
+    rig = rig_with({"virtual.model": "PCI-6251"}, min_gate_s=3.33e-6)
+    with card_and_driver(plan_of(rig, rate_cps=2e6)) as (_, driver):
+        counts = run(driver, stare(gates=20_000, gate_s=3.33e-6)).counts
+    # The tick is 3.35 us, so whole ticks would count 0.6% too many, and two ticks double.
+    assert abs(poisson_score(counts, 20_000 * 3.33e-6 * 2_005_100)) < 4
+
+
+def test_settling_is_time_and_dose_on_a_rig_that_cannot_blank():
+    with card_and_driver() as (_, driver):
+        hops = Block.points(np.tile([(2, 2), (18, 2)], (5, 1)), 100e-6)
+        readout = run(driver, hops)
+    assert np.all(readout.elapsed_s[1:] >= 100e-6 + 0.3e-3 + 16 / 100_000)
+    np.testing.assert_allclose(readout.settling_s[1:], readout.elapsed_s[1:] - 100e-6)
+    # The shutter's opening is lit too.
+    assert readout.settling_s[0] >= 5e-3
+
+
+def test_a_power_channel_keeps_the_moves_dark():
+    rig = rig_with(preset="virtual-ni-shaped")
+    # Each hop crosses the emitter.
+    hops = Block.points(np.tile([(1.2, 17.6), (5.2, 17.6)], (50, 1)), 100e-6)
+    with card_and_driver(plan_of(rig)) as (daq, driver):
+        readout = run(driver, hops)
+        assert daq.state().volts["ao3"] == 0
+        assert daq.card.microscope.specimen.true_doses_s()[0] < 1e-9
+    np.testing.assert_allclose(readout.settling_s, 10e-6)
+
+
+@pytest.mark.parametrize(("rate_cps", "flagged"), [(3e6, False), (15e6, True)])
+def test_dead_time_is_corrected_and_saturation_flagged(rate_cps, flagged):
+    rig = rig_with({"detector.dead_time_s": 40e-9, "detector.max_rate_cps": 20e6})
+    with card_and_driver(plan_of(rig, rate_cps=rate_cps, dead_time_s=40e-9)) as (_, driver):
+        readout = run(driver, stare(gates=200, gate_s=100e-6))
+    # The correction widens the noise by the square root of 1 + rate * dead time.
+    score = poisson_score(readout.counts, 0.02 * (rate_cps + 5_100))
+    assert abs(score) < 4 * np.sqrt(1 + rate_cps * 40e-9)
+    assert readout.saturated.tolist() == [flagged] * 200
