@@ -1,5 +1,7 @@
 """q-sectioning where a photon may come from the background, and windows are blurred."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ..block import Block, Box, Counts, Floats
@@ -122,12 +124,20 @@ class OpticalQSection(Strategy):
         self._aim: Floats = self._path[-1].cell.centre
 
     def _back_up(self) -> None:
-        while len(self._path) > 1:
-            reach = self._path[-1].cell.grown(self._path[-2].margin, self.rig.field)
-            if self._posterior.probability(reach) >= _ABANDONED:
+        for depth, (level, below) in enumerate(pairwise(self._path), 1):
+            if self._was_wrong(level, below.cell):
+                del self._path[depth:]
+                self._enter()
                 return
-            self._path.pop()
-            self._enter()
+
+    def _was_wrong(self, level: Level, chosen: Box) -> bool:
+        inside = self._posterior.probability(chosen)
+        if inside >= _ABANDONED:
+            return False
+        if self._posterior.probability(chosen.grown(level.margin, self.rig.field)) < _ABANDONED:
+            return True
+        # The emitter is near an edge, and the search must go on from the side that it is on.
+        return self._posterior.probability(self._likeliest_section(level)) > 2 * inside
 
     def _advance(self) -> None:
         while not self._coarse_box_holds():
