@@ -12,6 +12,7 @@ DELIMITERS = ("\t", ";", "|", ",", " ")
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
+_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/?[AV]\b)|%|//|!)')
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?(?:[.,]?\d[\d.,]*(?:[ ']\d{{3}}[\d.,]*)*{_EXPONENT}|inf)", re.I)
 
@@ -64,6 +65,10 @@ def split_row(line: str, delimiter: str) -> list[str]:
     except csv.Error:
         return [line]
     return [cell.strip() for cell in cells]
+
+
+def is_comment(line: str) -> bool:
+    return bool(_COMMENT.match(line))
 
 
 def holds_no_value(cell: str) -> bool:

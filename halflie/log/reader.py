@@ -16,7 +16,7 @@ from ..block import Exposures, Floats
 from ..checks import check_integer, check_number
 from ..errors import InputError
 from ..plan import Plan
-from ..result import Result
+from ..result import Outcome, Result
 from . import database
 from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack
 
@@ -72,6 +72,13 @@ class Log:
         if self.result is not None:
             return self.result.outcome.value
         return "running" if self.running else "interrupted"
+
+    @property
+    def resumable(self) -> bool:
+        """Whether the search broke off before its end."""
+        if self.result is None:
+            return not self.running
+        return self.result.outcome in (Outcome.STOPPED, Outcome.FAULT)
 
     def refresh(self) -> None:
         """Take in what was written since the log was opened."""

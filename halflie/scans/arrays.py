@@ -119,7 +119,7 @@ def _heading(key: str, stored: Stored) -> str:
 
 def _unheaded_table(values: Floats, name: str) -> Image:
     columns = values.T if values.shape[0] > values.shape[1] else values
-    headings = ["x", "y", "z"][: len(columns) - 1] + ["rate"]
+    headings = [*"xyz"[: len(columns) - 1], "rate"]
     image = image_of_columns(dict(zip(headings, columns.astype(float), strict=True)), None, name)
     return image.remarking(f"The columns are taken as {', '.join(headings)}.")
 

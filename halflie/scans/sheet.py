@@ -15,6 +15,7 @@ from ..errors import InputError
 from ..spreadsheet import (
     DELIMITERS,
     decimal_mark,
+    is_comment,
     looks_numeric,
     parse_number,
     plain_signs,
@@ -28,7 +29,6 @@ _PIECE_CHARACTERS = 1 << 20
 _SAMPLE_LINES = 40
 _SAMPLE_CELLS = 64
 _MOST_PREAMBLE_LINES = 10_000
-_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/?[AV]\b)|%|//|!)')
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +96,7 @@ def _lines_from_the_end(text: str) -> Iterator[tuple[int, str]]:
     while end > 0:
         start = text.rfind("\n", 0, end) + 1
         line = text[start:end]
-        if line.strip('\t ;,|"\x1a') and not _COMMENT.match(line):
+        if line.strip('\t ;,|"\x1a') and not is_comment(line):
             yield end, line
         end = start - 1
 
@@ -129,7 +129,7 @@ def _split_preamble(text: str, layout: _Layout, name: str) -> tuple[list[str], i
     while len(preamble) < _MOST_PREAMBLE_LINES and start < len(text):
         end = text.find("\n", start)
         line = text[start : end if end >= 0 else None]
-        if not _COMMENT.match(line) and layout.fits(split_row(line, layout.delimiter)):
+        if not is_comment(line) and layout.fits(split_row(line, layout.delimiter)):
             return preamble, start
         preamble.append(line)
         start += len(line) + 1
@@ -179,7 +179,7 @@ def _parse_cell_by_cell(
 ) -> Floats:
     rows = []
     for line_number, line in enumerate(piece.split("\n"), first_line):
-        if not line.strip() or _COMMENT.match(line):
+        if not line.strip() or is_comment(line):
             continue
         cells = [cell.strip() for cell in line.split("\t")]
         place = f"Line {line_number:,} of {name}"

@@ -1,0 +1,18 @@
+"""Points of interest: named positions, kept on disk and exchanged with Qudi and spreadsheets."""
+
+from .exchange import POINT_FILTERS, POINT_SUFFIXES, export_points, is_point_list, read_points
+from .point import Point
+from .point_list import PointList, default_points_path
+from .table import MissingLengthUnit
+
+__all__ = [
+    "POINT_FILTERS",
+    "POINT_SUFFIXES",
+    "MissingLengthUnit",
+    "Point",
+    "PointList",
+    "default_points_path",
+    "export_points",
+    "is_point_list",
+    "read_points",
+]

@@ -1,0 +1,198 @@
+"""Points as rows of text: our CSV, Qudi's POI lists and whatever a spreadsheet makes of them."""
+
+import csv
+import io
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..errors import InputError
+from ..labels import UM_PER_UNIT, Label, rate_scale, stated_um_per, um_per
+from ..rig import AXIS_NAMES
+from ..spreadsheet import (
+    DELIMITERS,
+    as_text,
+    decimal_mark,
+    from_text,
+    is_comment,
+    looks_numeric,
+    parse_number,
+    plain_signs,
+    split_row,
+)
+from . import qudi
+from .point import FARTHEST_UM, MEASURES, Namer, Point, check_count
+
+_MOST_PREAMBLE_LINES = 200
+_MOST_HEADING_CHARACTERS = 2000
+_NEW_QUDI_KEY = re.compile(r"\W*roi_name=")
+_OLDEST_QUDI_HEADINGS = ["poi name", "poi key", "x", "y", "z"]
+_ROLES = {
+    **dict.fromkeys(("name", "poi name", "label", "poi", "point", "emitter", "id"), "name"),
+    **dict.fromkeys(("rate", "count rate", "peak rate", "brightness", "signal"), "rate_cps"),
+    **dict.fromkeys(("fwhm", "width"), "fwhm_um"),
+    "background": "background_cps",
+    **{f"{axis} uncertainty": f"{axis} uncertainty" for axis in AXIS_NAMES},
+}
+
+
+class MissingLengthUnit(InputError):
+    """The table does not settle the unit of its positions; one of `choices` would."""
+
+    choices = tuple(UM_PER_UNIT)
+
+
+@dataclass(frozen=True)
+class Heading:
+    """The columns of a table, by what they hold, and the index of the line that its rows follow."""
+
+    line: int
+    delimiter: str
+    width: int
+    columns: dict[str, tuple[int, Label]]
+
+
+def to_csv(points: Sequence[Point]) -> str:
+    axes = AXIS_NAMES[: max(len(point.position) for point in points)]
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    lengths = [f"{axis}{kind}_um" for kind in ("", "_uncertainty") for axis in axes]
+    writer.writerow(["name", *lengths, *MEASURES])
+    for point in points:
+        padded = [(*each, *[None] * len(axes)) for each in (point.position, point.uncertainty)]
+        numbers = [value for each in padded for value in each[: len(axes)]]
+        writer.writerow([as_text(point.name), *numbers, *(getattr(point, m) for m in MEASURES)])
+    # Excel reads UTF-8 only after a byte-order mark, which other readers would rather not see.
+    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+
+
+def find_heading(lines: Sequence[str]) -> Heading | None:
+    head = lines[:_MOST_PREAMBLE_LINES]
+    for index, line in enumerate(head):
+        for delimiter in DELIMITERS:
+            cells = split_row(line[:_MOST_HEADING_CHARACTERS].lstrip("#% "), delimiter)
+            heading = _heading(index, delimiter, cells)
+            if "x" in heading.columns and not re.search("[:=]", line) and _is_whole(heading, cells):
+                return heading
+    # New Qudi writes no headings.
+    starts = [index for index, line in enumerate(head) if _NEW_QUDI_KEY.match(line)]
+    rows = [line for line in head if line.strip() and not is_comment(line)]
+    delimiter = next((d for d in DELIMITERS if rows and d in rows[0]), "\t")
+    return _heading(starts[0], delimiter, qudi.HEADINGS) if starts else None
+
+
+def _is_whole(heading: Heading, cells: list[str]) -> bool:
+    """Whether the line is a row of headings, and not a title that happens to have an x in it."""
+    if any(map(looks_numeric, cells)):
+        return False
+    return "y" in heading.columns or (heading.delimiter != " " and "name" in heading.columns)
+
+
+def _heading(line: int, delimiter: str, cells: Sequence[str]) -> Heading:
+    labels = [Label.of(cell) for cell in cells]
+    if [label.name for label in labels[:5]] == _OLDEST_QUDI_HEADINGS:
+        labels = [label._replace(unit="m") for label in labels]
+    columns: dict[str, tuple[int, Label]] = {}
+    for index, label in enumerate(labels):
+        if role := label.axis or _ROLES.get(label.name):
+            columns.setdefault(role, (index, label))
+    width = max((index + 1 for index, cell in enumerate(cells) if cell), default=0)
+    return Heading(line, delimiter, width, columns)
+
+
+def from_table(text: str, name: str, length_unit: str | None) -> tuple[Point, ...]:
+    lines = text.split("\n")
+    heading = find_heading(lines)
+    if heading is None:
+        raise InputError(
+            f"{name} is not a list of points, which is a POI list of Qudi or a table under "
+            'headings such as "name, x (µm), y (µm)".'
+        )
+    rows = _rows(lines, heading, name)
+    scales = _scales(heading, length_unit, name)
+    numeric = [plain_signs(row[role]) for row in rows.values() for role in scales]
+    mark = decimal_mark(["\t".join(numeric)], heading.delimiter, name)
+    namer, points = Namer(), []
+    # Those with names go first, so that none loses its own to a nameless point.
+    names = {
+        line: namer.claim(from_text(row.get("name", "")))
+        for line, row in sorted(rows.items(), key=lambda item: not item[1].get("name"))
+    }
+    for line, row in rows.items():
+        place = f"Line {line:,} of {name}"
+        numbers = {role: _number(row[role], mark, by, place) for role, by in scales.items()}
+        points.append(_point(names[line], numbers, place))
+    return tuple(points)
+
+
+def _rows(lines: Sequence[str], heading: Heading, name: str) -> dict[int, dict[str, str]]:
+    """The cells of each row by what they hold, keyed by the number of the line."""
+    rows = {}
+    for number, line in enumerate(lines[heading.line + 1 :], heading.line + 2):
+        cells = split_row(line.strip("\x1a"), heading.delimiter)
+        row = {
+            role: cells[index] if index < len(cells) else ""
+            for role, (index, _) in heading.columns.items()
+        }
+        # A name may begin with #, as "#3" does.
+        remark = is_comment(line) and not (row.get("name") and looks_numeric(row["x"]))
+        if remark or not any(cells):
+            continue
+        if len(cells) < heading.width or any(cells[heading.width :]):
+            raise InputError(
+                f"Line {number:,} of {name} has {len(cells)} cells under {heading.width} headings; "
+                "the file may be cut off, or have decimal commas between commas."
+            )
+        rows[number] = row
+        check_count(len(rows))
+    if not rows:
+        raise InputError(f"{name} holds no points under its headings.")
+    return rows
+
+
+def _scales(heading: Heading, length_unit: str | None, name: str) -> dict[str, float]:
+    """What turns each column of numbers into µm or counts/s. One in another unit is left out."""
+    x_unit = heading.columns["x"][1].unit
+    scales = {}
+    for role, (_, label) in heading.columns.items():
+        if role.endswith("_cps"):
+            scale = rate_scale(label.unit)
+        else:
+            scale = stated_um_per(length_unit) if length_unit else um_per(label.unit or x_unit)
+        if scale is None and role in tuple(AXIS_NAMES):
+            fault = f"are in {label.unit!r}, which is no length" if label.unit else "have no unit"
+            raise MissingLengthUnit(f"The positions in {name} {fault}; say which unit they have.")
+        if scale is not None and role != "name":
+            scales[role] = scale
+    return scales
+
+
+def _number(cell: str, mark: str, scale: float, place: str) -> float | None:
+    try:
+        value = parse_number(plain_signs(cell), mark)
+    except ValueError:
+        raise InputError(f"{place} has {cell[:30]!r} where a number belongs.") from None
+    # Rounding takes off what the change of unit added: 1e-05 m is 10.000000000000002 µm.
+    return None if math.isnan(value) else value if scale == 1 else float(f"{value * scale:.15g}")
+
+
+def _point(name: str, numbers: dict[str, float | None], place: str) -> Point:
+    known = {role: value for role, value in numbers.items() if value is not None}
+    axes = "".join(axis for axis in AXIS_NAMES if axis in known)
+    # Only z may be left blank: a point without y is far likelier a slip than one on a line.
+    if not AXIS_NAMES.startswith(axes) or any(a in numbers and a not in known for a in "xy"):
+        raise InputError(f"{place} lacks a coordinate.")
+    position = tuple(known[axis] for axis in axes)
+    if FARTHEST_UM < (farthest_um := max(map(abs, position))) < math.inf:
+        raise MissingLengthUnit(
+            f"{place} puts a point {farthest_um / 1e6:.3g} m from the origin; "
+            "say which unit the positions really have."
+        )
+    errors = tuple(known[role] for axis in axes if (role := f"{axis} uncertainty") in known)
+    try:
+        return Point(
+            name, position, errors if len(errors) == len(axes) else (), *map(known.get, MEASURES)
+        )
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
