@@ -1,7 +1,9 @@
 """The record of a search: one SQLite file, written as it runs."""
 
+from .catalogue import LogEntry, list_logs
 from .database import LOG_SUFFIX
 from .export import EXPORT_FORMATS, export_log
+from .facts import search_facts
 from .reader import Log, open_log, set_note
 from .table import ExposureTable
 from .writer import LogWriter, new_log_path
@@ -11,9 +13,12 @@ __all__ = [
     "LOG_SUFFIX",
     "ExposureTable",
     "Log",
+    "LogEntry",
     "LogWriter",
     "export_log",
+    "list_logs",
     "new_log_path",
     "open_log",
+    "search_facts",
     "set_note",
 ]

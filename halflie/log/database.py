@@ -19,13 +19,14 @@ FORMAT_VERSION = 1
 APPLICATION_ID = int.from_bytes(b"Hlfl", "big")
 BUSY_TIMEOUT_S = 5.0
 SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")
+_ATTEMPTS_TO_HOLD = 3
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 SCHEMA = f"""
 PRAGMA application_id = {APPLICATION_ID};
 PRAGMA user_version = {FORMAT_VERSION};
 CREATE TABLE search (
-    key TEXT PRIMARY KEY,  -- software_version, started, plan, columns, note; at the end, result
+    key TEXT PRIMARY KEY,  -- software_version, started, plan, choices, columns, note, result
     value TEXT NOT NULL    -- JSON
 );
 CREATE TABLE chunks (
@@ -60,6 +61,23 @@ def connect(path: Path, parameters: str = "mode=rw") -> sqlite3.Connection:
 def store(connection: sqlite3.Connection, key: str, value: Any) -> None:
     text = json.dumps(value, default=lambda array: array.tolist())
     connection.execute("INSERT OR REPLACE INTO search VALUES (?, ?)", (key, text))
+
+
+def hold_for_writing(connection: sqlite3.Connection) -> None:
+    """Write ahead, so that readers never hold up the writer and a commit needs no sync."""
+    # A reader may fold the file back before the first read here has taken the lasting lock.
+    for _ in range(_ATTEMPTS_TO_HOLD):
+        try:
+            connection.executescript(
+                "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; SELECT * FROM chunks;"
+            )
+        except sqlite3.OperationalError as error:
+            if not _is(error, sqlite3.SQLITE_BUSY):
+                raise
+        else:
+            if connection.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
+                return
+    raise sqlite3.OperationalError("it cannot be locked for writing")
 
 
 def fold_into_one_file(connection: sqlite3.Connection) -> bool:

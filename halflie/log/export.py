@@ -5,7 +5,6 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterator
-from os import PathLike
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from ..checks import unknown_choice
 from ..errors import InputError
 from ..spreadsheet import as_text
-from ..textfile import replacing
+from ..textfile import PathLike, replacing
 from .reader import Log, open_log
 from .table import ExposureTable, window_columns
 
@@ -38,8 +37,8 @@ class _Cancelled(Exception):
 
 
 def export_log(
-    log_path: str | PathLike[str],
-    out: str | PathLike[str],
+    log_path: PathLike,
+    out: PathLike,
     overwrite: bool = False,
     progress: Callable[[float], None] | None = None,
     cancel: Event | None = None,
@@ -113,6 +112,7 @@ def _description(log: Log) -> dict[str, Any]:
         "status": log.status,
         "note": log.note,
         "plan": _finite(log.plan.to_dict()),
+        "choices": _finite(log.choices),
         "result": _finite(log.result.to_dict()) if log.result else None,
     }
 

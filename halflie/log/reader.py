@@ -5,7 +5,6 @@ import sqlite3
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from datetime import datetime
-from os import PathLike
 from pathlib import Path
 from threading import Lock
 from typing import Any, Self
@@ -17,6 +16,7 @@ from ..checks import check_integer, check_number
 from ..errors import InputError
 from ..plan import Plan
 from ..result import Outcome, Result
+from ..textfile import PathLike
 from . import database
 from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack
 
@@ -39,6 +39,7 @@ class Log:
     """
 
     plan: Plan
+    choices: dict[str, Any]
     result: Result | None
     note: str
     started: datetime
@@ -48,7 +49,7 @@ class Log:
     photons: int
     time_s: float
 
-    def __init__(self, path: str | PathLike[str]) -> None:
+    def __init__(self, path: PathLike) -> None:
         self.path = Path(path)
         self._lock = Lock()
         with ExitStack() as cleanup:
@@ -159,6 +160,7 @@ class Log:
 
     def _take_header(self, header: dict[str, Any]) -> None:
         self.plan = Plan.from_dict(header["plan"])
+        self.choices = dict(header["choices"])
         self.started = datetime.fromisoformat(header["started"])
         self.software_version = str(header["software_version"])
         # A pasted note may hold what no other format can: a null, or half a character.
@@ -166,12 +168,12 @@ class Log:
         self.result = Result.from_dict(header["result"]) if "result" in header else None
 
 
-def open_log(path: str | PathLike[str]) -> Log:
+def open_log(path: PathLike) -> Log:
     """Open a log for reading, or say in an InputError why it cannot be."""
     return Log(path)
 
 
-def set_note(path: str | PathLike[str], note: str) -> None:
+def set_note(path: PathLike, note: str) -> None:
     """Replace the operator's note, the one part of a log that may change. Safe during the run."""
     open_log(path).close()
     try:

@@ -5,12 +5,13 @@ import re
 import sqlite3
 import time
 from collections import deque
+from collections.abc import Mapping
 from contextlib import closing, suppress
 from datetime import datetime
 from itertools import count
-from os import PathLike
 from pathlib import Path
 from threading import Event, Thread
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..block import Exposures
 from ..errors import InputError, LogError
 from ..plan import Plan
 from ..result import Outcome, Result
-from ..textfile import replacing
+from ..textfile import PathLike, replacing
 from . import database
 from .table import CHUNK_QUERIES, pack, stored_columns
 
@@ -30,7 +31,7 @@ _LAGGING_QUERIES = 2 * CHUNK_QUERIES
 _LAGGING_RECORDS = 4096
 
 
-def new_log_path(folder: str | PathLike[str], plan: Plan) -> Path:
+def new_log_path(folder: PathLike, plan: Plan) -> Path:
     """An unused name in `folder`, which is made if need be, that sorts by time."""
     try:
         Path(folder).mkdir(parents=True, exist_ok=True)
@@ -49,15 +50,20 @@ class LogWriter:
     """A recorder that stores every exposure from a thread of its own.
 
     The file is a valid log from the moment that it has its name, so a crash at any time leaves
-    one that opens.
+    one that opens. `choices` is what the strategy chose where its options left it free.
     """
 
     def __init__(
-        self, path: str | PathLike[str], plan: Plan, overwrite: bool = False, note: str = ""
+        self,
+        path: PathLike,
+        plan: Plan,
+        overwrite: bool = False,
+        note: str = "",
+        choices: Mapping[str, Any] | None = None,
     ) -> None:
         self.path = Path(path)
         try:
-            self._connection = _create(self.path, plan, overwrite, note)
+            self._connection = _create(self.path, _header(plan, note, choices), overwrite)
         except sqlite3.Error as error:
             raise InputError(
                 f"The log {self.path} cannot be written ({error}); choose another folder."
@@ -178,16 +184,20 @@ class LogWriter:
         )
 
 
-def _create(path: Path, plan: Plan, overwrite: bool, note: str) -> sqlite3.Connection:
-    if overwrite and database.in_use(path):
-        raise InputError(f"The log {path} is in use by another search; choose another name.")
-    header = {
+def _header(plan: Plan, note: str, choices: Mapping[str, Any] | None) -> dict[str, Any]:
+    return {
         "software_version": __version__,
         "started": datetime.now().astimezone().isoformat(timespec="milliseconds"),
         "plan": plan.to_dict(),
+        "choices": dict(choices or {}),
         "columns": stored_columns(plan.rig),
         "note": note,
     }
+
+
+def _create(path: Path, header: Mapping[str, Any], overwrite: bool) -> sqlite3.Connection:
+    if overwrite and database.in_use(path):
+        raise InputError(f"The log {path} is in use by another search; choose another name.")
     with replacing(path, overwrite=overwrite) as draft:
         with closing(sqlite3.connect(draft)) as connection, connection:
             connection.executescript(f"PRAGMA journal_mode = OFF; BEGIN; {database.SCHEMA}")
@@ -198,10 +208,7 @@ def _create(path: Path, plan: Plan, overwrite: bool, note: str) -> sqlite3.Conne
             stale.unlink(missing_ok=True)
     connection = database.connect(path)
     try:
-        # Readers never hold up the writer, and a commit survives the process without a sync.
-        connection.executescript(
-            "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; SELECT * FROM chunks;"
-        )
+        database.hold_for_writing(connection)
     except sqlite3.Error:
         connection.close()
         raise

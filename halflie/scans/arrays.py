@@ -37,7 +37,7 @@ def image_in(store: Store, source: ScanSource, name: str) -> Image:
     check_size(name, *shape)
     values = _read(stored, index, name)
     image = _placed(values, store, key, name)
-    return dataclasses.replace(image, unit=_label(key, stored).unit)
+    return dataclasses.replace(image, unit=_label(key, stored).unit, choices=tuple(planes))
 
 
 def _label(key: str, stored: Stored) -> Label:

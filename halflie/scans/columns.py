@@ -39,12 +39,13 @@ def image_of_columns(columns: Mapping[str, Floats], array: str | None, name: str
         raise NotAGrid(f"Row {np.argmin(placed) + 1:,} of the numbers in {name} has no position.")
     (column, x_ends), (row, y_ends) = _grid_lines(x, "x", name), _grid_lines(y, "y", name)
     shape = _checked_shape(row, column, name)
-    chosen = _choose_signal(rest, array, name)
+    offered = _signals(rest, name)
+    chosen = choose(offered if array is None else rest, array, "column", name)
     values = np.full(shape, np.nan)
     values[row, column] = columns[chosen]
     _refuse_repeats(values[row, column], columns[chosen], x, y, name)
     x_axis, y_axis = Axis(*x_ends, labels[axes["x"]].unit), Axis(*y_ends, labels[axes["y"]].unit)
-    return Image(values, x_axis, y_axis, labels[chosen].unit, remarks)
+    return Image(values, x_axis, y_axis, labels[chosen].unit, remarks, tuple(offered))
 
 
 def even_axis(positions: Floats, unit: str = "") -> Axis | None:
@@ -80,20 +81,19 @@ def _refuse_depth_scan(lateral: Mapping[str, Floats], name: str) -> None:
         raise depth_scan(name)
 
 
-def _choose_signal(headings: list[str], wanted: str | None, name: str) -> str:
+def _signals(headings: list[str], name: str) -> list[str]:
+    """The columns that may hold the image."""
     labels = {heading: Label.of(heading) for heading in headings}
     if not headings:
         raise InputError(f"{name} has columns of x and y, but none of count rates.")
-    if wanted is None:
-        signals = [h for h in headings if rate_scale(labels[h].unit) or _SIGNAL.search(h.lower())]
-        others = [
-            heading
-            for heading, label in labels.items()
-            if label.axis is None and not _BOOKKEEPING.fullmatch(label.name)
-        ]
-        # Many programs head the third column z, whatever it holds.
-        headings = signals or others or headings
-    return choose(headings, wanted, "column", name)
+    signals = [h for h in headings if rate_scale(labels[h].unit) or _SIGNAL.search(h.lower())]
+    others = [
+        heading
+        for heading, label in labels.items()
+        if label.axis is None and not _BOOKKEEPING.fullmatch(label.name)
+    ]
+    # Many programs head the third column z, whatever it holds.
+    return signals or others or headings
 
 
 def _grid_lines(positions: Floats, axis: str, name: str) -> tuple[Counts, tuple[float, float]]:

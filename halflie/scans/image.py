@@ -10,10 +10,9 @@ import numpy as np
 from ..block import Floats
 from ..errors import InputError
 from ..labels import UM_PER_UNIT, UNSCALED_UNITS, rate_scale, stated_um_per, um_per
-from .scan import MissingScanDetail, Scan, ScanSource, check_size
+from .scan import PIXEL_RANGE_UM, MissingScanDetail, Scan, ScanSource, check_size
 
 _HIGHEST_RATE_CPS = 1e10
-_PLAUSIBLE_PIXEL_UM = (1e-4, 1e3)
 
 
 class Axis(NamedTuple):
@@ -33,11 +32,14 @@ class Image:
     y: Axis | None = None
     unit: str = ""
     remarks: tuple[str, ...] = ()
+    # The arrays or columns that the file offers, this one among them.
+    choices: tuple[str, ...] = ()
 
     def remarking(self, *remarks: str) -> "Image":
         return dataclasses.replace(self, remarks=(*self.remarks, *remarks))
 
 
+@np.errstate(all="ignore")
 def calibrate(image: Image, source: ScanSource) -> Scan:
     """The image in micrometres and counts/s, with both axes ascending."""
     name = Path(source.path).name
@@ -64,8 +66,7 @@ def _rates(image: Image, source: ScanSource, name: str) -> tuple[Floats, list[st
         remarks.append("The values are taken as counts/s; if they are counts, give the pixel time.")
     if np.isnan(image.values).all():
         raise InputError(f"{name} holds no measured pixel: every value is blank or nan.")
-    with np.errstate(over="ignore", invalid="ignore"):
-        rate_cps = np.multiply(image.values, scale or 1.0, dtype=np.float64)
+    rate_cps = np.multiply(image.values, scale or 1.0, dtype=np.float64)
     lowest, highest = np.nanmin(rate_cps), np.nanmax(rate_cps)
     if highest > _HIGHEST_RATE_CPS or highest < 0:
         raise InputError(
@@ -99,7 +100,7 @@ def _positions_um(
     else:
         first_um, last_um = axis.first * scale, axis.last * scale
     pixel_um = abs(last_um - first_um) / (pixels - 1)
-    if not _PLAUSIBLE_PIXEL_UM[0] * 0.999 <= pixel_um <= _PLAUSIBLE_PIXEL_UM[1] * 1.001:
+    if not PIXEL_RANGE_UM[0] * 0.999 <= pixel_um <= PIXEL_RANGE_UM[1] * 1.001:
         problem = f"With positions in {unit}, the pixels of {name} are {pixel_um:.3g} µm wide"
         raise MissingScanDetail(f"{problem}, which is no microscope's", "length_unit", UM_PER_UNIT)
     # Rounding takes off what the change of unit added: 1e-05 m is 10.000000000000002 µm.

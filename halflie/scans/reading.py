@@ -42,12 +42,13 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 def read_scan(source: ScanSource) -> Scan:
     """Read a scan. Where the file leaves something open, MissingScanDetail says what to state."""
-    # Overflow in a file of nonsense ends in a refusal, and needs no warning besides.
-    with np.errstate(all="ignore"):
-        return calibrate(_read_image(source), source)
+    return calibrate(read_image(source), source)
 
 
-def _read_image(source: ScanSource) -> Image:
+# Overflow in a file of nonsense ends in a refusal, and needs no warning besides.
+@np.errstate(all="ignore")
+def read_image(source: ScanSource) -> Image:
+    """The image in the file's own units."""
     path = Path(source.path)
     start = _first_bytes(path)
     for signatures, (kind, opener) in _FORMATS.items():

@@ -11,6 +11,7 @@ from ..errors import InputError
 from ..labels import stated_um_per
 
 MAX_SIDE_PIXELS = 8192
+PIXEL_RANGE_UM = (1e-4, 1e3)
 Detail = Literal["pixel_um", "length_unit", "array"]
 _HOW_TO_STATE: dict[Detail, str] = {
     "pixel_um": "give the pixel size in µm with --pixel-size",
@@ -36,7 +37,8 @@ class ScanSource:
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.fspath(self.path))
         if self.pixel_um is not None:
-            check_number("The pixel size in µm", self.pixel_um, at_least=1e-4, at_most=1e3)
+            finest, coarsest = PIXEL_RANGE_UM
+            check_number("The pixel size in µm", self.pixel_um, at_least=finest, at_most=coarsest)
         if self.length_unit is not None:
             stated_um_per(self.length_unit)
         if self.pixel_s is not None:
@@ -60,6 +62,11 @@ class Scan:
     def extent(self) -> Box:
         """From the centre of the first pixel to that of the last."""
         return Box.of([self.x_um[0], self.y_um[0]], [self.x_um[-1], self.y_um[-1]])
+
+    @property
+    def pitch_um(self) -> Floats:
+        """From one pixel to the next, in x and in y."""
+        return self.extent.width / [len(self.x_um) - 1, len(self.y_um) - 1]
 
 
 class MissingScanDetail(InputError):

@@ -1,0 +1,50 @@
+"""The logs in a folder."""
+
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from ..errors import InputError
+from ..textfile import PathLike
+from .database import LOG_SUFFIX
+from .reader import Log, open_log
+
+
+class LogEntry(NamedTuple):
+    """`log` is closed, and tells all but its exposures. If it is None, `problem` says why."""
+
+    path: Path
+    # The file's time of change in nanoseconds, and its size.
+    stamp: tuple[int, int]
+    log: Log | None
+    problem: str = ""
+
+
+def list_logs(folder: PathLike, known: Iterable[LogEntry] = ()) -> Iterator[LogEntry]:
+    """The logs in `folder`, last name first. Of `known` ones, only the changed are read."""
+    earlier = {entry.path: entry for entry in known}
+    try:
+        paths = sorted(Path(folder).iterdir(), reverse=True)
+    except FileNotFoundError:
+        return
+    except OSError as error:
+        raise InputError(f"The folder {folder} cannot be read: {error.strerror}.") from error
+    for path in paths:
+        # A name with a leading dot is that of a log still being made.
+        if path.suffix.lower() != LOG_SUFFIX or path.name.startswith("."):
+            continue
+        try:
+            status = path.stat()
+        except OSError:
+            continue
+        stamp, entry = (status.st_mtime_ns, status.st_size), earlier.get(path)
+        settled = entry and entry.stamp == stamp and entry.log and not entry.log.running
+        yield entry if entry and settled else _read_entry(path, stamp)
+
+
+def _read_entry(path: Path, stamp: tuple[int, int]) -> LogEntry:
+    try:
+        with open_log(path) as log:
+            return LogEntry(path, stamp, log)
+    except InputError as error:
+        return LogEntry(path, stamp, None, str(error))

@@ -1,0 +1,69 @@
+"""Exporting a log or its report, off the interface thread."""
+
+from collections import deque
+from pathlib import Path
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QWidget
+
+from halflie.log import export_log
+
+from ..widgets import Task, TaskBar, ask_save_path
+
+_TABLE_FILTERS = "CSV table (*.csv);;JSON (*.json);;HDF5 (*.h5 *.hdf5)"
+
+
+class ExportBar(TaskBar):
+    """Runs exports one after another, and shows itself while it does."""
+
+    exported = Signal(Path)
+
+    def __init__(self, parent: QWidget | None = None) -> None:
+        super().__init__(parent)
+        # The first is the one being written.
+        self._jobs: deque[tuple[Path, Path]] = deque()
+
+    @property
+    def busy(self) -> bool:
+        return bool(self._jobs)
+
+    def ask_export(self, log_path: Path) -> None:
+        # With no suffix suggested, the name takes that of the format chosen.
+        if out := ask_save_path(self.window(), "Export the log", log_path.stem, _TABLE_FILTERS):
+            self.export(log_path, out)
+
+    def ask_report(self, log_path: Path) -> None:
+        name = f"{log_path.stem}.pdf"
+        if out := ask_save_path(self.window(), "Save the report", name, "PDF report (*.pdf)"):
+            self.export(log_path, out)
+
+    def export(self, log_path: Path, out: Path) -> None:
+        """Write `out`, which the user has agreed to replace, in the format of its suffix."""
+        self._jobs.append((log_path, out))
+        if len(self._jobs) == 1:
+            self._start_next()
+
+    def _start_next(self) -> None:
+        log_path, out = self._jobs[0]
+        text = f"Writing {out.name}"
+
+        def write(task: Task) -> bool:
+            return export_log(
+                log_path, out, True, lambda share: task.report(share, text), task.cancelled
+            )
+
+        task = Task(write, self)
+        task.succeeded.connect(self._announce)
+        task.finished.connect(self._go_on)
+        task.finished.connect(task.deleteLater)
+        self.follow(task, text)
+        task.start()
+
+    def _announce(self, written: bool) -> None:
+        if written:
+            self.exported.emit(self._jobs[0][1])
+
+    def _go_on(self) -> None:
+        self._jobs.popleft()
+        if self._jobs:
+            self._start_next()

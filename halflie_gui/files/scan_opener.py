@@ -1,0 +1,73 @@
+"""From a file's name to a scan, asking only about what the file leaves open."""
+
+from pathlib import Path
+
+from PySide6.QtCore import QObject, Signal
+from PySide6.QtWidgets import QWidget
+
+from halflie.scans import MissingScanDetail, ScanDraft, ScanSource, draft_scan
+
+from ..widgets import Task, ask_open_path, show_error
+from .kinds import SCAN_FILTERS
+from .scan_dialog import ScanDialog
+
+
+class ScanOpener(QObject):
+    """Reads off the interface thread. `opened` gives the source, as completed, and the scan."""
+
+    opened = Signal(object, object)
+
+    def __init__(self, parent: QWidget) -> None:
+        super().__init__(parent)
+        self.dialog: ScanDialog | None = None
+        self._owner = parent
+        self._task: Task | None = None
+        self._review = False
+
+    @property
+    def busy(self) -> bool:
+        return self._task is not None or self.dialog is not None
+
+    def ask(self, review: bool = False) -> None:
+        if path := ask_open_path(self._owner, "Open a scan", SCAN_FILTERS):
+            self.open(path, review)
+
+    def open(self, file: Path | str | ScanSource, review: bool = False) -> None:
+        """`review` shows the dialog even if nothing is missing. A later call replaces this one."""
+        source = (
+            file if isinstance(file, ScanSource) else ScanSource(path=str(Path(file).absolute()))
+        )
+        if self.dialog is not None:
+            self.dialog.reject()
+        if self._task is not None:
+            self._task.cancel()
+        self._review = review
+        self._task = task = Task(lambda _: draft_scan(source), self)
+        task.succeeded.connect(self._take)
+        task.finished.connect(self._forget_task)
+        task.finished.connect(task.deleteLater)
+        task.start()
+
+    def _take(self, draft: ScanDraft) -> None:
+        if self.sender() is not self._task:
+            return
+        if draft.scan is not None and not self._review:
+            self.opened.emit(draft.source, draft.scan)
+        elif draft.problem is None or isinstance(draft.problem, MissingScanDetail):
+            self.dialog = ScanDialog(draft, self._owner)
+            self.dialog.finished.connect(self._close_dialog)
+            # Not modal, so that Stop stays within reach.
+            self.dialog.show()
+        else:
+            show_error(self._owner, draft.problem, "Cannot open the scan")
+
+    def _forget_task(self) -> None:
+        if self.sender() is self._task:
+            self._task = None
+
+    def _close_dialog(self, accepted: int) -> None:
+        dialog, self.dialog = self.dialog, None
+        if dialog is not None:
+            dialog.dispose()
+            if accepted:
+                self.opened.emit(dialog.draft.source, dialog.draft.scan)
