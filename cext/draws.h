@@ -78,13 +78,17 @@ HL_INLINE double hl_geometric_scale(double alpha) {
     return alpha < 1e-20 ? 0.0 : 1.0 / hl_log(alpha);
 }
 
+/* The whole part of a number from 0 to 2^51. An odd whole number comes out one lower. */
+HL_INLINE uint64_t hl_floor(double value) {
+    /* Adding this leaves the nearest integer in the low bits. */
+    const double rounder = 1.5 * HL_TWO_TO_52;
+    return hl_bits_of_double((value - 0.5) + rounder) - hl_bits_of_double(rounder);
+}
+
 /* The photons lost before one arrives: P(n or more) = alpha^n. At most 46 |scale|, which must be
  * below 2^51. */
 HL_INLINE uint64_t hl_geometric(uint64_t word, double scale) {
-    /* Adding this leaves the nearest integer in the low bits. */
-    const double rounder = 1.5 * HL_TWO_TO_52;
-    double rounded = (hl_log(hl_uniform(word)) * scale - 0.5) + rounder;
-    return hl_bits_of_double(rounded) - hl_bits_of_double(rounder);
+    return hl_floor(hl_log(hl_uniform(word)) * scale);
 }
 
 /* The high half of a product. With a random word it is a uniform draw from 0 to `count` - 1. */

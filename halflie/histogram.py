@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _montecarlo
 from .block import Counts
 from .checks import check_integer, check_number
 from .errors import InputError
@@ -39,17 +40,11 @@ class Histogram:
         values = np.asarray(queries).ravel()
         if values.size == 0:
             return cls()
-        if values.dtype.kind not in "iu" or values.min() < 0:
-            raise InputError("The query counts must be whole numbers, none below 0.")
-        width = 1 << (int(values.max()) // MOST_BINS).bit_length()
-        distinct, repeats = (part.astype(object) for part in np.unique(values, return_counts=True))
-        return cls(
-            np.bincount((values // width).astype(np.int64)).astype(np.int64),
-            width,
-            int((distinct * repeats).sum()),
-            int((distinct * distinct * repeats).sum()),
-            check_integer("wrong", wrong, at_least=0, at_most=values.size),
-        )
+        if values.dtype.kind not in "iu" or values.min() < 0 or values.max() >= 2**63:
+            raise InputError("The query counts must be whole numbers from 0 to 2**63 - 1.")
+        bins = _montecarlo.Bins(MOST_BINS)
+        bins.add(np.ascontiguousarray(values, dtype=np.int64))
+        return cls(*bins.contents(), check_integer("wrong", wrong, at_least=0, at_most=values.size))
 
     def __add__(self, other: "Histogram") -> "Histogram":
         width = max(self.bin_width, other.bin_width)

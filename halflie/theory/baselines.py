@@ -7,7 +7,8 @@ from ..cells import levels_needed
 from ..checks import check_integer, check_number
 from .arguments import cells_of, checked_dims, exact_alpha, log_alpha
 
-MOST_DWELL = 10**18
+_MOST_DWELL = 10**18
+_VERIFIED_CONFIDENCE = 1 - 1e-9
 
 
 class Unverified(NamedTuple):
@@ -17,9 +18,13 @@ class Unverified(NamedTuple):
     error_rate: float
 
 
+def checked_dwell(dwell: int) -> int:
+    return check_integer("dwell", dwell, at_least=1, at_most=_MOST_DWELL)
+
+
 def miss_probability(alpha: float, dwell: int) -> float:
     """The probability that `dwell` queries on the emitter bring no photon."""
-    lost, dwell = exact_alpha(alpha), check_integer("dwell", dwell, at_least=1, at_most=MOST_DWELL)
+    lost, dwell = exact_alpha(alpha), checked_dwell(dwell)
     return math.exp(dwell * log_alpha(lost)) if lost else 0.0
 
 
@@ -29,6 +34,11 @@ def dwell_for(alpha: float, confidence: float) -> int:
     allowed = 1 - check_number("confidence", confidence, above=0, below=1)
     # The allowance lets 0.1 ** 2 count as 1 - 0.99.
     return max(1, math.ceil(math.log(allowed) / log_alpha(lost) * (1 - 1e-12))) if lost else 1
+
+
+def verifying_passes(alpha: float, dwell: int) -> int:
+    """The silent passes after which rastering with verification takes the field to be empty."""
+    return -(-dwell_for(alpha, _VERIFIED_CONFIDENCE) // checked_dwell(dwell))
 
 
 def raster_cost(

@@ -16,7 +16,7 @@ def level_count(q: int, precision: float, dims: int = 1) -> int:
 
 
 def mean_queries(q: int, alpha: float, precision: float, dims: int = 1) -> float:
-    """The mean number of queries. With q equal to the cells, that of rastering with verification."""
+    """The mean number of queries. With q equal to the cells, of rastering with verification."""
     return float(level_count(q, precision, dims) * level_cost(checked_q(q), exact_alpha(alpha)))
 
 

@@ -1,0 +1,85 @@
+"""Rastering in the paper's game, conventional or with verification."""
+
+import math
+
+import numpy as np
+
+from ...block import Block, Box, Counts
+from ...cells import cell_edges, cells_per_axis
+from ...result import Outcome
+from ...rig import Rig
+from ...theory.baselines import (
+    checked_dwell,
+    dwell_for,
+    miss_probability,
+    raster_cost_for_cells,
+    verifying_passes,
+)
+from ..base import Cost, Estimate, Strategy
+from .order import serpentine_indices
+
+# The game's own confidence is 1, which no finite dwell reaches.
+_DEFAULT_CONFIDENCE = 0.99
+_MOST_QUERIES_A_BLOCK = 2**16
+_MOST_CELLS_A_BLOCK = 2**12
+
+
+class GameRaster(Strategy):
+    """Asks `dwell` times about each cell. With `verify` it goes round again until a photon."""
+
+    def __init__(
+        self, rig: Rig, alpha: float, dwell: int | None, stop_early: bool, verify: bool
+    ) -> None:
+        super().__init__(rig)
+        if dwell is None:
+            wanted = rig.confidence if 0 < rig.confidence < 1 else _DEFAULT_CONFIDENCE
+            dwell = 1 if verify else dwell_for(alpha, wanted)
+        self._alpha = alpha
+        self._dwell = checked_dwell(dwell)
+        self._stop_early, self._verify = stop_early or verify, verify
+        self._shape = cells_per_axis(rig)
+        self._cells = math.prod(self._shape)
+        self._passes = verifying_passes(alpha, self._dwell) if verify else 1
+        self._queries_left = self._passes * self._cells * self._dwell
+        self._queries = 0
+        self._found: Box | None = None
+        self.choices = {"dwell": self._dwell}
+
+    def expected_cost(self) -> Cost:
+        one_pass = raster_cost_for_cells(self._alpha, self._cells, self._dwell, self._stop_early)
+        queries = one_pass.mean_queries / (1 - one_pass.error_rate if self._verify else 1)
+        return Cost(queries, queries * self.rig.min_gate_s)
+
+    def ask(self) -> Block:
+        length = min(self._queries_left, _MOST_QUERIES_A_BLOCK, _MOST_CELLS_A_BLOCK * self._dwell)
+        first, spent = divmod(self._queries, self._dwell)
+        visit = (spent + np.arange(length)) // self._dwell
+        steps = first + np.arange(visit[-1] + 1)
+        if self._passes > 1 and steps[-1] >= self._cells:
+            steps %= self._cells
+        lo, hi = (np.empty((len(steps), self.rig.dims)) for _ in range(2))
+        for axis, indices in enumerate(serpentine_indices(steps, self._shape)):
+            distinct, which = np.unique(indices, return_inverse=True)
+            span = (self.rig.field_lo[axis], self.rig.field_hi[axis], self._shape[axis])
+            lo[:, axis] = np.take(cell_edges(*span, distinct.tolist()), which)
+            hi[:, axis] = np.take(cell_edges(*span, (distinct + 1).tolist()), which)
+        lo, hi = lo.take(visit, axis=0), hi.take(visit, axis=0)
+        return Block.of(lo, hi, self.rig.min_gate_s, self._stop_early)
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        self._queries += len(counts)
+        self._queries_left -= len(counts)
+        if self._found is None and counts.any():
+            first = int((counts > 0).argmax())
+            self._found = Box.of(block.lo[first], block.hi[first])
+        if self._found is not None and (self._stop_early or not self._queries_left):
+            self.outcome = Outcome.FOUND
+        elif not self._queries_left:
+            self.outcome = Outcome.NOTHING_THERE
+
+    def estimate(self) -> Estimate:
+        if self.outcome is not Outcome.NOTHING_THERE:
+            return Estimate(self._found or self.rig.field, 1.0)
+        queries = self._dwell * self._passes
+        message = f"No photon came from any cell, at a dwell of {queries:,}."
+        return Estimate(self.rig.field, 1 - miss_probability(self._alpha, queries), message=message)

@@ -1,0 +1,163 @@
+"""The image that a raster collects, and the likelihood fit of one emitter to it."""
+
+import math
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from scipy.special import logsumexp
+
+from ...block import Box, Counts, Floats
+from .pattern import Pattern
+
+_GRID_POINTS = {1: 101, 2: 31, 3: 15}
+_MOST_ZOOMS = 8
+_MOST_PEAKS = 4
+_PEAK_REACH_SIGMAS = 2.5
+# Log likelihood below the best at which a place stops mattering.
+_NEGLIGIBLE = 16.0
+# A second peak with a Bayes factor above this is another emitter, not a rival explanation.
+_CONVINCING = math.log(1e4)
+
+
+class Fit(NamedTuple):
+    """`inside` is the probability that the box holds an emitter, `absent` that the field has none.
+
+    Both start from even odds on there being one.
+    """
+
+    box: Box
+    position: Floats
+    inside: float
+    absent: float
+
+
+class _Peak(NamedTuple):
+    """A grid of posterior shares over `box`, and the Bayes factor that this part contributes."""
+
+    box: Box
+    shares: Floats
+    log_evidence: float
+
+
+class Image:
+    """Counts on a pattern's pixels, of which any part may have been scanned."""
+
+    def __init__(self, pattern: Pattern) -> None:
+        self._pattern = pattern
+        self._counts = np.zeros(pattern.shape, dtype=np.float32)
+        self._scanned = np.zeros(pattern.shape, dtype=np.bool_)
+
+    def add(self, pixels: tuple[Counts, ...], counts: Counts) -> None:
+        self._counts[pixels] = counts
+        self._scanned[pixels] = True
+
+    def fit(self) -> Fit:
+        """Weigh an emitter at every pixel's centre, then look closely round the best few."""
+        empty = self._background()
+        log_ratios = self._log_ratios_at_centres(empty)
+        least = float(log_ratios.max()) - _NEGLIGIBLE
+        peaks: list[_Peak] = []
+        while len(peaks) < _MOST_PEAKS and log_ratios.max() >= least:
+            pixels = self._pixels_round(int(log_ratios.argmax()))
+            peaks.append(self._resolve(pixels, empty))
+            log_ratios[pixels] = -np.inf
+        best, *others = sorted(peaks, key=lambda peak: -peak.log_evidence)
+        rivals = [peak.log_evidence for peak in others if peak.log_evidence < _CONVINCING]
+        if len(rivals) == len(others) and (top := float(log_ratios.max())) > -np.inf:
+            rivals.append(top + math.log(np.exp(log_ratios - top).mean()))
+        log_total = float(logsumexp([0.0, best.log_evidence, *rivals]))
+        box, position, share = self._answer(best)
+        inside = share * math.exp(best.log_evidence - log_total)
+        return Fit(box, position, min(inside, 1.0), math.exp(-log_total))
+
+    def _background(self) -> float:
+        """The rig's figure, unless the image is clearly brighter even without its best pixels."""
+        expected = self._pattern.mean_counts[0]
+        spot_pixels = math.prod(2 * reach + 1 for reach in self._pattern.reach)
+        counts = self._counts[self._scanned]
+        if len(counts) <= 2 * spot_pixels:
+            return expected
+        brightest = np.sort(counts[counts > 0])[-spot_pixels:]
+        measured = float(counts.sum(dtype=float) - brightest.sum(dtype=float)) / len(counts)
+        return measured if measured > expected + 5 * math.sqrt(expected / len(counts)) else expected
+
+    def _log_ratios_at_centres(self, empty: float) -> Floats:
+        pattern, peak = self._pattern, self._pattern.mean_counts[1]
+        profiles = [
+            pattern.gains(axis, np.arange(-reach, reach + 1) * pattern.pitch[axis])
+            for axis, reach in enumerate(pattern.reach)
+        ]
+        weights = np.log1p(reduce(np.multiply.outer, profiles) * (peak / empty))
+        log_ratios = ndimage.correlate(self._counts, weights, output=np.float64, mode="constant")
+        light = self._scanned * np.float32(peak)
+        for axis, profile in enumerate(profiles):
+            light = ndimage.correlate1d(light, profile, axis, mode="constant")
+        log_ratios -= light
+        return log_ratios
+
+    def _pixels_round(self, flat_index: int) -> tuple[slice, ...]:
+        pattern = self._pattern
+        centre = np.unravel_index(flat_index, pattern.shape)
+        reaches = np.ceil(_PEAK_REACH_SIGMAS * pattern.rig.sigma / pattern.pitch)
+        return self._widened(tuple(slice(at, at + 1) for at in centre), tuple(map(int, reaches)))
+
+    def _widened(self, pixels: tuple[slice, ...], by: tuple[int, ...]) -> tuple[slice, ...]:
+        return tuple(
+            slice(max(part.start - reach, 0), min(part.stop + reach, length))
+            for part, reach, length in zip(pixels, by, self._pattern.shape, strict=True)
+        )
+
+    def _resolve(self, pixels: tuple[slice, ...], empty: float) -> _Peak:
+        """The posterior over these pixels, on a grid that closes in until it resolves the peak."""
+        field, pitch = self._pattern.rig.field, self._pattern.pitch
+        box = Box(
+            field.lo + pitch * [part.start for part in pixels],
+            field.lo + pitch * [part.stop for part in pixels],
+        )
+        lit = self._widened(pixels, self._pattern.reach)
+        for zooms_left in reversed(range(_MOST_ZOOMS)):
+            log_ratios = self._log_ratios_on_grid(box, lit, empty)
+            top, step = float(log_ratios.max()), box.width / log_ratios.shape
+            live = np.argwhere(log_ratios > top - _NEGLIGIBLE)
+            closer = Box(box.lo + step * live.min(axis=0), box.lo + step * (live.max(axis=0) + 1))
+            closer = closer.grown(step, box)
+            if not zooms_left or np.all(closer.width > 0.7 * box.width):
+                break
+            box = closer
+        weights = np.exp(log_ratios - top)
+        log_evidence = top + math.log(weights.mean() * np.prod(box.width / field.width))
+        return _Peak(box, weights / weights.sum(), log_evidence)
+
+    def _log_ratios_on_grid(self, box: Box, lit: tuple[slice, ...], empty: float) -> Floats:
+        pattern, peak = self._pattern, self._pattern.mean_counts[1]
+        counts, light = self._counts[lit], self._scanned[lit] * peak
+        bright = np.nonzero(counts)
+        contrast = np.full(len(bright[0]), peak / empty)
+        for axis, part in enumerate(lit):
+            centres = pattern.centres(axis, np.arange(part.start, part.stop))
+            gains = pattern.gains(axis, _grid(box, axis)[:, None] - centres)
+            light = np.tensordot(light, gains, axes=(0, 1))
+            contrast = contrast[..., None, :] * gains[:, bright[axis]]
+        return np.asarray(np.log1p(contrast) @ counts[bright].astype(np.float64) - light)
+
+    def _answer(self, peak: _Peak) -> tuple[Box, Floats, float]:
+        """The widest box allowed round the peak's mean, that mean, and the peak's share in it."""
+        rig = self._pattern.rig
+        grids = [_grid(peak.box, axis) for axis in range(rig.dims)]
+        position = np.array([(peak.shares * at).sum() for at in np.ix_(*grids)])
+        # A hair narrower, so that rounding cannot make it wider than the precision.
+        width = np.minimum(rig.precision * (1 - 1e-9), rig.field.width)
+        lo = np.maximum(np.minimum(position - width / 2, rig.field.hi - width), rig.field.lo)
+        box = Box(lo, np.minimum(lo + width, rig.field.hi))
+        share = peak.shares
+        for grid, start, end, step in zip(grids, *box, peak.box.width / share.shape, strict=True):
+            covered = np.minimum(grid + step / 2, end) - np.maximum(grid - step / 2, start)
+            share = np.tensordot(np.maximum(covered / step, 0), share, axes=1)
+        return box, position, float(share)
+
+
+def _grid(box: Box, axis: int) -> Floats:
+    points = _GRID_POINTS[len(box.lo)]
+    return np.asarray(box.lo[axis] + (np.arange(points) + 0.5) * (box.width[axis] / points))

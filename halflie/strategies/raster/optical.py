@@ -1,0 +1,100 @@
+"""The raster of a real microscope: the baseline that every other strategy is measured against."""
+
+import math
+
+import numpy as np
+
+from ... import optics
+from ...block import Block, Counts
+from ...errors import InputError
+from ...result import Outcome
+from ...rig import Rig
+from ...search import MAX_BLOCK_S
+from ..base import Cost, Estimate, Strategy
+from .image import Fit, Image
+from .order import serpentine_indices
+from .pattern import Pattern
+from .tuning import USUAL_PITCH_SIGMAS, tuned_pattern
+
+# The fit needs about 30 bytes a point.
+MOST_POINTS = 30_000_000
+# Each look fits the whole image, so a long scan looks only so often.
+_MOST_EARLY_LOOKS = 64
+# The dwell already spends the error rate that the rig allows, so stopping may add only a little.
+_EARLY_ERROR_SHARE = 0.1
+
+
+class OpticalRaster(Strategy):
+    """One serpentine pass with the bare spot, then a likelihood fit."""
+
+    def __init__(
+        self, rig: Rig, dwell_s: float | None, pitch_um: float | None, stop_early: bool
+    ) -> None:
+        super().__init__(rig)
+        pitch_sigmas = None if pitch_um is None else pitch_um / float(rig.sigma[0])
+        if dwell_s is None:
+            self._pattern = tuned_pattern(rig, pitch_sigmas)
+        else:
+            self._pattern = Pattern(rig, pitch_sigmas or USUAL_PITCH_SIGMAS, dwell_s)
+        if self._pattern.size > MOST_POINTS:
+            raise InputError(
+                f"A raster of this field has {self._pattern.size:,} points, but may have at most "
+                f"{MOST_POINTS:,}; search a region of it."
+            )
+        self._stop_early = stop_early
+        self._image = Image(self._pattern)
+        self._block_length = max(min(int(MAX_BLOCK_S / self._pattern.dwell_s), 2**16), 1)
+        self._scanned = 0
+        self._fitted: tuple[int, Fit] | None = None
+        self.choices = {"dwell_s": self._pattern.dwell_s, "pitch_um": float(self._pattern.pitch[0])}
+
+    def expected_cost(self) -> Cost:
+        sample = self._block(0)
+        point_s = (optics.elapsed_s(self.rig, sample).sum() - self.rig.block_s) / len(sample)
+        points = float(self._pattern.size)
+        points_a_block = max(min(MAX_BLOCK_S // point_s, self._block_length), 1)
+        if self._stop_early:
+            between_looks = min(max(points_a_block, points / _MOST_EARLY_LOOKS), points)
+            points = (points + between_looks) / 2
+        blocks = math.ceil(points / points_a_block)
+        return Cost(points, float(points * point_s + blocks * self.rig.block_s))
+
+    def ask(self) -> Block:
+        return self._block(self._scanned)
+
+    def _pixels(self, first: int, length: int) -> tuple[Counts, ...]:
+        return serpentine_indices(np.arange(first, first + length), self._pattern.shape)
+
+    def _block(self, first: int) -> Block:
+        pixels = self._pixels(first, min(self._block_length, self._pattern.size - first))
+        points = np.column_stack([self._pattern.centres(*each) for each in enumerate(pixels)])
+        return Block.points(points, self._pattern.dwell_s)
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        self._image.add(self._pixels(self._scanned, len(counts)), counts)
+        size, before = self._pattern.size, self._scanned
+        self._scanned += len(counts)
+        look_due = self._scanned * _MOST_EARLY_LOOKS // size > before * _MOST_EARLY_LOOKS // size
+        if self._scanned == size:
+            self.outcome = Outcome.NOTHING_THERE if self._fit().absent > 0.5 else Outcome.FOUND
+        elif self._stop_early and look_due:
+            sure = 1 - self._fit().inside <= _EARLY_ERROR_SHARE * (1 - self.rig.confidence)
+            self.outcome = Outcome.FOUND if sure else None
+
+    def _fit(self) -> Fit:
+        if self._fitted is None or self._fitted[0] != self._scanned:
+            self._fitted = self._scanned, self._image.fit()
+        return self._fitted[1]
+
+    def estimate(self) -> Estimate:
+        if not self._scanned:
+            return Estimate(self.rig.field, 0.5)
+        fit = self._fit()
+        if self.outcome is Outcome.NOTHING_THERE:
+            message = (
+                f"The image shows no emitter as bright as {self.rig.signal_cps:,.0f} counts/s."
+            )
+            return Estimate(self.rig.field, fit.absent, message=message)
+        doubtful = self.outcome is Outcome.FOUND and fit.inside < self.rig.confidence
+        message = "This image leaves doubt; a longer dwell would settle it." if doubtful else ""
+        return Estimate(fit.box, fit.inside, fit.position, message)

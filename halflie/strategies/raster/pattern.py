@@ -1,0 +1,58 @@
+"""The points and the dwell of an optical raster."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ... import optics
+from ...block import Block, Counts, Floats
+from ...rig import Rig
+
+# Beyond this an emitter adds under a thousandth of its peak.
+_REACH_SIGMAS = 3.8
+# Keeps the likelihood finite on a rig that claims no background at all.
+_LEAST_BACKGROUND_SHARE = 1e-7
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """The centres of equal pixels, no more than `pitch_sigmas` apart, each lit for `dwell_s`."""
+
+    rig: Rig
+    pitch_sigmas: float
+    dwell_s: float
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        pixels = self.rig.field.width / (self.pitch_sigmas * self.rig.sigma)
+        return tuple(max(math.ceil(count - 1e-9), 1) for count in pixels)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @cached_property
+    def pitch(self) -> Floats:
+        return self.rig.field.width / np.array(self.shape, dtype=np.float64)
+
+    @cached_property
+    def reach(self) -> tuple[int, ...]:
+        """How many pixels to either side of its own an emitter lights."""
+        pixels = np.ceil(_REACH_SIGMAS * self.rig.sigma / self.pitch)
+        return tuple(min(int(far), most - 1) for far, most in zip(pixels, self.shape, strict=True))
+
+    @cached_property
+    def mean_counts(self) -> tuple[float, float]:
+        """A pixel's mean count with no emitter, and what an emitter at its centre adds."""
+        rates_cps = optics.rates_cps(self.rig, Block.points([self.rig.field.centre], self.dwell_s))
+        empty, peak = (float(rate_cps[0]) * self.dwell_s for rate_cps in rates_cps)
+        return max(empty, peak * _LEAST_BACKGROUND_SHARE), peak
+
+    def centres(self, axis: int, indices: Counts) -> Floats:
+        return np.asarray(self.rig.field_lo[axis] + (indices + 0.5) * self.pitch[axis])
+
+    def gains(self, axis: int, offsets: Floats) -> Floats:
+        """g along one axis, at these distances from a pixel's centre."""
+        return np.asarray(np.exp(-0.5 * (offsets / self.rig.sigma[axis]) ** 2))

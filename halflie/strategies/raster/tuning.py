@@ -1,0 +1,119 @@
+"""The quickest raster that is right as often as the rig asks, predicted from its model.
+
+A raster fails in two ways. The emitter gives so few photons that an empty field explains the image
+better, or its fitted position is off by more than half the box. Both depend on where the emitter
+sits among the pixels and how near the edge, so they are averaged over such places.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import lru_cache, reduce
+
+import numpy as np
+from scipy.special import ndtr
+
+from ...block import Floats
+from ...rig import Rig
+from .pattern import Pattern
+
+# 0.57 of the FWHM: a finer pitch tells no more for the same light.
+USUAL_PITCH_SIGMAS = 1.35
+_WIDEST_PITCH_SIGMAS = 2.0
+_NEWTON_STEPS = 8
+_CRAIG_ANGLES = (np.arange(16) + 0.5) * (math.pi / 32)
+
+
+@lru_cache(maxsize=64)
+def tuned_pattern(rig: Rig, pitch_sigmas: float | None) -> Pattern:
+    """The least dwell that will do, in whole shortest gates as a card clocks them.
+
+    Unless the pitch is given, what the rounding up adds is traded for a wider one.
+    """
+
+    def suffices(pattern: Pattern) -> bool:
+        return error_rate(pattern) <= 1 - rig.confidence
+
+    def with_gates(gates: int) -> Pattern:
+        return Pattern(rig, pitch_sigmas or USUAL_PITCH_SIGMAS, gates * rig.min_gate_s)
+
+    enough = 1
+    while not suffices(with_gates(enough)) and enough < 2**40:
+        enough *= 2
+    pattern = with_gates(_edge(lambda gates: suffices(with_gates(gates)), enough, enough // 2))
+    if pitch_sigmas is not None:
+        return pattern
+    # Widening past a free move would add settling to every point.
+    free_sigmas = rig.free_move_um / float(rig.sigma[0])
+    widest = min(_WIDEST_PITCH_SIGMAS, free_sigmas if free_sigmas >= USUAL_PITCH_SIGMAS else 9)
+    pitches = np.linspace(USUAL_PITCH_SIGMAS, widest, 64, endpoint=False).tolist()
+    wider = [replace(pattern, pitch_sigmas=pitch) for pitch in pitches]
+    return wider[_edge(lambda index: suffices(wider[index]), 0, len(wider))]
+
+
+def _edge(suffices: Callable[[int], bool], good: int, bad: int) -> int:
+    """The integer nearest to `bad` that suffices."""
+    while abs(good - bad) > 1:
+        middle = (good + bad) // 2
+        good, bad = (middle, bad) if suffices(middle) else (good, middle)
+    return good
+
+
+def error_rate(pattern: Pattern) -> float:
+    """The predicted share of rasters of one emitter that miss it or misplace it."""
+    rig, (empty, peak) = pattern.rig, pattern.mean_counts
+    shares, offsets = zip(*(_places(pattern, axis) for axis in range(rig.dims)), strict=True)
+    # One row for each place of the emitter, and one column for each pixel near it.
+    signal = peak * reduce(np.kron, [pattern.gains(*each) for each in enumerate(offsets)])
+    evidence = np.log1p(signal / empty)
+    placed, spread_share = np.ones(len(signal)), np.ones(len(signal))
+    for axis, width in enumerate(rig.field.width):
+        factors = [own if own is offsets[axis] else np.ones_like(own) for own in offsets]
+        slopes = signal * reduce(np.kron, factors) / rig.sigma[axis] ** 2
+        information = slopes**2 / (empty + signal)
+        if width > rig.precision:
+            placed *= 1 - _misplaced(information.sum(axis=1), signal.sum(axis=1), rig.precision)
+        # An emitter on the verge of being missed is dim, which blurs its position.
+        dim_information = (information * np.exp(-evidence / 4)).sum(axis=1)
+        spread_share /= np.maximum(width * np.sqrt(dim_information / (2 * math.pi)), 1)
+    # Fitting the position gains half a unit of log likelihood an axis.
+    needed = signal.sum(axis=1) - np.log(spread_share) - rig.dims / 2
+    seen = 1 - _falls_short(empty + signal, evidence, needed)
+    return float(reduce(np.kron, shares) @ (1 - seen * placed))
+
+
+def _places(pattern: Pattern, axis: int) -> tuple[Floats, Floats]:
+    """The shares of an axis that a few places stand for, and their offsets from nearby pixels."""
+    pixels, reach = pattern.shape[axis], pattern.reach[axis]
+    edge = min(max(reach - 1, 1), pixels / 2)
+    places = np.append((np.arange(4) + 0.5) * edge / 4, pixels // 2 + np.array([0.125, 0.375]))
+    shares = np.repeat([edge / pixels / 2, 0.5 - edge / pixels], [4, 2])
+    nearby = np.floor(places)[:, None] + np.arange(-reach, reach + 1)
+    offsets = (nearby + 0.5 - places[:, None]) * pattern.pitch[axis]
+    # A pixel outside the field is as good as one too far away to see anything.
+    return shares, np.where((nearby >= 0) & (nearby < pixels), offsets, 9 * pattern.rig.sigma[axis])
+
+
+def _misplaced(information: Floats, photons: Floats, precision: float) -> Floats:
+    """P(error > precision / 2) for a normal error whose information grows with a Poisson count.
+
+    Craig's form of the normal tail turns the average over the count into its generating function.
+    """
+    exponents = (information / photons * precision**2 / 8)[:, None] / np.sin(_CRAIG_ANGLES) ** 2
+    return np.asarray(np.exp(photons[:, None] * np.expm1(-exponents)).mean(axis=1))
+
+
+def _falls_short(means: Floats, weights: Floats, needed: Floats) -> Floats:
+    """P(sum of weights times Poisson counts < needed) for each row, by the saddle point."""
+    usual = (means * weights).sum(axis=1)
+    # The formula is singular at the mean, and a raster anywhere near it is useless anyway.
+    target = np.clip(needed, 1e-3 * usual, 0.999 * usual)
+    tilt = np.zeros(len(means))
+    for _ in range(_NEWTON_STEPS):
+        tilted = means * weights * np.exp(tilt[:, None] * weights)
+        mean, variance = tilted.sum(axis=1), (tilted * weights).sum(axis=1)
+        tilt -= np.log(mean / target) * mean / variance
+    cumulant = (means * np.expm1(tilt[:, None] * weights)).sum(axis=1)
+    root = -np.sqrt(2 * np.maximum(tilt * target - cumulant, 1e-300))
+    chance = ndtr(root + np.log(tilt * np.sqrt(variance) / root) / root)
+    return np.asarray(np.select([needed <= 0, needed >= usual], [0.0, 1.0], chance))

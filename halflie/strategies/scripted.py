@@ -1,0 +1,49 @@
+"""Strategies that read best as one procedure, which yields blocks and is sent their counts."""
+
+from abc import abstractmethod
+from collections.abc import Generator
+from typing import TypeVar
+
+import numpy as np
+
+from ..block import Block, Counts
+from ..result import Outcome
+from ..rig import Rig
+from .base import Strategy
+
+_Answer = TypeVar("_Answer")
+Script = Generator[Block, Counts, _Answer]
+
+_LONGEST_ASK = 20_000
+
+
+class ScriptedStrategy(Strategy):
+    """The script gets each block's counts whole, however they were told, so splitting the
+    block changes nothing."""
+
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self._running = self.script()
+        self._block: Block | None = None
+        self._told: list[Counts] = []
+        self._ran = 0
+
+    @abstractmethod
+    def script(self) -> Script[Outcome]:
+        """Yield at least one block, none of them empty, and return the outcome."""
+
+    def ask(self) -> Block:
+        if self._block is None:
+            self._block = next(self._running)
+        return self._block[self._ran : self._ran + _LONGEST_ASK]
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        self._told.append(counts)
+        self._ran += len(block)
+        if self._block is None or self._ran < len(self._block):
+            return
+        whole, self._told, self._ran = np.concatenate(self._told), [], 0
+        try:
+            self._block = self._running.send(whole)
+        except StopIteration as end:
+            self.outcome = end.value
