@@ -179,9 +179,9 @@ def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
 
 
 def _write_report(log: Log, tables: Tables, path: Path) -> None:
-    from ..report import draw_report
+    from .report import write_report
 
-    draw_report(log, tables).savefig(path, format="pdf", metadata={"Title": log.path.stem})
+    write_report(log, tables, path)
 
 
 _WRITERS: dict[str, Callable[[Log, Tables, Path], None]] = {

@@ -17,7 +17,9 @@ Facts = list[tuple[str, str]]
 
 def search_facts(log: Log) -> Facts:
     """Names and texts: how the search ended and what it cost, then how it was set up."""
-    return outcome_facts(log) + setup_facts(log)
+    outcome, *rest = outcome_facts(log)
+    reason = [("Reason", log.result.message)] if log.result and log.result.message else []
+    return [outcome, *reason, *rest, *setup_facts(log)]
 
 
 def outcome_facts(log: Log) -> Facts:
@@ -57,7 +59,7 @@ def setup_facts(log: Log) -> Facts:
             ("Asked for", f"{format_si(rig.precision, 'µm')}, {format_confidence(rig.confidence)}"),
         ]
     if mode is not Mode.LIVE:
-        facts.append(("Specimen", f"{_specimen(plan)}, seed {plan.seed}"))
+        facts += [("Specimen", _specimen(plan)), ("Seed", str(plan.seed))]
     return facts
 
 
@@ -83,7 +85,7 @@ def _position(rig: Rig, result: Result) -> str:
 
 
 def _answer_facts(rig: Rig, result: Result) -> Facts:
-    facts = [("Reason", result.message)] if result.message else []
+    facts = []
     if len(result.emitters) > 1:
         facts.append(("Emitters", f"{len(result.emitters):,}"))
     elif result.emitters:

@@ -1,0 +1,172 @@
+"""The plots of the report."""
+
+from collections.abc import Callable
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.patches import Rectangle
+from matplotlib.patheffects import withStroke
+
+from ...block import Box, Floats
+from ...rig import Rig
+from ...units import format_position
+from .digest import Digest
+
+INK, MUTED, ACCENT, MARK = "#1b222c", "#5b6675", "#1763c6", "#12b5cb"
+_COLOUR_MAP = colormaps["inferno"].with_extremes(bad="#e4e7ec")
+_POSTERIOR_PIXELS = 120
+_MOST_NUMBERED = 60
+_DOSE_DECADES = 3
+Painter = Callable[[Axes, Digest], None]
+
+
+def painters(digest: Digest) -> list[Painter]:
+    """The plots that say something about this search: two, or four with a posterior."""
+    if not digest.log.queries:
+        return []
+    field = _rate_map if digest.log.plan.rig.sizable_axes == 0 else _dose_map
+    if digest.posterior is None:
+        return [field, _count_trace]
+    return [field, _posterior, _information, _count_trace]
+
+
+def _rate_map(axes: Axes, digest: Digest) -> None:
+    rate_kcps = digest.light.rate_cps() / 1e3
+    # Up to the signal at least, so that the noise of an empty field looks as dark as it is.
+    scale = Normalize(
+        0, np.fmax.reduce(rate_kcps, None, initial=digest.log.plan.rig.signal_cps / 2e3)
+    )
+    unlit = (
+        ", grey where unlit" if digest.log.plan.rig.dims > 1 and np.isnan(rate_kcps).any() else ""
+    )
+    _field(axes, digest, rate_kcps, scale, "Count rate (kcps)", f"What was seen{unlit}")
+
+
+def _dose_map(axes: Axes, digest: Digest) -> None:
+    is_game = digest.log.plan.rig.is_game
+    dose = digest.light.dose() * (1 if is_game else 1e3)
+    highest = float(dose.max()) or 1.0
+    scale = LogNorm(np.clip(dose.min(), highest / 10**_DOSE_DECADES, highest / 10), highest)
+    name = "Queries" if is_game else "Dose (ms of full beam)"
+    _field(axes, digest, np.maximum(dose, scale.vmin or 0), scale, name, "Where the light went")
+    if digest.log.plan.rig.dims == 1:
+        axes.set_yscale("log")
+
+
+def _field(
+    axes: Axes, digest: Digest, values: Floats, scale: Normalize, name: str, title: str
+) -> None:
+    rig, result = digest.log.plan.rig, digest.log.result
+    positions = [spot.position for spot in result.emitters] if result else []
+    if result and result.found and not positions:
+        positions = [tuple(result.position)]
+    _draw(axes, rig.field, values, scale, name)
+    axes.set(title=title, xlabel=_axis_name("x", rig))
+    if rig.dims == 1:
+        for position in positions:
+            axes.axvline(position[0], color=MARK, linewidth=0.8, linestyle="--")
+        return
+    axes.set_ylabel(_axis_name("y", rig))
+    if positions:
+        x, y = np.array(positions).T[:2]
+        axes.scatter(x, y, 70, facecolors="none", edgecolors=MARK, linewidths=0.7, clip_on=False)
+    for number, at in enumerate(positions if 1 < len(positions) <= _MOST_NUMBERED else (), 1):
+        caption = axes.annotate(str(number), (at[0], at[1]), (4, 4), textcoords="offset points")
+        caption.set(color="white", size=6, path_effects=[withStroke(linewidth=1.2, foreground=INK)])
+
+
+def _posterior(axes: Axes, digest: Digest) -> None:
+    rig, result, posterior = digest.log.plan.rig, digest.log.result, digest.posterior
+    assert posterior is not None
+    answer = result.box if result is not None and result.found else None
+    focus = posterior.focus()
+    if answer is not None:
+        focus = Box(np.minimum(focus.lo, answer.lo), np.maximum(focus.hi, answer.hi))
+    view = focus.grown(focus.width[:2].max() * 0.8 - focus.width / 2, rig.field)
+    if rig.dims == 3:
+        view.lo[2], view.hi[2] = rig.field.lo[2], rig.field.hi[2]
+    mass = posterior.density(view, (_POSTERIOR_PIXELS, _POSTERIOR_PIXELS, 1)[: rig.dims])
+    share = mass.reshape(_POSTERIOR_PIXELS, -1) / (mass.max() or 1)
+    origin, step = np.zeros(rig.dims), 1.0
+    names = [_axis_name(axis, rig) for axis in "xy"]
+    # Ticks cannot tell apart positions that agree in their first ten digits.
+    if rig.is_game and view.width[0] < 1e-2 * rig.field.width[0]:
+        origin, step = view.centre, 10 ** np.floor(np.log10(view.width[0]))
+        names = [
+            f"({axis} − {format_position(rig, at)}) / {step:.0e}"
+            for axis, at in zip("xy", origin, strict=False)
+        ]
+
+    def placed(box: Box) -> Box:
+        return Box((box.lo - origin) / step, (box.hi - origin) / step)
+
+    _draw(axes, placed(view), share, Normalize(0, 1), "Relative probability")
+    axes.set(**dict(zip(("xlabel", "ylabel"), names[: rig.dims], strict=False)))
+    axes.ticklabel_format(style="plain", useOffset=False)
+    axes.locator_params(nbins=5)
+    axes.set_title("Posterior at the end" + ("" if answer is None else ", and the answer"))
+    if answer is not None and rig.dims == 1:
+        for edge in placed(answer):
+            axes.axvline(edge[0], color=MARK, linewidth=0.8, linestyle="--")
+    elif answer is not None:
+        (x, y), (width, height) = placed(answer).lo[:2], placed(answer).width[:2]
+        axes.add_patch(Rectangle((x, y), width, height, fill=False, edgecolor=MARK, linewidth=1))
+
+
+def _draw(axes: Axes, box: Box, values: Floats, scale: Normalize, name: str) -> None:
+    """`values[x, y]` over `box`: a curve on a line, an image in a plane."""
+    if len(box.lo) == 1:
+        edges = np.linspace(box.lo[0], box.hi[0], len(values) + 1)
+        axes.stairs(np.nan_to_num(values[:, 0]), edges, color=ACCENT, fill=True, alpha=0.75)
+        axes.set(ylabel=name, xlim=(edges[0], edges[-1]))
+        return
+    extent = (box.lo[0], box.hi[0], box.lo[1], box.hi[1])
+    image = axes.imshow(values.T, _COLOUR_MAP, scale, origin="lower", extent=extent)
+    image.set_interpolation("none")
+    # A long thin region would leave no room for its ticks.
+    axes.set_aspect("equal" if 1 / 3 < box.width[0] / box.width[1] < 3 else "auto")
+    key = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    key.set_label(name, size=7.5)
+    key.ax.tick_params(labelsize=7, length=2)
+
+
+def _information(axes: Axes, digest: Digest) -> None:
+    rig = digest.log.plan.rig
+    per_s, time_name = _time_axis(digest)
+    times_s, bits = np.array(digest.information).T
+    needed = float(np.log2(np.maximum(rig.field.width / rig.precision, 1)).sum())
+    axes.plot(times_s * per_s, bits, color=ACCENT, linewidth=1)
+    axes.axhline(
+        needed, color=MUTED, linewidth=0.7, linestyle="--", label="the precision asked for"
+    )
+    axes.legend(loc="upper left", fontsize=7, frameon=False)
+    axes.set(title="Information on the position", xlabel=time_name, ylabel="Bits gained")
+    axes.set(xlim=(0, digest.trace_edges_s[-1] * per_s * 1.01))
+    axes.set(ylim=(0, 1.2 * max(needed, bits.max(), 1)))
+
+
+def _count_trace(axes: Axes, digest: Digest) -> None:
+    per_s, time_name = _time_axis(digest)
+    edges, counts, gates_s = digest.trace_edges_s * per_s, digest.trace_counts, digest.trace_gates_s
+    if digest.log.plan.rig.is_game:
+        values, name = counts.cumsum(), "Photons so far"
+        axes.locator_params("y", integer=True)
+    else:
+        # A bin in which no gate ended belongs to the exposure that follows it.
+        lit = gates_s > 0
+        values, name = counts[lit] / gates_s[lit] / 1e3, "Count rate (kcps)"
+        edges = edges[np.append(True, lit)]
+    axes.stairs(values, edges, baseline=None, color=ACCENT, linewidth=0.9)
+    axes.set(title="Counts", xlabel=time_name, ylabel=name, xlim=(0, edges[-1] * 1.01))
+    axes.set_ylim(bottom=0)
+
+
+def _time_axis(digest: Digest) -> tuple[float, str]:
+    per_s, unit = (1e3, "ms") if digest.log.time_s < 1 else (1.0, "s")
+    return per_s, f"Microscope time ({unit})"
+
+
+def _axis_name(name: str, rig: Rig) -> str:
+    return f"{name} ({rig.unit})" if rig.unit else name
