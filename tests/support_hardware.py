@@ -1,12 +1,15 @@
 """Rigs and cards for the hardware tests."""
 
 import copy
+import time
 from contextlib import closing, contextmanager
 from threading import Event
 
 import numpy as np
 
 from halflie import Block, Emitter, Plan, Specimen, load_rig
+from halflie.rigfile import preset_text
+from halflie_instruments.commissioning.rig_text import edited
 from halflie_instruments.ni import open_card
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import VirtualDaq
@@ -79,3 +82,23 @@ def poisson_score(counts, means):
 def focusing_rig():
     """virtual-ni with a focus drive that rests at z = 0."""
     return rig_with({"z": FOCUS_DRIVE}, focus_range_um=(-5.0, 5.0), focus_um=0.0)
+
+
+def wait_until(condition, timeout_s=60):
+    deadline = time.monotonic() + timeout_s
+    while not condition():
+        assert time.monotonic() < deadline, "it never happened"
+        time.sleep(0.002)
+
+
+def rig_file(folder, changes=None, preset="virtual-ni"):
+    """A copy of a preset with dotted keys changed."""
+    path = folder / "rig.toml"
+    path.write_text(edited(preset_text(preset), changes or {}), encoding="utf-8")
+    return path
+
+
+def rig_file_for(daq, folder, changes=None, preset="virtual-ni"):
+    """A rig file whose card is this virtual one, reached as a real remote card is."""
+    connection = {"instrument": "ni", "hardware.server": daq.address}
+    return rig_file(folder, connection | (changes or {}), preset)

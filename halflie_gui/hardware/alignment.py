@@ -40,7 +40,7 @@ class AlignmentPanel(QWidget):
         self._holder.busy_changed.connect(self.busy_changed)
         self._holder.busy_changed.connect(self._refresh)
         self.crosshair = Crosshair()
-        self.crosshair.aimed.connect(self._aim)
+        self.crosshair.aimed.connect(self._take_crosshair)
         self.fields = [length_field() for _ in AXIS_NAMES]
         self._field_rows = []
         for axis, field in zip(AXIS_NAMES, self.fields, strict=True):
@@ -97,15 +97,16 @@ class AlignmentPanel(QWidget):
         self._best = None
         if now:
             self.crosshair.set_rig(now.rig)
-            self._move_to(now.rig.field.centre)
+            self.aim(now.rig.field.centre)
         self._refresh()
 
     def go_to(self, position: ArrayLike) -> None:
         """Point the beam there and hold it, with the meter running."""
-        if self._move_to(position) and not self.busy and self._holder.available:
+        if self.aim(position) and not self.busy and self._holder.available:
             self._start()
 
-    def _move_to(self, position: ArrayLike) -> bool:
+    def aim(self, position: ArrayLike) -> bool:
+        """Move the crosshair, and the beam if the meter runs. False if the place is refused."""
         if self._plan is None:
             return False
         moved = False
@@ -118,16 +119,16 @@ class AlignmentPanel(QWidget):
             field.set_value(round(at, 4))
         return moved
 
-    def _aim(self, x: float, y: float) -> None:
-        self._move_to((x, y, *self.position[2:])[: len(self.position)])
+    def _take_crosshair(self, x: float, y: float) -> None:
+        self.aim((x, y, *self.position[2:])[: len(self.position)])
 
     def _take_fields(self) -> None:
         with reporting_errors(self):
-            self._move_to([field.value() for field in self.fields[: len(self.position)]])
+            self.aim([field.value() for field in self.fields[: len(self.position)]])
 
     def _go_to_best(self) -> None:
         if self._best:
-            self._move_to(self._best.position)
+            self.aim(self._best.position)
 
     def _switch_light(self, lit: bool) -> None:
         if self._pointer:

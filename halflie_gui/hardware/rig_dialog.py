@@ -176,10 +176,7 @@ class RigDialog(QDialog):
 
     def _take_cards(self, cards: "list[Card]") -> None:
         self._cards = {card.name: card for card in cards}
-        lines = [
-            f"{card.name}: {card.model}, {len(card.outputs)} outputs, {len(card.counters)} counters"
-            for card in cards
-        ]
+        lines = [card.unfitness or card.summary for card in cards]
         self._show_found("\n".join(lines) or "No card was found.", "" if cards else "warning")
         self.fields["hardware.device"].offer(list(self._cards))
         self._judge()

@@ -10,13 +10,14 @@ from numpy.typing import ArrayLike
 
 from halflie import spots
 from halflie.errors import InputError, InstrumentError
-from halflie.instrument import Instrument, open_instrument
+from halflie.instrument import Instrument, Mode, check_rig, mode_of, open_instrument
 from halflie.plan import Plan
 from halflie.rig import AXIS_NAMES
 from halflie.units import format_si
 
 from ..light import can_darken
 from ..ni.driver import Driver
+from ..ni.link import find_cards
 from ..ni.wiring import Wiring
 from .measure import Bench, Cancelled, Measured
 from .report import Figure, Report, Verdict
@@ -40,6 +41,7 @@ def check_up(
     rig = plan.rig
     if rig.is_game:
         raise InputError("The paper's game has no microscope to check; name a rig with --rig.")
+    check_rig(rig)
     if spot is not None:
         rig.check_inside("The spot", spot)
         if not light:
@@ -64,6 +66,24 @@ def check_up(
     return report
 
 
+def check_cards(server: str | None = None) -> Report:
+    """Which of the cards found could do the job. Nothing on them changes."""
+    report = Report()
+    try:
+        cards = find_cards(server)
+    except InstrumentError as error:
+        report.note(Verdict.FAILED, str(error))
+        return report
+    for card in cards:
+        if card.unfitness:
+            report.note(Verdict.WARNING, card.unfitness)
+        else:
+            report.note(Verdict.OK, f"{card.summary}. It can do the job.")
+    if all(card.unfitness for card in cards):
+        report.note(Verdict.FAILED, "No card that can do the job was found; see NI MAX.")
+    return report
+
+
 def _add(report: Report, label: str, key: str, was: float, measured: Measured) -> None:
     unit = {"cps": "counts/s", "um": "µm", "s": "s"}[key.rpartition("_")[2]]
     report.figures.append(Figure(label, key, unit, was, *measured))
@@ -75,12 +95,14 @@ def _judge_instrument(report: Report, bench: Bench) -> None:
         report.note(Verdict.OK, f"The {bench.rig.instrument} has no NI card to check.")
         return
     card, wiring = instrument.card, Wiring(bench.rig)
+    if mode_of(bench.rig) is Mode.REHEARSAL:
+        report.note(Verdict.OK, "This is a rehearsal: the card and the specimen are virtual.")
     report.note(
         Verdict.OK,
         f"{card.name} is a {card.model}: it has the channels named, clocked outputs and clocked "
         "counting.",
     )
-    if instrument.has_watchdog:
+    if wiring.hardware.shutter and card.has_watchdog:
         report.note(Verdict.OK, "Its watchdog closes the shutter if Halflie dies.")
     elif wiring.hardware.shutter:
         report.note(Verdict.WARNING, "It has no watchdog, so a crash leaves the shutter open.")

@@ -19,7 +19,7 @@ _DARK_GATES, _DARK_GATE_S = 5, 0.1
 _RESTARTS, _RESTART_BLOCK_S = 31, 2e-3
 _BACKGROUND_POINTS, _BACKGROUND_GATE_S = 40, 5e-3
 # So long that the mirrors stand still for each, whatever their lag.
-_SPOT_GATE_S = 2e-3
+_SPOT_GATES_S = (2e-3, 2e-3, 12e-3)
 # The sweeps find the spot as long as the rig's lag is wrong by less than this.
 _LAG_REACH_S = 0.6e-3
 _LAG_PHOTONS, _MOST_LAG_S = 2_000, 4.0
@@ -82,10 +82,10 @@ class Bench:
     def spot(self, near: ArrayLike) -> spots.SpotFit:
         """Fit the spot, then again on a lattice that suits its true centre and width."""
         centre, sigma = np.asarray(near, dtype=np.float64), self.rig.sigma
-        for _ in range(3):
+        for gate_s in _SPOT_GATES_S:
             points = spots.probe_points(self.rig, centre, sigma)
-            counts = self._run(points, _SPOT_GATE_S).counts
-            fit = spots.fit_spot(points, np.full(len(points), _SPOT_GATE_S), counts, sigma=sigma)
+            counts = self._run(points, gate_s).counts
+            fit = spots.fit_spot(points, np.full(len(points), gate_s), counts, sigma=sigma)
             if fit.shape is spots.Shape.NOTHING:
                 break
             centre = np.clip(fit.position, *self.rig.field)

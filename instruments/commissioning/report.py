@@ -49,7 +49,11 @@ class Report:
 
     @property
     def passed(self) -> bool:
-        return all(each.verdict is not Verdict.FAILED for each in self.findings)
+        return not self.failures
+
+    @property
+    def failures(self) -> list[str]:
+        return [each.text for each in self.findings if each.verdict is Verdict.FAILED]
 
     def note(self, verdict: Verdict, text: str) -> None:
         self.findings.append(Finding(verdict, text))
@@ -57,6 +61,16 @@ class Report:
     def changes(self) -> dict[str, float]:
         """The figures by their keys in a rig file, without digits that mean nothing."""
         return {each.key: float(f"{each.value:.3g}") for each in self.figures}
+
+    def to_text(self) -> str:
+        """For a terminal, where the failures are left to the error message."""
+        passed = [each for each in self.findings if each.verdict is not Verdict.FAILED]
+        lines = [f"{each.verdict:<9}{each.text}" for each in passed]
+        rows = [(each.label, each.shown(each.was), each.measured) for each in self.figures]
+        if rows:
+            rows.insert(0, ("Figure", "In the rig", "Measured"))
+            lines += ["", *(f"{label:<20}{was:<18}{measured}" for label, was, measured in rows)]
+        return "\n".join(lines)
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values."""

@@ -17,6 +17,7 @@ from .detector import Detector, counts_between
 from .faults import explain, explained
 from .link import Link
 from .scanner import Scanner
+from .sentry import Sentry
 from .shutter import Shutter
 from .waveform import Composer, Waveform
 from .wiring import SLACK, Wiring
@@ -44,7 +45,7 @@ class Driver:
             self._scanner = Scanner(link, wiring, self.card, cleanup)
             self._shutter = None
             if hardware.shutter:
-                self._shutter = Shutter(link, hardware.device, hardware.shutter, cleanup)
+                self._shutter = Shutter(link, self.card, hardware.shutter, cleanup)
             self._composer = Composer(wiring, self._scanner.tick_s)
             self._detector = Detector(hardware.detector, self._scanner.tick_s, seed)
             self._cleanup: ExitStack | None = cleanup.pop_all()
@@ -54,19 +55,22 @@ class Driver:
         self._counted_until: float | None = None
         self._stopped_at = 0.0
         self._lit_since: float | None = None
+        # What fails there fails again in `rest`, on the thread that can report it.
+        self._sentry = Sentry(self._make_safe)
         atexit.register(self.close)
-
-    @property
-    def has_watchdog(self) -> bool:
-        return bool(self._shutter and self._shutter.guarded)
 
     @property
     def can_darken(self) -> bool:
         return bool(self._shutter or self._wiring.hardware.power)
 
     def run(self, block: Block, cancel: Event, light: Light = Light.GATED) -> Readout:
-        if self._cleanup is None:
-            raise InstrumentError("The card has been released; open it again.")
+        with self._sentry.lock:
+            if self._cleanup is None:
+                raise InstrumentError("The card has been released; open it again.")
+            self._sentry.cancel = cancel
+            return self._run_safely(block, cancel, light)
+
+    def _run_safely(self, block: Block, cancel: Event, light: Light) -> Readout:
         try:
             readout = _NOTHING if cancel.is_set() else self._run(block, cancel, light)
             self._failed = False
@@ -227,9 +231,11 @@ class Driver:
         return (failures[0] if failures else None), warning
 
     def rest(self) -> None:
-        if self._cleanup is None:
-            return
-        failure, warning = self._make_safe()
+        with self._sentry.lock:
+            if self._cleanup is None:
+                return
+            self._sentry.cancel = None
+            failure, warning = self._make_safe()
         # What follows from a fault must not hide the fault.
         if failure and not self._failed:
             self._failed = True
@@ -243,6 +249,7 @@ class Driver:
             self.rest()
         finally:
             self._cleanup = None
+            self._sentry.dismiss()
             atexit.unregister(self.close)
             # Clearing a task fails only if the card or its server has gone, and the task with it.
             with suppress(Error):

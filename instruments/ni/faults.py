@@ -54,6 +54,13 @@ _ADVICE = {
         Code.RUNTIME_ABORTED_ROUTING,
         Code.PAL_TRANSFER_ABORTED,
     ),
+    "The watchdog of {device} has locked its digital lines. Reset the card in NI MAX, and start "
+    "again.": (
+        Code.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+        Code.ROUTE_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+        Code.CONFIG_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+        Code.INPUT_CFG_FAILED_BECAUSE_WATCHDOG_EXPIRED,
+    ),
     "{device} cannot run its clock that fast. Lengthen timing.min_gate_s.": (
         Code.SAMP_RATE_TOO_HIGH,
     ),

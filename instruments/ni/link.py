@@ -1,6 +1,7 @@
 """The way to a card, local or remote, and what the card is able to do."""
 
 import json
+import re
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any
@@ -45,16 +46,33 @@ class Card:
     clocked_counting: bool
     output_range_v: tuple[float, float]
 
+    @property
+    def has_watchdog(self) -> bool:
+        """NI gives one to the X series, and none to the M series."""
+        return bool(re.search(r"-63\d\d", self.model))
+
+    @property
+    def summary(self) -> str:
+        counters = f"{len(self.counters)} counter{'s' * (len(self.counters) != 1)}"
+        return f"{self.name}: {self.model}, {len(self.outputs)} outputs, {counters}"
+
+    @property
+    def unfitness(self) -> str:
+        """Why this card can serve no rig at all, or nothing."""
+        if self.max_output_rate_hz and self.clocked_counting:
+            return ""
+        lack = "count on a sample clock" if self.max_output_rate_hz else "clock analog outputs"
+        return (
+            f"{self.name} is a {self.model}, which cannot {lack}; Halflie needs an X-series "
+            "(63xx) or M-series (62xx) card with analog outputs."
+        )
+
     def objections_to(self, rig: Rig) -> list[str]:
         """Why this card cannot serve the rig. An empty list if it can."""
-        if not (self.max_output_rate_hz and self.clocked_counting):
-            lack = "count on a sample clock" if self.max_output_rate_hz else "clock its outputs"
-            return [
-                f"{self.name} is a {self.model}, which cannot {lack}; Halflie needs an X-series "
-                "(63xx) or M-series (62xx) card."
-            ]
+        if self.unfitness:
+            return [self.unfitness]
         wiring = Wiring(rig)
-        found = self._missing_names(wiring)
+        found = self._missing_names(wiring) + self._shared_pin(wiring)
         if (rate_hz := 1 / rig.min_gate_s) > self.max_output_rate_hz:
             found.append(
                 f"timing.min_gate_s needs {rate_hz:,.0f} samples/s, but {self.name} reaches "
@@ -65,6 +83,18 @@ class Card:
             f"hardware.{channel.key} goes beyond the outputs' [{min_v:g}, {max_v:g}] V; narrow it."
             for channel in wiring.channels
             if channel.volts.min() < min_v or channel.volts.max() > max_v
+        ]
+
+    def _shared_pin(self, wiring: Wiring) -> list[str]:
+        """On a card with three ports, the lines of the last two are also PFI 0 to 15."""
+        detector, shutter = wiring.hardware.detector, wiring.hardware.shutter
+        port, line = divmod(int(detector.terminal[3:]), 8)
+        same = f"port{port + 1}/line{line}"
+        if not (shutter and "port2/line0" in self.lines and shutter.line.lower() == same):
+            return []
+        return [
+            f"hardware.shutter.line is {shutter.line!r}, the same pin as {detector.terminal}, so "
+            "it would drive the detector's output; use a line of port0."
         ]
 
     def _missing_names(self, wiring: Wiring) -> list[str]:
@@ -147,4 +177,13 @@ def _bare(names: list[str]) -> tuple[str, ...]:
 def find_cards(server: str | None) -> list[Card]:
     """The cards of this computer, or of a device server. Nothing on them changes."""
     with closing(Link(server)) as link:
-        return [link.card(name) for name in link.card_names()]
+        cards, failures = [], []
+        for name in link.card_names():
+            # NI also lists devices that are switched off, which must not hide the others.
+            try:
+                cards.append(link.card(name))
+            except InstrumentError as failure:
+                failures.append(failure)
+    if failures and not cards:
+        raise failures[0]
+    return cards

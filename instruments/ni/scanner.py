@@ -52,6 +52,8 @@ class Scanner:
         self._reader = CounterReader(self._counter.in_stream)
         self._writer.verify_array_shape = self._reader.verify_array_shape = False
         self._buffer_length = 0
+        # Whether a stop lets the buffer be written again from its start. None until it is known.
+        self._rewinds: bool | None = None
         self._empty_reads = 0
         self._samples = np.empty((len(wiring.channels), 0))
         self.playing = False
@@ -110,23 +112,38 @@ class Scanner:
     def load(self, volts: Floats) -> None:
         """Check and write samples of shape (channels, ticks). Nothing else writes a voltage."""
         check_limits(self._wiring, volts, self.now_v, self.tick_s)
-        channels, ticks = volts.shape
+        ticks = volts.shape[1]
         # Until it is started, the buffer is part or wholly full, and only a resize empties it.
         length, self._buffer_length = self._buffer_length, 0
-        if resized := not ticks <= length <= max(_MOST_PADDING * ticks, _KEPT_BUFFER):
+        roomy = ticks <= length <= max(_MOST_PADDING * ticks, _KEPT_BUFFER)
+        if not (roomy and self._rewrite(volts, length)):
             length = max(1 << (ticks - 1).bit_length(), _SHORTEST_BUFFER)
             self._outputs.control(TaskMode.TASK_UNRESERVE)
             self._outputs.timing.samp_quant_samp_per_chan = length
             self._outputs.out_stream.output_buf_size = length
+            self._write(volts, length)
+            self._outputs.control(TaskMode.TASK_COMMIT)
+        self.totals, self.taken = np.empty(ticks, np.uint32), 0
+
+    def _rewrite(self, volts: Floats, length: int) -> bool:
+        """Write over the last waveform, if the card allows it. NI does not promise that it does."""
+        try:
+            if self._rewinds is None:
+                self._rewinds = self._outputs.out_stream.curr_write_pos == 0
+            if self._rewinds:
+                self._write(volts, length)
+        except DaqError:
+            self._rewinds = False
+        return bool(self._rewinds)
+
+    def _write(self, volts: Floats, length: int) -> None:
+        channels, ticks = volts.shape
         self._samples = np.empty((channels, length))
         self._samples[:, :ticks], self._samples[:, ticks:] = volts, volts[:, -1:]
         piece = _VOLTAGES_A_WRITE // channels
         for first in range(0, length, piece):
             part = np.ascontiguousarray(self._samples[:, first : first + piece])
             self._writer.write_many_sample(part, timeout=1.0)
-        if resized:
-            self._outputs.control(TaskMode.TASK_COMMIT)
-        self.totals, self.taken = np.empty(ticks, np.uint32), 0
 
     def start(self) -> None:
         self.playing, self._empty_reads = True, 0

@@ -4,60 +4,69 @@ import time
 from contextlib import ExitStack
 from typing import Any
 
-from nidaqmx.constants import Level
+from nidaqmx.constants import Level, TaskMode
 from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.errors import DaqError
 from nidaqmx.stream_writers import DigitalSingleChannelWriter
 from nidaqmx.system.watchdog import DOExpirationState, WatchdogTask
 
 from . import settings
-from .link import Link
+from .link import Card, Link
 
 
 class Shutter:
     """Closed when created. `cleanup` takes its tasks."""
 
-    def __init__(self, link: Link, device: str, table: settings.Shutter, cleanup: ExitStack):
+    def __init__(self, link: Link, card: Card, table: settings.Shutter, cleanup: ExitStack):
         self._table = table
-        self._line = f"{device}/{table.line}"
+        self._line = f"{card.name}/{table.line}"
         self._opening_level = table.open_level == "high"
         self._armed = False
         self._fed_at = 0.0
         self.may_be_open = False
-        self._watchdog = self._find_watchdog(link, device, cleanup)
-        task = cleanup.enter_context(link.new_task())
-        task.do_channels.add_do_chan(self._line)
+        self._watchdog: Any = None
+        if card.has_watchdog:
+            self._set_up_watchdog(link, card, cleanup)
+        self._set_up_line(cleanup.enter_context(link.new_task()))
+
+    def _set_up_watchdog(self, link: Link, card: Card, cleanup: ExitStack) -> None:
+        self._watchdog = WatchdogTask(card.name, "", self._table.watchdog_s, link.options)
+        cleanup.callback(self._watchdog.close)
+        closed = Level.LOW if self._opening_level else Level.HIGH
+        self._watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, closed)])
+        # One that expired after a crash would still have the card ignore digital writes.
+        self._watchdog.start()
+        self._disarm()
+
+    def _set_up_line(self, task: Any) -> None:
+        channel = task.do_channels.add_do_chan(self._line)
         self._writer = DigitalSingleChannelWriter(task.out_stream, auto_start=True)
         self._writer.verify_array_shape = False
-        # Starting first would drive the line low, which opens some shutters.
+        # Committing drives a fresh line low, so one that opens at low floats until it is set.
+        if not self._opening_level:
+            channel.do_tristate = True
+        task.control(TaskMode.TASK_COMMIT)
         self._write(False)
+        if not self._opening_level:
+            channel.do_tristate = False
         task.start()
-
-    @property
-    def guarded(self) -> bool:
-        return self._watchdog is not None
-
-    def _find_watchdog(self, link: Link, device: str, cleanup: ExitStack) -> Any:
-        closed = Level.LOW if self._opening_level else Level.HIGH
-        try:
-            watchdog = WatchdogTask(device, "", self._table.watchdog_s, link.options)
-            cleanup.callback(watchdog.close)
-            watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, closed)])
-            # One that expired after a crash would still have the card ignore digital writes.
-            watchdog.clear_expiration()
-        except DaqError as error:
-            if error.error_code != DAQmxErrors.WATCHDOG_TIMER_NOT_SUPPORTED:
-                raise
-            return None
-        return watchdog
 
     def _write(self, opened: bool) -> None:
         self._writer.write_one_sample_one_line(opened == self._opening_level, timeout=1.0)
 
+    def _disarm(self) -> bool:
+        """Stop the watchdog, and say whether it had expired, which it tells only while it runs."""
+        self._armed = False
+        if expired := bool(self._watchdog.expired):
+            self._watchdog.clear_expiration()
+        self._watchdog.stop()
+        return expired
+
     def open(self) -> None:
         if self._watchdog:
-            self._fed_at, self._armed = time.perf_counter(), True
+            self._fed_at = time.perf_counter()
             self._watchdog.start()
+            self._armed = True
         self.may_be_open = True
         self._write(True)
 
@@ -71,9 +80,10 @@ class Shutter:
         # Fed first and asked after, so that it cannot expire unseen between the two.
         try:
             self._watchdog.reset_timer()
-        except DaqError:
-            if not self._watchdog.expired:
+        except DaqError as error:
+            if error.error_code != DAQmxErrors.CANT_RESET_EXPIRED_WATCHDOG:
                 raise
+            return False
         if self._watchdog.expired:
             return False
         self._fed_at = now
@@ -89,10 +99,5 @@ class Shutter:
             if error.error_code != DAQmxErrors.WRITE_FAILED_BECAUSE_WATCHDOG_EXPIRED:
                 raise
         self.may_be_open = False
-        if self._armed:
-            self._armed = False
-            expired = self._watchdog.expired
-            self._watchdog.stop()
-            if expired:
-                self._watchdog.clear_expiration()
-                self._write(False)
+        if self._armed and self._disarm():
+            self._write(False)

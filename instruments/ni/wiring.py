@@ -111,6 +111,8 @@ class Wiring:
         rig = self.rig
         if width.shape[1] != rig.dims:
             raise InstrumentError(f"A block has {width.shape[1]} axes, but the rig has {rig.dims}.")
+        if not np.isfinite(width).all():
+            raise InstrumentError("A block holds a position that is not a number.")
         unmade = width[:, rig.sizable_axes :]
         if rig.beam is Beam.SQUARE and rig.dims > 1:
             unmade = np.abs(width[:, 1] - width[:, 0]) + (np.abs(width[:, 2]) if unmade.size else 0)

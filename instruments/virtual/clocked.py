@@ -22,7 +22,7 @@ class OutputTask(Task):
         # With none set, the first write sizes the buffer.
         self._buffer_length: int | None = None
         self._buffer = np.empty((0, 0))
-        self._write_position = self._filled = 0
+        self.write_position = self._filled = 0
         self._limits_v: list[tuple[float, float]] = []
 
     def add(self, physical: str, min_v: float, max_v: float) -> None:
@@ -57,7 +57,7 @@ class OutputTask(Task):
 
     def _empty_buffer(self) -> None:
         self._buffer = np.empty((0, 0))
-        self._write_position = self._filled = 0
+        self.write_position = self._filled = 0
 
     def write(self, flat: Floats, ticks: int, auto_start: bool) -> None:
         self.verify()
@@ -92,12 +92,12 @@ class OutputTask(Task):
                 raise Refusal(Code.OUTPUT_BUF_SIZE_TOO_SMALL_TO_START_GEN, "Write two samples.")
             self.advance_to(State.RESERVED)
             self._buffer = np.zeros((len(self.channels), length))
-        end = self._write_position + volts.shape[1]
+        end = self.write_position + volts.shape[1]
         if end > self._buffer.shape[1]:
             raise Refusal(Code.WRITE_FAILS_BUFFER_SIZE_AUTO_CONFIGURED, "The buffer is too small.")
-        self._buffer[:, self._write_position : end] = volts
+        self._buffer[:, self.write_position : end] = volts
         # What a shorter write leaves of the last waveform goes out again.
-        self._write_position, self._filled = end, max(self._filled, end)
+        self.write_position, self._filled = end, max(self._filled, end)
 
     def on_start(self) -> None:
         if self.rate_hz is None:
@@ -109,7 +109,8 @@ class OutputTask(Task):
         self.card.start(self.channels, samples, length, 1 / self.actual_rate_hz())
 
     def on_stop(self) -> None:
-        self._write_position = 0
+        if self.card.model.rewinds:
+            self.write_position = 0
         if self.rate_hz is not None and (running := self.card.generation):
             self.card.stop()
             if running.fault is Fault.UNDERRUN:

@@ -55,6 +55,10 @@ class VirtualDaq:
         with self.card.lock:
             return self.card.state(len(self._servicer.tasks))
 
+    def true_positions(self) -> Floats:
+        with self.card.lock:
+            return self.card.microscope.specimen.true_positions()
+
     def close(self) -> None:
         self._server.stop(None).wait()
         self._workers.shutdown()
@@ -78,7 +82,7 @@ class Rehearsal(Driver):
             raise
 
     def true_positions(self) -> Floats:
-        return self.daq.card.microscope.specimen.true_positions()
+        return self.daq.true_positions()
 
     def true_doses_s(self) -> Floats:
         return self.daq.card.microscope.specimen.true_doses_s()

@@ -35,7 +35,7 @@ _SERVICE = nidaqmx_pb2.DESCRIPTOR.services_by_name["NiDAQmx"]
 # NI's numbers for the properties that are served.
 _DEVICE_NAMES, _TASK_NAME, _COUNT_TERMINAL, _EXPIRED = 0x193B, 0x1276, 0x18C7, 0x21A8
 _RATE, _LENGTH, _OUTPUT_BUFFER, _AVAILABLE = 0x1344, 0x1310, 0x186D, 0x1223
-_READ_CHANNELS, _WRITE_CHANNELS = 0x217B, 0x217E
+_READ_CHANNELS, _WRITE_CHANNELS, _WRITE_POSITION, _TRISTATE = 0x217B, 0x217E, 0x1458, 0x18F3
 _DRIVER_VERSION = {0x1272: 25, 0x1923: 0, 0x2F22: 0}
 
 
@@ -159,6 +159,9 @@ class Servicer:
         task.reconfigure()
         task.terminal = _served(request, {_COUNT_TERMINAL: request.value})
 
+    def SetChanAttributeBool(self, request: Any) -> None:
+        self._task(request, LineTask).set_floating(_served(request, {_TRISTATE: request.value}))
+
     def CfgSampClkTiming(self, request: Any) -> None:
         self._task(request, Task).set_clock(
             request.rate, request.source, request.sample_mode_raw, request.samps_per_chan
@@ -198,6 +201,10 @@ class Servicer:
     def GetWriteAttributeUInt32(self, request: Any) -> Reply:
         channels = len(self._task(request, Task).channels)
         return {"value": _served(request, {_WRITE_CHANNELS: channels})}
+
+    def GetWriteAttributeUInt64(self, request: Any) -> Reply:
+        position = self._task(request, OutputTask).write_position
+        return {"value": _served(request, {_WRITE_POSITION: position})}
 
     def GetReadAttributeUInt32(self, request: Any) -> Reply:
         if request.attribute_raw == _AVAILABLE:
@@ -245,11 +252,12 @@ class Servicer:
 
     def ControlWatchdogTask(self, request: Any) -> None:
         task = self._task(request, WatchdogTask)
+        task.check_running()
         if request.action_raw == WDTTaskAction.RESET_TIMER.value:
             task.feed()
         else:
             self.card.watchdog_expired = False
 
     def GetWatchdogAttributeBool(self, request: Any) -> Reply:
-        self._task(request, WatchdogTask)
+        self._task(request, WatchdogTask).check_running()
         return {"value": _served(request, {_EXPIRED: self.card.watchdog_expired})}

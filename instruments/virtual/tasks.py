@@ -144,11 +144,27 @@ class Task:
 
 
 class LineTask(Task):
-    def on_start(self) -> None:
-        # A line that floated is driven low until something is written.
-        self.card.write_lines(
-            {line: False for line in self.channels if line not in self.card.lines}
-        )
+    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+        super().__init__(card, others)
+        self._floating = False
+        self._written: dict[str, bool] = {}
+
+    def advance_to(self, state: State) -> None:
+        committing = self.state < State.COMMITTED <= state
+        super().advance_to(state)
+        if committing:
+            self._drive()
+
+    def set_floating(self, floating: bool) -> None:
+        self._floating = floating
+        if self.state >= State.COMMITTED:
+            self._drive()
+
+    def _drive(self) -> None:
+        """Committing drives the lines, and low if nothing was ever written to them."""
+        if not self._floating:
+            kept = {line: self.card.lines.get(line, False) for line in self.channels}
+            self.card.write_lines(kept | self._written)
 
     def write(self, levels: bytes, auto_start: bool) -> None:
         if self.state is not State.RUNNING and not auto_start:
@@ -162,7 +178,8 @@ class LineTask(Task):
         before = self.state
         self.advance_to(State.COMMITTED)
         self.state = before
-        self.card.write_lines(dict(zip(self.channels, map(bool, levels), strict=True)))
+        self._written = dict(zip(self.channels, map(bool, levels), strict=True))
+        self._drive()
 
 
 class ReadBackTask(Task):
@@ -195,8 +212,11 @@ class WatchdogTask(Task):
     def on_stop(self) -> None:
         self.card.watchdog_due_at = math.inf
 
-    def feed(self) -> None:
+    def check_running(self) -> None:
         if self.state is not State.RUNNING:
             raise Refusal(Code.CANNOT_PERFORM_OP_WHEN_TASK_NOT_RUNNING, "Start the watchdog.")
-        if not self.card.watchdog_expired:
-            self.on_start()
+
+    def feed(self) -> None:
+        if self.card.watchdog_expired:
+            raise Refusal(Code.CANT_RESET_EXPIRED_WATCHDOG, "Clear the expiration first.")
+        self.on_start()

@@ -1,0 +1,173 @@
+"""`halflie check` and `halflie virtual-daq`. The NI client is imported only when one runs."""
+
+import sys
+from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
+from threading import Event
+from typing import Annotated
+
+from typer import Option
+
+from halflie.checks import check_integer, check_number
+from halflie.cli.options import JsonFlag, PlanFlags, emit_json
+from halflie.control import stop_on_signals
+from halflie.errors import InputError, InstrumentError
+from halflie.plan import Plan
+from halflie.rig import Rig
+
+from .commissioning import rig_text
+from .commissioning.report import Report
+from .virtual.models import Clock, Fault
+
+# Not the port of NI's own server, so that a rig file meant for this card never finds a real one.
+_VIRTUAL_PORT = 31764
+# Windows delivers Ctrl+C only between waits.
+_TURN_S = 0.02
+
+_EmitterFlag = Annotated[
+    list[str] | None,
+    Option(help="Where a simulated emitter is; repeat it for more.", metavar="X,Y"),
+]
+_SeedFlag = Annotated[int | None, Option(help="Makes the simulated specimen repeatable.")]
+
+
+def check(
+    rig: Annotated[
+        str | None,
+        Option(help="A rig file or a preset. With none, cards are listed.", metavar="NAME|FILE"),
+    ] = None,
+    spot: Annotated[
+        str | None,
+        Option(help="A bright spot to calibrate signal, PSF width and lag on.", metavar="X,Y"),
+    ] = None,
+    dark: Annotated[bool, Option("--dark", help="Keep the shutter closed throughout.")] = False,
+    save: Annotated[bool, Option("--save", help="Write the figures into the rig file.")] = False,
+    save_as: Annotated[
+        Path | None, Option(help="Write a new rig file with the figures.", metavar="FILE")
+    ] = None,
+    emitter: _EmitterFlag = None,
+    seed: _SeedFlag = None,
+    as_json: JsonFlag = False,
+) -> None:
+    """Check that a rig's card can do the job, and measure its rates and its latency."""
+    from .commissioning.checkup import check_cards
+
+    if rig is None:
+        if spot or save or save_as or emitter:
+            raise InputError("Measuring needs a rig; name its file with --rig.")
+        _show(check_cards(), as_json)
+        return
+    plan = PlanFlags(rig=rig, emitter=emitter, seed=seed).to_plan()
+    if save and (save_as or rig_text.is_preset(rig)):
+        raise InputError("--save changes a rig file in place; for a new one, give only --save-as.")
+    if save_as and save_as.exists():
+        raise InputError(f"{save_as} already exists; choose another name.")
+    report = _run_check(plan, not dark, None if spot is None else _position("--spot", spot))
+    _show(report, as_json)
+    if save or save_as or (not as_json and _agrees_to_save(rig)):
+        target = save_as or Path(rig)
+        text = rig_text.edited(rig_text.text_of(rig), report.changes())
+        rig_text.save_rig(target, text, overwrite=save_as is None)
+        print(f"Saved the figures in {target}.", file=sys.stderr)
+
+
+def _show(report: Report, as_json: bool) -> None:
+    if as_json:
+        emit_json(report.to_dict())
+    elif text := report.to_text():
+        print(text, flush=True)
+    if report.failures:
+        raise InstrumentError(" ".join(report.failures))
+
+
+def _position(flag: str, text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise InputError(f"{flag} is {text!r}, but must be numbers between commas.") from None
+
+
+def _run_check(plan: Plan, light: bool, spot: list[float] | None) -> Report:
+    from .commissioning.checkup import check_up
+
+    def progress(step: str) -> None:
+        if sys.stderr.isatty():
+            print(f"{step}...", file=sys.stderr)
+
+    cancel = Event()
+    with stop_on_signals(cancel.set), ThreadPoolExecutor(1, "halflie-instrument") as thread:
+        work = thread.submit(
+            check_up, plan, light=light, spot=spot, cancel=cancel, progress=progress
+        )
+        while not work.done():
+            wait([work], _TURN_S)
+    return work.result()
+
+
+def _agrees_to_save(rig: str) -> bool:
+    if rig_text.is_preset(rig) or not (sys.stdin and sys.stdin.isatty()):
+        flag = "--save-as FILE" if rig_text.is_preset(rig) else "--save"
+        print(f"To keep these figures, run it again with {flag}.", file=sys.stderr)
+        return False
+    try:
+        return input(f"Save these figures in {rig}? [y/N] ").strip().lower() in ("y", "yes")
+    except EOFError:
+        return False
+
+
+class _RehearsalFlags(PlanFlags):
+    """A real microscope's file may be served too, and then takes a simulated specimen."""
+
+    def whole_rig(self) -> Rig:
+        return super().whole_rig().replace(instrument="virtual-ni")
+
+
+def virtual_daq(
+    rig: Annotated[
+        str, Option(help="The rig file or preset that it is wired as.", metavar="NAME|FILE")
+    ] = "virtual-ni",
+    port: Annotated[int, Option(help="On 127.0.0.1; 0 takes any that is free.")] = _VIRTUAL_PORT,
+    write_rig: Annotated[
+        Path | None, Option(help="Write a new rig file that drives this card.", metavar="FILE")
+    ] = None,
+    emitter: _EmitterFlag = None,
+    emitters: Annotated[int | None, Option(help="How many to place at random.")] = None,
+    seed: _SeedFlag = None,
+    fault: Annotated[Fault | None, Option(help="A fault to inject.")] = None,
+    fault_after: Annotated[
+        float, Option(help="Seconds of light before a timeout, overrun, underrun or pull.")
+    ] = 0.05,
+    as_json: JsonFlag = False,
+) -> None:
+    """Serve a virtual NI card, wired as a rig says, until Ctrl+C."""
+    from .virtual.server import VirtualDaq
+
+    check_integer("--port", port, at_least=0, at_most=2**16 - 1)
+    check_number("--fault-after", fault_after, at_least=0)
+    plan = _RehearsalFlags(rig=rig, emitter=emitter, emitters=emitters, seed=seed).to_plan()
+    stopping = Event()
+    with stop_on_signals(stopping.set), VirtualDaq(plan, Clock.FREE, port) as daq:
+        daq.inject(fault, fault_after)
+        if write_rig:
+            changes = {"instrument": "ni", "hardware.server": daq.address}
+            rig_text.save_rig(write_rig, rig_text.edited(rig_text.text_of(rig), changes))
+        _announce(plan, daq.address, daq.true_positions().tolist(), write_rig, as_json)
+        while not stopping.wait(_TURN_S):
+            pass
+
+
+def _announce(
+    plan: Plan, address: str, truth: list[list[float]], rig_file: Path | None, as_json: bool
+) -> None:
+    device = plan.rig.hardware["device"]
+    if as_json:
+        emit_json(
+            {"address": address, "device": device, "seed": plan.seed, "true_positions": truth}
+        )
+    else:
+        print(f"Serving the virtual card {device} at {address}, seed {plan.seed}. Ctrl+C stops.")
+        if rig_file:
+            print(f"Try: halflie search --rig {rig_file}")
+        else:
+            print(f'A rig file drives it with instrument = "ni" and hardware.server = "{address}".')
+    sys.stdout.flush()

@@ -1,0 +1,199 @@
+"""Each fault says what to do, leaves the card safe, and spoils neither the log nor the next run."""
+
+import time
+
+import numpy as np
+import pytest
+from nidaqmx import errors
+from support_hardware import SPOT, assert_safe, card_and_driver, plan_of, rig_with, run, stare
+
+from halflie import Block, InstrumentError, Outcome, Runner
+from halflie.log import LogWriter, open_log
+from halflie_instruments.ni import open_card
+from halflie_instruments.ni.faults import explain
+from halflie_instruments.ni.scanner import Scanner
+from halflie_instruments.ni.waveform import check_limits
+from halflie_instruments.ni.wiring import Wiring
+from halflie_instruments.virtual.models import Clock, Fault
+from halflie_instruments.virtual.server import VirtualDaq
+
+ADVICE = {
+    Fault.NO_DRIVER: "Install it from ni.com",
+    Fault.WRONG_NAME: "set hardware.device to one of those found: Dev1b",
+    Fault.RESERVED: "Another program is using Dev1. Close it",
+    Fault.TIMEOUT: "Check its cable",
+    Fault.OVERRUN: "lengthen timing.min_gate_s",
+    Fault.UNDERRUN: "lengthen timing.min_gate_s",
+    Fault.PULLED: "Plug it in again",
+}
+AT_THE_START = (Fault.NO_DRIVER, Fault.WRONG_NAME, Fault.RESERVED)
+
+
+def small_plan(preset="virtual-ni-shaped"):
+    return plan_of(rig_with(preset=preset, field_lo=(0, 14), field_hi=(6, 20)))
+
+
+@pytest.mark.parametrize("fault", Fault)
+def test_a_fault_is_explained_and_the_next_search_works(fault, tmp_path):
+    with VirtualDaq(small_plan(), Clock.INSTANT) as daq:
+        plan = small_plan().replace(rig=daq.connect())
+        daq.inject(fault, after_lit_s=0.02)
+        result = Runner(plan, [LogWriter(tmp_path / "log.halflie", plan)]).run()
+        assert result.outcome is Outcome.FAULT
+        assert ADVICE[fault] in result.message
+        assert_safe(daq)
+        assert daq.state().shutter_openings == (fault not in AT_THE_START)
+        assert (result.queries == 0) == (fault in AT_THE_START)
+        with open_log(tmp_path / "log.halflie") as log:
+            assert (log.result.message, log.queries) == (result.message, result.queries)
+        daq.inject(None)
+        assert Runner(plan).run().box.holds(SPOT)
+        assert_safe(daq)
+
+
+@pytest.mark.parametrize("fault", [Fault.TIMEOUT, Fault.OVERRUN, Fault.UNDERRUN, Fault.PULLED])
+def test_a_failed_block_is_no_evidence(fault):
+    plan = plan_of()
+    with VirtualDaq(plan, Clock.INSTANT) as daq:
+        runner = Runner(plan.replace(rig=daq.connect()))
+        daq.inject(fault, after_lit_s=runner.search.ask().gate_s.sum() / 2)
+        result = runner.run()
+        assert daq.card.photons > 0
+    assert (result.outcome, result.queries, result.photons) == (Outcome.FAULT, 0, 0)
+
+
+@pytest.mark.parametrize("fault", [Fault.OVERRUN, Fault.UNDERRUN])
+def test_parking_after_a_fault_starts_from_where_the_mirrors_really_are(fault):
+    hops = Block.points(np.tile([(1, 1), (19, 19)], (100, 1)), 100e-6)
+    with card_and_driver() as (daq, driver):
+        daq.inject(fault, after_lit_s=0.0333)
+        with pytest.raises(InstrumentError):
+            run(driver, hops)
+        assert len(run(driver, hops)) == 200
+        assert max(daq.state().steepest_v_per_s.values()) <= 5_000
+
+
+def test_a_server_that_dies_leaves_a_warning_and_the_watchdog_shuts_the_shutter():
+    with card_and_driver(plan_of(rig_with({"shutter.watchdog_s": 0.5}))) as (daq, driver):
+        run(driver, stare())
+        daq.close()
+        with pytest.raises(InstrumentError, match=r"does not answer.*block the beam by hand"):
+            run(driver, stare())
+        time.sleep(0.5)
+        assert not daq.state().shutter_open
+
+
+def test_a_missing_local_driver_is_explained():
+    message = explain(errors.DaqNotFoundError("no library"), "Dev1", None)
+    assert "not installed" in message
+    assert "virtual-ni" in message
+
+
+def test_an_unknown_error_keeps_its_code_and_reason():
+    message = explain(errors.DaqError("Odd thing.\n\nTask: 3", -12345), "Dev1", None)
+    assert "Dev1 reported NI error -12345: Odd thing." in message
+
+
+def test_a_second_program_leaves_the_first_one_running():
+    with card_and_driver() as (daq, driver):
+        run(driver, stare())
+        tasks = daq.state().tasks
+        with pytest.raises(InstrumentError, match="Another program"):
+            open_card(plan_of(daq.connect()))
+        assert (daq.state().shutter_open, daq.state().tasks) == (True, tasks)
+        assert run(driver, stare()).counts.min() > 50
+
+
+def test_too_much_light_shuts_the_shutter_within_one_read():
+    rig = rig_with({"detector.max_rate_cps": 1e6})
+    with card_and_driver(plan_of(rig, rate_cps=3e6)) as (daq, driver):
+        with pytest.raises(InstrumentError, match="over its limit of 1,000,000"):
+            run(driver, stare(gates=1, gate_s=0.2))
+        assert not daq.state().shutter_open
+        assert daq.card.microscope.specimen.true_doses_s()[0] < 0.015
+
+
+def test_a_spot_too_bright_for_the_detector_ends_the_search():
+    plan = plan_of(rig_with({"detector.max_rate_cps": 1e6}), rate_cps=3e7)
+    with VirtualDaq(plan, Clock.INSTANT) as daq:
+        result = Runner(plan.replace(rig=daq.connect())).run()
+        assert_safe(daq)
+    assert result.outcome is Outcome.FAULT
+    assert "add a filter" in result.message
+
+
+def test_shot_noise_at_the_limit_does_not_trip_it():
+    rig = rig_with({"detector.max_rate_cps": 1e6})
+    with card_and_driver(plan_of(rig, rate_cps=0.99e6)) as (_, driver):
+        assert len(run(driver, stare(gates=200))) == 200
+
+
+def test_a_stall_that_lets_the_watchdog_expire_fails_the_block(monkeypatch):
+    read, stalls = Scanner.read, [0.5]
+
+    def stalling(self, most):
+        if stalls and daq.state().shutter_open:
+            time.sleep(stalls.pop())
+        read(self, most)
+
+    monkeypatch.setattr(Scanner, "read", stalling)
+    with card_and_driver(plan_of(rig_with({"shutter.watchdog_s": 0.4}))) as (daq, driver):
+        with pytest.raises(InstrumentError, match="watchdog closed the shutter"):
+            run(driver, stare())
+        assert not daq.state().shutter_open
+        assert run(driver, stare()).counts.min() > 50
+
+
+def test_a_long_thought_between_blocks_spoils_nothing():
+    with card_and_driver(plan_of(rig_with({"shutter.watchdog_s": 0.4}))) as (daq, driver):
+        run(driver, stare())
+        time.sleep(0.45)
+        assert not daq.state().shutter_open
+        assert run(driver, stare()).counts.min() > 50
+
+
+@pytest.mark.parametrize(
+    ("block", "reason"),
+    [
+        (Block.points([(5, 5), (300, 5)], 1e-3), "needs 300 µm of hardware.x"),
+        (Block.points([(5, np.nan)], 1e-3), "not a number"),
+        (Block.of([(1, 1)], [(2, 2)], 1e-3), "a fixed beam cannot make"),
+        (Block.points([(5,)], 1e-3), "has 1 axes"),
+        (Block.points([(5, 5)], 0.0), "above 0 s"),
+        (Block.points([(5, 5)], 1e3), "use shorter gates"),
+    ],
+)
+def test_a_block_out_of_range_is_refused_before_anything_moves(block, reason):
+    with card_and_driver() as (daq, driver):
+        with pytest.raises(InstrumentError, match=reason):
+            run(driver, block)
+        assert (daq.state().samples, daq.state().shutter_openings) == (0, 0)
+
+
+@pytest.mark.parametrize(
+    ("x_v", "reason"),
+    [([0, 0.04, 0.08, 0.12], "beyond .-0.5, 0.1. V"), ([0, 0.06], "6000 V/s"), ([0.06] * 2, "V/s")],
+)
+def test_samples_beyond_the_limits_are_refused(x_v, reason):
+    wiring = Wiring(rig_with({"x.min_v": -0.5, "x.max_v": 0.1}, field_hi=(12, 20)))
+    with pytest.raises(InstrumentError, match=reason):
+        check_limits(wiring, np.array([x_v, np.zeros(len(x_v))]), np.zeros(2), 10e-6)
+
+
+@pytest.mark.parametrize(
+    ("changes", "fields", "reason"),
+    [
+        ({"virtual.model": "USB-6008"}, {}, "USB-6008, which cannot clock"),
+        ({"virtual.model": "PCIe-6321", "y.channel": "ao2"}, {}, "y.channel is 'ao2'.* ao0, ao1"),
+        ({"detector.terminal": "PFI40"}, {}, "has PFI0 to PFI15"),
+        ({"shutter.line": "port2/line0"}, {}, "the same pin as PFI8"),
+        ({}, {"min_gate_s": 0.2e-6}, "needs 5,000,000 samples/s"),
+        ({}, {"min_gate_s": 0.4e-6}, "cannot run its clock that fast"),
+    ],
+)
+def test_a_card_that_cannot_serve_the_rig_says_why(changes, fields, reason):
+    plan = plan_of(rig_with(changes, **fields))
+    with VirtualDaq(plan) as daq:
+        with pytest.raises(InstrumentError, match=reason):
+            open_card(plan.replace(rig=daq.connect()))
+        assert_safe(daq)
