@@ -21,6 +21,9 @@ MAX_MAJOR_WIDTH = 5.0
 MAX_ASPECT = 3.3
 # The share of its height by which a spot must stand above its surroundings on every side.
 MIN_PROMINENCE = 0.5
+# Texture does not average away, so an emitter must top this many times the roughness round it.
+STANDING_OUT = 5.0
+_SEEN_WITHIN = 1.3
 _MAX_MEMBERS = 4
 _SPLIT_DEVIANCE = 14.0
 _MIN_SEPARATION = 2.0
@@ -227,6 +230,9 @@ class _Frame:
         errors = misfit * solution.errors[model.first_spot :].reshape(-1, model.dims + 1)[index]
         background_cps = float(model.background_cps(centre[None])[0])
         prominence_cps = min(rate_cps, rate_cps + background_cps - self._rim_cps(model, centre))
+        # A flank alone fits a spot of any height beyond the data, so the peak must have been seen.
+        if np.linalg.norm((self.own.at - centre) @ model.whitening.T, axis=1).min() > _SEEN_WITHIN:
+            prominence_cps = 0.0
         minor, major = _axes(model)
         position = (self.origin + centre) * self.sigma
         return SpotFit(

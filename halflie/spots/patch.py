@@ -61,6 +61,21 @@ class Patch:
             score *= np.exp(-0.125 * np.sum((places - near) ** 2, axis=1) / spread**2)
         return np.array(places[np.argmax(score)])
 
+    def peak_heights(self, places: Floats) -> Floats:
+        """By how many standard errors each local maximum among `places` tops the usual rate.
+
+        Other places get 0.
+        """
+        weights = self.weights(places, 1.0)
+        time_s = weights @ self.gate_s
+        rate_cps = weights @ self.counts / time_s
+        usual_cps = np.quantile(rate_cps, 0.35)
+        near = cdist(places, places) <= 2.1
+        is_peak = rate_cps >= np.where(near, rate_cps, 0).max(axis=1)
+        # Square roots make Poisson noise the same at every rate.
+        roots = 2 * (np.sqrt(rate_cps) - np.sqrt(usual_cps))
+        return np.where(is_peak, roots * time_s / np.sqrt(weights**2 @ self.gate_s), 0.0)
+
     def basin(self, peak: Floats) -> Flags:
         """The exposures on the peak's own slopes: each ray ends where the rate climbs again.
 

@@ -1,0 +1,199 @@
+"""Find all: every emitter down to half the stated signal, each once.
+
+A sieve gives up empty places early. What it cannot clear is inspected and judged by its shape.
+"""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from ..block import Box, Floats
+from ..errors import InputError
+from ..result import Outcome, Spot
+from ..rig import FWHM_PER_SIGMA, Rig
+from ..spots import SpotFit
+from ..units import format_position, format_si
+from .base import Cost, Estimate, Strategy
+from .scripted import Script, ScriptedStrategy
+from .survey_inspect import Finding, Verdict, inspect
+from .survey_map import Area, SurveyMap
+from .survey_sieve import Candidate, Sieve, Template
+from .survey_wide import rule_out, wide_windows
+
+FAINTEST_SHARE = 0.5
+# The rest of the allowed chance of a miss is left for the inspection.
+_SIEVE_SHARE = 0.7
+_MAX_SWEEPS = 60
+# In FWHM: two fits this close are one emitter.
+_SAME_EMITTER = 0.75
+
+
+def create(rig: Rig) -> Strategy:
+    if rig.is_game or rig.dims > 2:
+        raise InputError(
+            f"Finding all needs optics with x, or x and y, like confocal, not {rig.name!r}."
+        )
+    return _Survey(rig)
+
+
+class _Survey(ScriptedStrategy):
+    def __init__(self, rig: Rig) -> None:
+        super().__init__(rig)
+        self._grid = SurveyMap(rig)
+        self._faintest_cps = FAINTEST_SHARE * rig.signal_cps
+        self._template = Template(self._grid, self._faintest_cps, float(rig.sigma[0]))
+        self._allowed_miss = _SIEVE_SHARE * (1 - rig.confidence)
+        self._windows = wide_windows(rig, self._faintest_cps)
+        self._wanted = np.ones(self._grid.shape, bool)
+        self._known_cps = np.zeros(self._grid.shape)
+        self._fits: list[SpotFit] = []
+        self._rejected: list[Finding] = []
+        # Shares of the field, or for a miss the chance, summed over the tiles that are finished.
+        self._searched = self._blinded = self._missed = self._missed_wide = 0.0
+
+    def script(self) -> Script[Outcome]:
+        if self._windows is not None:
+            self._missed_wide = yield from rule_out(
+                self._grid, self._windows, self._faintest_cps, self._allowed_miss / 4, self._wanted
+            )
+        yield from self._sift_field()
+        # Spots sharper than the rig says give fewer photons, so the evidence so far overstates.
+        if (sigma_um := self._measured_sigma_um()) < 0.8 * self._template.sigma_um:
+            self._template = Template(self._grid, self._faintest_cps, sigma_um)
+            yield from self._sift_field()
+        return Outcome.FOUND if self.emitters else Outcome.NOTHING_THERE
+
+    def _sift_field(self) -> Script[None]:
+        self._searched = self._blinded = self._missed = 0.0
+        for tile in self._grid.tiles():
+            yield from self._sift(tile)
+
+    def _sift(self, tile: Area) -> Script[None]:
+        sieve = Sieve(self._grid, tile, self._template, self._wanted, self._known_cps)
+        allowed = self._allowed_miss - self._missed_wide
+        # What a wide beam left over is likelier than the rest to hold something.
+        allowed *= max(float(self._wanted[tile].mean()), 1e-6)
+        yield from sieve.first_sweep(self._allowed_miss)
+        for _ in range(_MAX_SWEEPS):
+            sieve.weigh()
+            if candidates := sieve.candidates():
+                for candidate in candidates:
+                    yield from self._examine(candidate)
+                sieve.weigh()
+            if sieve.miss_chance > allowed:
+                yield from sieve.sweep(allowed)
+            elif not candidates:
+                break
+        share = sieve.nodes / self._wanted.size
+        self._searched += share
+        self._missed += share * sieve.miss_chance
+        self._blinded += sieve.blinded_nodes / self._wanted.size
+
+    def _examine(self, candidate: Candidate) -> Script[None]:
+        node, _ = self._grid.around(candidate.position, 0.0)
+        if not self._wanted[tuple(node[0])]:
+            return
+        findings = yield from inspect(self._grid, candidate, self._faintest_cps)
+        self._list([each.fit for each in findings if each.verdict is Verdict.EMITTER])
+        self._rejected += [each for each in findings if each.verdict is not Verdict.EMITTER]
+        self._close(candidate.position, 0.8 * self.rig.fwhm_um)
+
+    def _close(self, position: Floats, radius_um: float) -> None:
+        self._wanted[tuple(self._grid.around(position, radius_um)[0].T)] = False
+
+    def _list(self, fits: list[SpotFit]) -> None:
+        """Add emitters. A cluster's members replace the fits that had not yet told them apart."""
+        free = dict(enumerate(self._fits))
+        for fit in fits:
+            gaps = {index: _gap_fwhms(fit, known) for index, known in free.items()}
+            nearest = min(gaps, key=gaps.__getitem__, default=None)
+            rivals = [] if nearest is None else [_gap_fwhms(each, free[nearest]) for each in fits]
+            if nearest is None or gaps[nearest] > min(_SAME_EMITTER, *rivals):
+                self._fits.append(fit)
+            elif len(fits) > 1:
+                self._shine(free.pop(nearest), -1)
+                self._fits[nearest] = fit
+            else:
+                continue
+            self._shine(fit, 1)
+            self._close(fit.position, 0.8 * fit.fwhm_um)
+        self.emitters = tuple(self._spot(fit) for fit in self._fits)
+
+    def _shine(self, fit: SpotFit, sign: int) -> None:
+        """Add an emitter's light to the background that its neighbours are tested against."""
+        nodes, _ = self._grid.around(fit.position, 4.5 * float(fit.sigma.max()))
+        offsets = (self._grid.positions(nodes) - fit.position) / fit.sigma
+        light_cps = sign * fit.rate_cps * np.exp(-0.5 * np.sum(offsets**2, axis=1))
+        at = tuple(nodes.T)
+        self._known_cps[at] = np.maximum(self._known_cps[at] + light_cps, 0)
+
+    def _spot(self, fit: SpotFit) -> Spot:
+        return replace(fit, position=np.clip(fit.position, *self.rig.field)).spot()
+
+    def _measured_sigma_um(self) -> float:
+        dim = [each.fit for each in self._rejected if each.verdict is Verdict.DIM]
+        widths_um = [fit.fwhm_um for fit in self._fits or dim] or [self.rig.fwhm_um]
+        return float(np.median(widths_um)) / FWHM_PER_SIGMA
+
+    def estimate(self) -> Estimate:
+        rig = self.rig
+        missed = (self._missed + self._missed_wide) / _SIEVE_SHARE
+        confidence = max(self._searched - self._blinded - missed, 0.0)
+        message = f"{self._claim(missed)} {self._left_out()}".strip()
+        if not self.emitters:
+            return Estimate(rig.field, confidence, message=message)
+        brightest = max(self.emitters, key=lambda spot: spot.rate_cps)
+        at = np.array(brightest.position)
+        margin = ndtri(1 - (1 - rig.confidence) / (2 * rig.dims)) * np.array(brightest.uncertainty)
+        return Estimate(Box(at, at).grown(margin, rig.field), confidence, at, message)
+
+    def _claim(self, missed: float) -> str:
+        count = len(self.emitters)
+        found = f"Found {count or 'no'} emitter{'s' * (count > 1)}"
+        if self.outcome is None:
+            return f"{found} so far; {1 - self._searched:.0%} of the field is not yet cleared."
+        fwhm = format_si(self._template.sigma_um * FWHM_PER_SIGMA, "µm", 2)
+        claim = (
+            f"{found}. Everywhere else was exposed until a steady spot of "
+            f"{format_si(self._faintest_cps, 'counts/s')} above its local background, {fwhm} wide "
+            f"or more, had about a {100 * max(missed, 1e-6):.2g}% chance of being missed."
+        )
+        if self._blinded:
+            claim += (
+                f" That leaves out {100 * self._blinded:.2g}% of the field, too bright to search."
+            )
+        return claim
+
+    def _left_out(self) -> str:
+        kinds = Counter(each.verdict for each in self._rejected)
+        words = {
+            Verdict.STRUCTURE: "as glow or edges",
+            Verdict.TEXTURE: "as noise or texture",
+            Verdict.DIM: "as too dim",
+        }
+        parts = [f"{kinds[kind]} {words[kind]}" for kind in words if kinds[kind]]
+        if not parts:
+            return ""
+        dim = [each.fit for each in self._rejected if each.verdict is Verdict.DIM]
+        if dim:
+            best = max(dim, key=lambda fit: fit.rate_cps)
+            where = format_position(self.rig, best.position)
+            parts[-1] += f" (up to {format_si(best.rate_cps, 'counts/s', 2)}, at {where})"
+        return f"Bright places turned down: {', '.join(parts)}."
+
+    def expected_cost(self) -> Cost:
+        rig, template = self.rig, self._template
+        points = self._wanted.size / template.stride**rig.dims
+        background_cps = np.array([rig.background_cps + rig.dark_cps])
+        gate_s = -1.2 * math.log(self._allowed_miss) / template.clearing_rate(background_cps)[0]
+        time_s = points * max(float(gate_s), rig.min_gate_s)
+        if self._windows is not None:
+            time_s = 1.5 * len(self._windows) * (float(self._windows.gate_s[0]) + rig.move_s)
+        return Cost(3 * points + 1000, time_s + 10 * rig.block_s)
+
+
+def _gap_fwhms(one: SpotFit, other: SpotFit) -> float:
+    return float(np.linalg.norm(one.position - other.position)) / max(one.fwhm_um, other.fwhm_um)

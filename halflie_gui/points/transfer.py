@@ -1,0 +1,51 @@
+"""Point lists to and from files, with the questions that takes."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from PySide6.QtWidgets import QInputDialog, QWidget
+
+from halflie.instrument import Mode, mode_of
+from halflie.plan import Plan
+from halflie.points import (
+    POINT_FILTERS,
+    POINT_SUFFIXES,
+    MissingLengthUnit,
+    Point,
+    default_points_path,
+    export_points,
+    read_points,
+)
+
+from ..widgets import ask_open_path, ask_save_path
+
+
+def list_path(plan: Plan) -> Path:
+    """Each microscope has a list, and each simulated specimen, so that they never mix."""
+    name = plan.rig.name
+    if mode_of(plan.rig) is Mode.LIVE:
+        return default_points_path(f"live {name}")
+    scan = plan.specimen.scan
+    return default_points_path(f"simulated {name}{f' {Path(scan.path).name}' if scan else ''}")
+
+
+def ask_list(parent: QWidget) -> Path | None:
+    patterns = " ".join(f"*{suffix}" for suffix in POINT_SUFFIXES)
+    return ask_open_path(parent, "Import points", f"Point lists ({patterns});;All files (*)")
+
+
+def read_list(parent: QWidget, path: Path) -> tuple[Point, ...] | None:
+    """The file's points, or None if it states no unit and the user will not either."""
+    try:
+        return read_points(path)
+    except MissingLengthUnit as missing:
+        question = f"{path.name} does not state the unit of its positions. They are in:"
+        unit, chosen = QInputDialog.getItem(
+            parent, "Import points", question, list(missing.choices), editable=False
+        )
+    return read_points(path, unit) if chosen else None
+
+
+def ask_export(parent: QWidget, points: Sequence[Point], focus_um: float) -> Path | None:
+    path = ask_save_path(parent, "Export points", "points", POINT_FILTERS)
+    return path and export_points(points, path, overwrite=True, focus_um=focus_um)
