@@ -4,8 +4,10 @@ from heapq import heappop, heappush
 
 import numpy as np
 
-from libc.math cimport INFINITY, floor
-from libc.stdint cimport int16_t, int64_t
+cimport cython
+from draws cimport hl_geometric, hl_geometric_scale, hl_scale_down, hl_stream, hl_word
+from libc.math cimport INFINITY
+from libc.stdint cimport int16_t, int64_t, uint64_t
 
 cdef enum:
     AXES = 3
@@ -21,6 +23,7 @@ cdef struct Cut:
     int64_t width[MOST]
 
 
+@cython.final
 cdef class Cutter:
     """Says how to cut a box of cells into sections.
 
@@ -93,15 +96,15 @@ cdef class Cutter:
         cdef Py_ssize_t left = box
         cdef double least, total
         cdef int64_t side, width
-        cdef int axis, section
+        cdef int axis, section, later
         for section in range(self.sections[box] - 1):
-            least = INFINITY
+            least, later = INFINITY, self.sections[box] - section - 1
             for axis in range(AXES):
                 side = self.side(left, axis)
                 for width in range(1, side):
                     total = (
                         self.total[left - (side - width) * self.stride[axis]]
-                        + divided[left - width * self.stride[axis], self.sections[box] - section - 2]
+                        + divided[left - width * self.stride[axis], later - 1]
                     )
                     if total < least:
                         least = total
@@ -119,7 +122,7 @@ cdef class Cutter:
                 break
         cut.sections = q
         for section in range(q):
-            edge = <int64_t>floor(self.shares[q, section] * side + 0.5)
+            edge = <int64_t>(self.shares[q, section] * side + 0.5)
             cut.axis[section] = axis
             cut.width[section] = edge - previous
             previous = edge
@@ -182,3 +185,53 @@ cdef class Cutter:
                     heappush(waiting, -width)
                 boxes_by_side[width] = boxes_by_side.get(width, 0.0) + boxes
         return queries, np.asarray(arrivals)
+
+    cdef inline int descend(self, int64_t* first, int64_t* sides, const int64_t* emitter,
+                            int* sections) noexcept nogil:
+        """Shrink the box to the section that holds the emitter, and return its place from 1."""
+        cdef Cut cut
+        cdef int axis, section
+        self.cut(sides, &cut)
+        sections[0] = cut.sections
+        for section in range(cut.sections - 1):
+            axis = cut.axis[section]
+            if emitter[axis] < first[axis] + cut.width[section]:
+                sides[axis] = cut.width[section]
+                return section + 1
+            first[axis] += cut.width[section]
+            sides[axis] -= cut.width[section]
+        return cut.sections
+
+    def play(self, cells, fixed_cell, double alpha, uint64_t seed, uint64_t start,
+             int64_t[::1] out):
+        """Write the queries of trials from `start` into `out`, with one geometric draw a level.
+
+        The emitter is in `fixed_cell`, or uniform on any axis where that is negative. Returns the
+        number of wrong answers.
+        """
+        cdef int64_t whole[AXES]
+        cdef int64_t fixed[AXES]
+        cdef int64_t emitter[AXES]
+        cdef int64_t first[AXES]
+        cdef int64_t sides[AXES]
+        cdef double scale = hl_geometric_scale(alpha)
+        cdef uint64_t stream, draw
+        cdef int64_t queries, lost, wrong = 0
+        cdef Py_ssize_t trial
+        cdef int axis, sections
+        whole, fixed = cells, fixed_cell
+        with nogil:
+            for trial in range(out.shape[0]):
+                stream, draw, queries = hl_stream(seed, start + trial), AXES, 0
+                for axis in range(AXES):
+                    first[axis], sides[axis], emitter[axis] = 0, whole[axis], fixed[axis]
+                    if fixed[axis] < 0:
+                        emitter[axis] = hl_scale_down(hl_word(stream, axis), whole[axis])
+                while sides[0] > 1 or sides[1] > 1 or sides[2] > 1:
+                    lost = hl_geometric(hl_word(stream, draw), scale)
+                    queries += self.descend(first, sides, emitter, &sections)
+                    queries += lost * sections
+                    draw += 1
+                out[trial] = queries
+                wrong += first[0] != emitter[0] or first[1] != emitter[1] or first[2] != emitter[2]
+        return wrong

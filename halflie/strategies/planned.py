@@ -14,7 +14,12 @@ from .planned_cuts import Cuts, cuts_for
 
 
 def create(rig: Rig) -> Strategy:
-    return Planned(rig, cuts_for(rig))
+    if rig.alpha is None:
+        # Deferred, because it needs SciPy and the game does not.
+        from .planned_optical import OpticalPlanned
+
+        return OpticalPlanned(rig)
+    return Planned(rig, cuts_for(rig, rig.alpha))
 
 
 class Planned(CyclingStrategy):

@@ -10,6 +10,8 @@ the best cuts over all axes at once.
 """
 
 import math
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -17,8 +19,7 @@ import numpy as np
 
 from .._planned import MAX_SECTIONS, Cutter
 from ..block import Floats
-from ..cells import cells_per_axis
-from ..errors import InputError
+from ..cells import cells_needed
 from ..rig import Rig
 
 Sides = tuple[int, ...]
@@ -27,6 +28,7 @@ Sides = tuple[int, ...]
 _TABLE_SIDE = {1: 1024, 2: 96, 3: 27}
 # Shares are rounded so that the last bit of `exp`, which varies by platform, cannot move an edge.
 _SHARE_DIGITS = 9
+_SPARE_CELLS_FROM = 1000
 
 
 class Cells(NamedTuple):
@@ -68,8 +70,8 @@ class Cuts:
         for q, rate in rates.items():
             shares[q] = _running_shares(q, rate)
         ranking = np.array(sorted(rates, key=lambda q: -rates[q]), dtype=np.int64)
-        table = [min(side, _TABLE_SIDE[len(cells)]) for side in cells]
-        self.cutter = Cutter(three_axes(table), self.repeats, shares, ranking)
+        self.table = tuple(min(side, _TABLE_SIDE[len(cells)]) for side in cells)
+        self.cutter = Cutter(three_axes(self.table), self.repeats, shares, ranking)
 
     @property
     def whole(self) -> Cells:
@@ -97,19 +99,29 @@ class Cuts:
         return queries + float(totals)
 
 
-def three_axes(sides: Sides | list[int]) -> Sides:
-    return (*sides, 1, 1)[:3]
+def three_axes(values: Sequence[int], missing: int = 1) -> Sides:
+    return (*values, missing, missing)[:3]
 
 
-_shared_cuts = lru_cache(maxsize=16)(Cuts)
+_shared_cuts = lru_cache(maxsize=64)(Cuts)
 
 
-def cuts_for(rig: Rig) -> Cuts:
-    if rig.alpha is None:
-        raise InputError(
-            f"The planned strategy plays the paper's game, but the rig {rig.name!r} has real "
-            "optics; use bayes or auto."
-        )
-    cells = cells_per_axis(rig)
+def cuts_for(rig: Rig, alpha: float) -> Cuts:
+    cells = tuple(
+        _cells_on_axis(lo, hi, rig.precision)
+        for lo, hi in zip(rig.field_lo, rig.field_hi, strict=True)
+    )
     # A precision that rounds to the whole field still needs a photon, and so a level.
-    return _shared_cuts(rig.alpha, cells if math.prod(cells) > 1 else (2, *cells[1:]))
+    return _shared_cuts(alpha, cells if math.prod(cells) > 1 else (2, *cells[1:]))
+
+
+def _cells_on_axis(lo: float, hi: float, precision: float) -> int:
+    """Where a spare cell costs next to nothing, enough that no rounded cell passes the precision.
+
+    Rounding the two edges would otherwise widen a cell of 1e-12 by a part in ten thousand.
+    """
+    cells = cells_needed(precision, hi - lo)
+    if cells < _SPARE_CELLS_FROM:
+        return cells
+    rounding = Fraction(math.ulp(math.nextafter(max(abs(lo), abs(hi)), 0)))
+    return math.ceil((Fraction(hi) - Fraction(lo)) / (Fraction(precision) - rounding))

@@ -1,37 +1,32 @@
 """How far a study has got."""
 
-import time
 from collections.abc import Callable
 from typing import NamedTuple
 
 
 class Progress(NamedTuple):
-    """`done` of `total` searches have ended, after `elapsed_s` of wall time."""
+    """`done` of `total` searches have ended. Times are wall time; `left_s` is None until known."""
 
     done: int
     total: int
     elapsed_s: float
+    left_s: float | None
 
     @property
     def fraction(self) -> float:
-        return self.done / self.total
+        """The share of the work, in which a slow strategy's searches weigh more."""
+        if not self.left_s:
+            return self.done / self.total
+        return self.elapsed_s / (self.elapsed_s + self.left_s)
 
-    @property
-    def left_s(self) -> float | None:
-        """The wall time to go at the pace so far, or None before there is a pace."""
-        return self.elapsed_s * (self.total - self.done) / self.done if self.done else None
+    def __str__(self) -> str:
+        counted = f"{self.done:,} of {self.total:,} searches"
+        if self.left_s is None:
+            return counted
+        for unit, unit_s in (("days", 86_400), ("h", 3_600), ("min", 60)):
+            if self.left_s >= 2 * unit_s:
+                return f"{counted}, {self.left_s / unit_s:,.0f} {unit} left"
+        return f"{counted}, {self.left_s:.0f} s left"
 
 
-class Meter:
-    """Counts searches for a listener, if there is one."""
-
-    def __init__(self, total: int, listener: Callable[[Progress], None] | None) -> None:
-        self._total = total
-        self._listener = listener
-        self._done = 0
-        self._began_s = time.perf_counter()
-
-    def add(self, searches: int) -> None:
-        self._done += searches
-        if self._listener:
-            self._listener(Progress(self._done, self._total, time.perf_counter() - self._began_s))
+Listener = Callable[[Progress], None]

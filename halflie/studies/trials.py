@@ -1,10 +1,11 @@
 """Many searches, each through the same `Search` and simulator as a live one."""
 
 import dataclasses
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from functools import partial
+from itertools import takewhile
 from threading import Event
 from typing import NamedTuple, Protocol, cast
 
@@ -15,7 +16,9 @@ from ..block import Counts, Flags, Floats
 from ..checks import check_integer
 from ..instrument import Instrument, KnowsTruth, open_instrument
 from ..plan import Plan
-from .progress import Meter, Progress
+from ..result import Outcome, Result
+from ..rig import Rig
+from .progress import Listener
 from .workers import Job, Workers
 
 MAX_TRIALS = 10**12
@@ -28,8 +31,9 @@ class _Simulator(Instrument, KnowsTruth, Protocol):
 class Trial(NamedTuple):
     """One search, judged against the truth.
 
-    It is `wrong` if it found a box that holds no emitter; on a measured scan the truth is unknown,
-    so none is. `dose_s` and `bleached` are those of the emitter found, or else the most lit.
+    It is `wrong` if it found a box that holds no emitter or, looking for all of them, missed one
+    or listed one too many. On a measured scan the truth is unknown, so none is. `dose_s` and
+    `bleached` are those of the emitter found, or else the most lit.
     """
 
     outcome: str
@@ -92,13 +96,13 @@ def trial_plan(plan: Plan, index: int) -> Plan:
     return simulated(plan).replace(seed=int(word) >> 11)
 
 
-def run_trial(plan: Plan) -> Trial:
-    """One simulated search with the plan's own seed."""
-    plan = simulated(plan)
-    search, simulator, never = plan.new_search(), cast(_Simulator, open_instrument(plan)), Event()
-    while not search.done:
-        search.tell(simulator.run(search.ask(), never))
-    result, doses_s = search.result, simulator.true_doses_s()
+def run_trial(plan: Plan, cancel: Event | None = None) -> Trial:
+    """One simulated search with the plan's own seed. Setting `cancel` ends it as "stopped"."""
+    plan, cancel = simulated(plan), cancel or Event()
+    search, simulator = plan.new_search(), cast(_Simulator, open_instrument(plan))
+    while not (search.done or cancel.is_set()):
+        search.tell(simulator.run(search.ask(), cancel))
+    result, doses_s = search.end(), simulator.true_doses_s()
     positions = simulator.true_positions()
     held = np.all((result.lo <= positions) & (positions <= result.hi), axis=1) & result.found
     judged = plan.specimen.scan is None
@@ -106,10 +110,11 @@ def run_trial(plan: Plan) -> Trial:
     if held.any() or (judged and len(positions)):
         emitter = int(np.where(held | ~held.any(), doses_s, -1).argmax())
         dose_s, bleached = float(doses_s[emitter]), bool(simulator.bleached()[emitter])
+    right = _lists_all(result, positions, plan.rig) if plan.strategy == "survey" else held.any()
     return Trial(
         outcome=result.outcome.value,
         found=result.found,
-        wrong=judged and result.found and not held.any(),
+        wrong=judged and result.found and not right,
         confidence=result.confidence,
         queries=result.queries,
         blocks=result.blocks,
@@ -121,16 +126,20 @@ def run_trial(plan: Plan) -> Trial:
     )
 
 
-def _run_range(plan: Plan, start: int, stop: int) -> Trials:
-    return Trials.of([run_trial(trial_plan(plan, index)) for index in range(start, stop)])
+def _lists_all(result: Result, positions: Floats, rig: Rig) -> bool:
+    boxes = [rig.answer_box(np.array(spot.position)) for spot in result.emitters]
+    each_listed = all(any(box.holds(at) for box in boxes) for at in positions)
+    return each_listed and len(boxes) == len(positions)
+
+
+def run_range(plan: Plan, trials: range, cancel: Event | None) -> Trials:
+    """These trials of the plan, up to but not including any that a cancel cut short."""
+    rows = (run_trial(trial_plan(plan, index), cancel) for index in trials)
+    return Trials.of(list(takewhile(lambda row: row.outcome != Outcome.STOPPED, rows)))
 
 
 def check_trials(trials: object) -> int:
     return check_integer("The number of trials", trials, at_least=1, at_most=MAX_TRIALS)
-
-
-def trials_in_parts(plan: Plan, trials: int, workers: Workers) -> Iterator[Trials]:
-    return workers.run(partial(_run_range, simulated(plan)), Job(trials))
 
 
 def run_trials(
@@ -139,7 +148,7 @@ def run_trials(
     *,
     workers: int | None = None,
     executor: Executor | None = None,
-    progress: Callable[[Progress], None] | None = None,
+    progress: Listener | None = None,
     cancel: Event | None = None,
 ) -> Trials:
     """Run trials 0 to `trials - 1` of the plan, and keep every one's figures.
@@ -147,10 +156,12 @@ def run_trials(
     The result depends on the plan's seed, and not on `workers` (all cores by default) or
     `executor`. Setting `cancel` returns the trials finished so far, in order.
     """
-    trials = check_trials(trials)
-    meter, parts = Meter(trials, progress), []
-    with Workers(workers, executor, cancel) as pool:
-        for part in trials_in_parts(plan, trials, pool):
-            parts.append(part)
-            meter.add(len(part))
+    parts: list[Trials] = []
+
+    def take(part: Trials) -> int:
+        parts.append(part)
+        return len(part)
+
+    job = Job(partial(run_range, simulated(plan)), range(check_trials(trials)), take)
+    Workers([job], workers, executor, cancel).run(progress)
     return Trials.joined(parts)

@@ -1,148 +1,165 @@
 """Spreads numbered trials over workers, and hands the results back in order."""
 
-import os
-import signal
 import time
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from contextlib import ExitStack
+from dataclasses import dataclass
 from threading import Event
-from typing import Any, NamedTuple, Self, TypeVar
+from typing import Generic, TypeVar
 
 from ..checks import check_integer
 from ..errors import HalflieError
+from .processes import ProcessPool, usable_cores
+from .progress import Listener, Progress
 
 Part = TypeVar("Part")
+# Runs a range of trials. It may return early, with a head of them, once the event is set.
+Work = Callable[[range, Event | None], Part]
 
 MAX_WORKERS = 1024
 # Short enough for smooth progress and a prompt cancel, long enough to hide the cost of sending.
 _CHUNK_S = 0.2
 _POLL_S = 0.05
+_LEAST_COMPILED_CHUNK = 2**14
 # Starting processes takes about a second, so less work than this stays in the caller's thread.
 _WORTH_PROCESSES_S = 3.0
 _FOREIGN_WORKERS_ASSUMED = 32
-_WINDOWS_MAX_PROCESSES = 60
-_ONE_THREAD_EACH = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"
-)
 
 
-class Job(NamedTuple):
-    """`trials` searches, cut at multiples of `grain`. `compiled` work releases the GIL."""
+@dataclass
+class Job(Generic[Part]):
+    """Trials to run, and who takes each part. `compiled` work releases the GIL.
 
-    trials: int
-    grain: int = 1
-    compiled: bool = False
-
-
-def _timed(work: Callable[[int, int], Part], start: int, stop: int) -> tuple[Part, float]:
-    began_s = time.perf_counter()
-    return work(start, stop), time.perf_counter() - began_s
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-
-class Workers:
-    """The caller's executor, or threads and processes of our own that start when they pay.
-
-    Chunks are sized by the clock, so `work` must give the same whole however it is cut.
+    Chunks are sized by the clock, so the parts must make the same whole however they are cut.
     """
 
-    def __init__(self, count: int | None, executor: Executor | None, cancel: Event | None) -> None:
+    work: Work[Part]
+    trials: range
+    take: Callable[[Part], int]
+    compiled: bool = False
+    sent: int = 0
+    done: int = 0
+    timed: int = 0
+    timed_s: float = 0.0
+
+    @property
+    def trial_s(self) -> float:
+        return self.timed_s / self.timed if self.timed else 0.0
+
+    def next_chunk(self, workers: int) -> range:
+        """A pleasant length of work, but no more than a fair share of the rest."""
+        left = len(self.trials) - self.sent
+        size = min(_CHUNK_S / self.trial_s, left / workers, 4 * self.sent) if self.trial_s else 0
+        least = _LEAST_COMPILED_CHUNK if self.compiled else 1
+        chunk = self.trials[self.sent :][: max(int(size), least)]
+        self.sent += len(chunk)
+        return chunk
+
+    def finish(self, part: Part, spent_s: float) -> None:
+        """`take` says how many trials the part held."""
+        trials = self.take(part)
+        # The first part pays for imports and caches, so it sets the pace only if it was long.
+        if self.done or spent_s > _WORTH_PROCESSES_S:
+            self.timed += trials
+            self.timed_s += spent_s
+        self.done += trials
+
+
+def _timed(work: Work[Part], trials: range, cancel: Event | None = None) -> tuple[Part, float]:
+    began_s = time.perf_counter()
+    return work(trials, cancel), time.perf_counter() - began_s
+
+
+class Workers(Generic[Part]):
+    """Runs jobs side by side, on the caller's executor or on pools that start when they pay."""
+
+    def __init__(
+        self,
+        jobs: Sequence[Job[Part]],
+        count: int | None,
+        executor: Executor | None,
+        cancel: Event | None,
+    ) -> None:
         if count is not None:
             count = check_integer("The number of workers", count, at_least=1, at_most=MAX_WORKERS)
-        self._count = count or (_FOREIGN_WORKERS_ASSUMED if executor else _usable_cores())
+        self._jobs = jobs
+        self._count = count or (_FOREIGN_WORKERS_ASSUMED if executor else usable_cores())
         self._foreign = executor
-        self.cancel = cancel or Event()
-        self._threads: ThreadPoolExecutor | None = None
-        self._processes: Any = None
-        self._spent_here_s = 0.0
+        self._cancel = cancel or Event()
+        self._threads: Executor | None = None
+        self._processes: ProcessPool | None = None
+        self._pending: deque[tuple[Job[Part], Future[tuple[Part, float]]]] = deque()
+        self._closing = ExitStack()
+        self._began_s = time.perf_counter()
+        self._worked_s = 0.0
 
-    def __enter__(self) -> Self:
-        return self
+    def run(self, listener: Listener | None) -> None:
+        """Work until every job is done or the cancel is set."""
+        with self._closing:
+            try:
+                while self._step(listener):
+                    pass
+            except BrokenExecutor as error:
+                # Ctrl+C also reaches a worker that has not yet been told to ignore it.
+                if not self._cancel.is_set():
+                    raise HalflieError(
+                        "A worker of the study died, perhaps for want of memory; try fewer workers."
+                    ) from error
+            finally:
+                if self._foreign:
+                    for _, future in self._pending:
+                        future.cancel()
 
-    def __exit__(self, *raised: object) -> None:
-        if self._threads:
-            self._threads.shutdown(cancel_futures=True)
-        if self._processes:
-            # One long search must not hold up a cancel.
-            self._processes.shutdown(kill_workers=self.cancel.is_set() or any(raised))
+    def _step(self, listener: Listener | None) -> bool:
+        unsent = [job for job in self._jobs if job.sent < len(job.trials)]
+        if self._pending and self._pending[0][1].done():
+            job, future = self._pending.popleft()
+            part, spent_s = future.result()
+            job.finish(part, spent_s)
+            self._worked_s += spent_s
+            if listener:
+                listener(self._progress())
+        elif self._cancel.is_set() or not (unsent or self._pending):
+            return False
+        elif unsent and len(self._pending) < 2 * self._count:
+            # The job furthest behind goes next, so that a cancel leaves something of each.
+            job = min(unsent, key=lambda each: each.sent / len(each.trials))
+            self._pending.append((job, self._submit(job)))
+        else:
+            wait([self._pending[0][1]], _POLL_S)
+        return True
 
-    def run(self, work: Callable[[int, int], Part], job: Job) -> Iterator[Part]:
-        """The results of `work(start, stop)` over the job's trials, up to a cancel."""
-        start, trial_s = 0, 0.0
-        while start < job.trials and not self.cancel.is_set():
-            if executor := self._executor_for(job, trial_s * (job.trials - start)):
-                yield from self._run_on(executor, work, job, start, trial_s)
-                return
-            stop = start + _chunk(job, start, trial_s, 1)
-            part, spent_s = _timed(work, start, stop)
-            # The first chunk pays for imports and caches, so it does not set the pace.
-            trial_s = spent_s / (stop - start) if start or spent_s > _WORTH_PROCESSES_S else 0.0
-            self._spent_here_s += spent_s
-            start = stop
-            yield part
+    def _submit(self, job: Job[Part]) -> Future[tuple[Part, float]]:
+        if executor := self._foreign or self._own_pool(job):
+            return executor.submit(_timed, job.work, job.next_chunk(self._count))
+        future: Future[tuple[Part, float]] = Future()
+        future.set_result(_timed(job.work, job.next_chunk(1), self._cancel))
+        return future
 
-    def _executor_for(self, job: Job, left_s: float) -> Executor | None:
-        if self._foreign or self._count == 1:
-            return self._foreign
+    def _own_pool(self, job: Job[Part]) -> Executor | None:
+        if self._count == 1:
+            return None
         if job.compiled:
-            self._threads = self._threads or ThreadPoolExecutor(self._count, "halflie-study")
+            if self._threads is None:
+                self._threads = ThreadPoolExecutor(self._count, "halflie-study")
+                self._closing.callback(self._threads.shutdown, cancel_futures=True)
             return self._threads
-        if self._processes is None and self._spent_here_s + left_s > _WORTH_PROCESSES_S:
-            # Unlike the standard pool's, loky's workers do not run the user's script again.
-            from loky import ProcessPoolExecutor
+        looped_s = sum(each.trial_s * len(each.trials) for each in self._jobs if not each.compiled)
+        if self._processes is None and looped_s > _WORTH_PROCESSES_S:
+            self._processes = ProcessPool(self._count)
+            self._closing.callback(self._processes.abandon)
+        return self._processes
 
-            self._processes = ProcessPoolExecutor(
-                min(self._count, _WINDOWS_MAX_PROCESSES) if os.name == "nt" else self._count,
-                initializer=_leave_interrupts_to_the_parent,
-                env=_ONE_THREAD_EACH,
-            )
-        processes: Executor | None = self._processes
-        return processes
-
-    def _run_on(
-        self,
-        executor: Executor,
-        work: Callable[[int, int], Part],
-        job: Job,
-        start: int,
-        trial_s: float,
-    ) -> Iterator[Part]:
-        pending: deque[tuple[int, Future[tuple[Part, float]]]] = deque()
-        try:
-            while not self.cancel.is_set() and (pending or start < job.trials):
-                while start < job.trials and len(pending) < 2 * self._count:
-                    size = _chunk(job, start, trial_s, self._count)
-                    pending.append((size, executor.submit(_timed, work, start, start + size)))
-                    start += size
-                if wait([pending[0][1]], _POLL_S).done:
-                    size, future = pending.popleft()
-                    part, spent_s = future.result()
-                    trial_s = spent_s / size
-                    yield part
-        except BrokenExecutor as error:
-            # Ctrl+C also reaches a worker that has not yet been told to ignore it.
-            if not self.cancel.is_set():
-                raise HalflieError(
-                    "A worker of the study died, perhaps for want of memory; try fewer workers."
-                ) from error
-        finally:
-            if executor is not self._processes:
-                for _, future in pending:
-                    future.cancel()
-
-
-def _chunk(job: Job, start: int, trial_s: float, workers: int) -> int:
-    """How many trials to run next: a pleasant length, but no more than a fair share of the rest."""
-    left = job.trials - start
-    wanted = min(_CHUNK_S / trial_s, left / workers, 4 * start) if trial_s else 0
-    return min(max(int(wanted) // job.grain, 1) * job.grain, left)
-
-
-def _usable_cores() -> int:
-    from loky import cpu_count
-
-    return int(cpu_count())
+    def _progress(self) -> Progress:
+        elapsed_s = time.perf_counter() - self._began_s
+        unfinished = [job for job in self._jobs if job.done < len(job.trials)]
+        work_left_s = sum(job.trial_s * (len(job.trials) - job.done) for job in unfinished)
+        known = self._worked_s > 0 and all(job.timed for job in unfinished)
+        return Progress(
+            sum(job.trials.start + job.done for job in self._jobs),
+            sum(job.trials.stop for job in self._jobs),
+            elapsed_s,
+            work_left_s * elapsed_s / self._worked_s if known else None,
+        )

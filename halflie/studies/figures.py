@@ -1,0 +1,73 @@
+"""A summary's figures as people read them, for the terminal and the window alike."""
+
+import math
+
+from ..units import format_si
+from .summary import Summary
+
+MISSING = "-"
+_LONG = 1e10
+
+
+def _count(queries: float, decimals: int = 0) -> str:
+    return f"{queries:.4g}" if queries >= _LONG else f"{queries:,.{decimals}f}"
+
+
+def _seconds(time_s: float) -> str:
+    for unit, unit_s in (("years", 31_557_600), ("days", 86_400), ("h", 3_600)):
+        if time_s >= 2 * unit_s:
+            return f"{time_s / unit_s:.3g} {unit}"
+    return MISSING if math.isnan(time_s) else format_si(time_s, "s")
+
+
+def _share(count: int | None, trials: int) -> str:
+    if count is None:
+        return "unknown"
+    return f"{100 * count / trials:.3g}%" if count else "0"
+
+
+def _decimals(summary: Summary) -> int:
+    """Enough to show the standard error of the mean."""
+    error = _standard_error(summary)
+    return min(max(1 - math.floor(math.log10(error)), 0), 4) if error > 0 else 1
+
+
+def _standard_error(summary: Summary) -> float:
+    return summary.queries.std / math.sqrt(max(summary.trials, 1))
+
+
+def figures(summary: Summary) -> dict[str, str]:
+    """The figures that suit the summary's rig, by their headings."""
+    queries, trials, decimals = summary.queries, summary.trials, _decimals(summary)
+    mean = _count(queries.mean, decimals)
+    if error := _standard_error(summary):
+        mean += f" ± {error:.2g}" if queries.mean >= _LONG else f" ± {_count(error, decimals)}"
+    errors = {
+        "Wrong": _share(summary.wrong, trials),
+        "Not found": _share(summary.not_found, trials),
+    }
+    if summary.plan.rig.is_game:
+        exact, floor = summary.exact, summary.floor
+        measured = {
+            "Mean queries": mean,
+            "Exact mean": _count(exact.mean, decimals) if exact else MISSING,
+            "Over floor": f"{queries.mean / floor:#.4g}×" if floor else MISSING,
+            "Median": _count(queries.median),
+            "Mode": _count(queries.mode),
+            "Std": _count(queries.std, 1),
+            **errors,
+            "Mean time": _seconds(summary.mean_time_s),
+        }
+    else:
+        times, unit_s = summary.times
+        error_s = format_si(times.std * unit_s / math.sqrt(max(trials, 1)), "s", 2)
+        measured = {
+            "Mean time": _seconds(summary.mean_time_s) + (f" ± {error_s}" if trials > 1 else ""),
+            "Median time": _seconds(times.median * unit_s),
+            "90% within": _seconds(times.quantile(0.9) * unit_s),
+            **errors,
+            "Mean dose": _seconds(summary.mean_dose_s),
+            "Bleached": _share(summary.bleached, trials),
+            "Mean queries": _count(queries.mean),
+        }
+    return {"Searches": f"{trials:,}"} | (measured if trials else dict.fromkeys(measured, MISSING))

@@ -1,0 +1,158 @@
+"""Study files, and a study's figures as tables."""
+
+import csv
+import io
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..checks import check_integer
+from ..errors import InputError
+from ..histogram import Histogram
+from ..plan import Plan
+from ..result import Outcome
+from ..spreadsheet import as_text
+from ..strategies import option_names
+from ..textfile import PathLike, read_text, write_text
+from .study import Study
+from .summary import Summary, Totals
+
+STUDY_SUFFIX = ".halflie-study"
+FORMAT_VERSION = 1
+_FORMAT = "halflie study"
+_MOST_BYTES = 2**30
+_SUMS = ("bleached", "dose_ns", "light_spot_ns")
+
+
+def save_study(study: Study, path: PathLike, overwrite: bool = False) -> None:
+    """Write all that defines the study and all its results so far."""
+    contents = {
+        "format": _FORMAT,
+        "format_version": FORMAT_VERSION,
+        "halflie_version": __version__,
+        "trials": study.trials,
+        "setting": study.setting,
+        "values": study.values,
+        "plans": [plan.to_dict() for plan in study.plans],
+        "results": [_stored(summary.totals) for summary in study.summaries],
+    }
+    write_text(path, _json_text(contents), overwrite)
+
+
+def load_study(path: PathLike) -> Study:
+    """The study as it was saved. `run` goes on with one that is not complete."""
+    text = read_text(path, _MOST_BYTES)
+    try:
+        contents = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path} is not a Halflie study, or is damaged: {error}.") from None
+    if not isinstance(contents, dict) or contents.get("format") != _FORMAT:
+        raise InputError(f"{path} is not a Halflie study; one is saved as NAME{STUDY_SUFFIX}.")
+    if (version := contents.get("format_version")) != FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version!r}, but this Halflie reads version "
+            f"{FORMAT_VERSION}; a newer file needs a newer Halflie."
+        )
+    try:
+        return _study_of(contents)
+    except KeyError as error:
+        raise InputError(f"The study {path} is damaged: {error} is missing.") from None
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise InputError(f"The study {path} is damaged: {str(error).rstrip('.')}.") from None
+
+
+def export_study(
+    study: Study, path: PathLike, overwrite: bool = False, *, histograms: bool = False
+) -> None:
+    """Write a row for each summary, or for each filled bin of queries, as .csv or .json."""
+    rows = study.rows()
+    columns = list(rows[0])
+    if histograms:
+        naming = columns[: columns.index("strategy") + 1]
+        columns = [*naming, "first_queries", "last_queries", "searches"]
+        rows = [
+            dict(zip(columns, (*(row[name] for name in naming), *each), strict=True))
+            for row, summary in zip(rows, study.summaries, strict=True)
+            for each in _filled_bins(summary.queries)
+        ]
+    export_rows(columns, rows, path, overwrite)
+
+
+def export_rows(
+    columns: list[str], rows: list[dict[str, Any]], path: PathLike, overwrite: bool
+) -> None:
+    as_json = check_export_name(path) == ".json"
+    write_text(path, _json_text(rows) if as_json else _csv_text(columns, rows), overwrite)
+
+
+def check_export_name(path: PathLike) -> str:
+    """The suffix of a name that figures can be exported to."""
+    if (suffix := Path(path).suffix.lower()) not in (".csv", ".json"):
+        raise InputError(f"Cannot export to {Path(path).name}; end the name in .csv or .json.")
+    return suffix
+
+
+def _filled_bins(queries: Histogram) -> list[tuple[int, int, int]]:
+    width = queries.bin_width
+    return [
+        (index * width, (index + 1) * width - 1, int(queries.counts[index]))
+        for index in np.flatnonzero(queries.counts).tolist()
+    ]
+
+
+def _csv_text(columns: list[str], rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text)
+    writer.writerow(columns)
+    for row in rows:
+        writer.writerow(as_text(cell) if isinstance(cell, str) else cell for cell in row.values())
+    # Without the mark, Excel reads a rig's name in the local code page.
+    return text.getvalue() if text.getvalue().isascii() else f"\ufeff{text.getvalue()}"
+
+
+def _json_text(contents: object) -> str:
+    # An option may be a NumPy number.
+    return json.dumps(contents, allow_nan=False, default=lambda value: value.tolist()) + "\n"
+
+
+def _stored(totals: Totals) -> dict[str, Any]:
+    return {
+        "queries": totals.queries.to_dict(),
+        "time_ns": totals.time_ns.to_dict(),
+        "outcomes": dict(totals.outcomes),
+        **{name: getattr(totals, name) for name in _SUMS},
+    }
+
+
+def _study_of(contents: Mapping[str, Any]) -> Study:
+    plans = [Plan.from_dict(plan) for plan in contents["plans"]]
+    for plan in plans:
+        if unknown := set(plan.options) - set(option_names(plan.strategy)):
+            raise InputError(f"{plan.strategy} has no option {min(unknown)!r}")
+    study = Study(plans, contents["trials"], contents["setting"], contents["values"])
+    results = contents["results"]
+    if len(results) != len(study.summaries):
+        raise InputError(f"it has {len(results)} results, but needs {len(study.summaries)}")
+    study.summaries = tuple(
+        Summary(summary.plan, _totals_of(stored))
+        for summary, stored in zip(study.summaries, results, strict=True)
+    )
+    return study
+
+
+def _totals_of(stored: Mapping[str, Any]) -> Totals:
+    queries, time_ns = (Histogram.from_dict(stored[name]) for name in ("queries", "time_ns"))
+    outcomes = {
+        Outcome(name).value: check_integer(f"The count of {name!r}", count, at_least=1)
+        for name, count in stored["outcomes"].items()
+    }
+    sums = (check_integer(name, stored[name], at_least=0, at_most=2**200) for name in _SUMS)
+    totals = Totals(queries, time_ns, outcomes, *sums)
+    trials = queries.trials
+    if sum(outcomes.values()) != trials or max(time_ns.trials, totals.bleached) > trials:
+        raise InputError("its counts of searches disagree")
+    return totals
