@@ -14,7 +14,7 @@ from ..control import stop_on_signals
 from ..errors import InputError
 from ..plan import Plan
 from ..studies import Progress, Study, Summary, export_study, load_study, save_study
-from ..studies.figures import MISSING, figures
+from ..studies.figures import MISSING, describe_rig, figures, table_rows
 from ..studies.files import check_export_name
 from ..studies.game import chosen_strategy
 from ..studies.kernels import kernel_for
@@ -162,11 +162,9 @@ def _report(study: Study, as_json: bool) -> None:
         rows = study.rows()
         emit_json({**rows[0], "complete": study.complete, "setting": study.setting, "rows": rows})
         return
-    plan, rig = study.plans[0], study.plans[0].rig
-    settings = {"alpha": rig.alpha, "precision": rig.precision, "dims": rig.dims}
-    stated = [f"{k} {v:g}" for k, v in settings.items() if v is not None and k != study.setting]
-    print(", ".join([f"{rig.name} (simulation)", *stated, f"seed {plan.seed}"]))
-    if len(study.summaries) > 1:
+    plan = study.plans[0]
+    print(f"Simulation of {describe_rig(plan.rig, study.setting)}, seed {plan.seed}")
+    if study.setting or len(study.plans) > 1:
         _print_table(study)
     else:
         (summary,) = study.summaries
@@ -185,12 +183,7 @@ def _named(summary: Summary) -> str:
 
 
 def _print_table(study: Study) -> None:
-    rows = []
-    for index, summary in enumerate(study.summaries):
-        row = {"Strategy": summary.label}
-        if study.setting:
-            row[study.setting] = f"{study.values[index // len(study.plans)]:g}"
-        rows.append(row | figures(summary))
+    rows = table_rows(study)
     headings = list(dict.fromkeys(heading for row in rows for heading in row))
     lines = [headings, *([row.get(heading, MISSING) for heading in headings] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -2,7 +2,9 @@
 
 import math
 
+from ..rig import Rig
 from ..units import format_si
+from .study import Study
 from .summary import Summary
 
 MISSING = "-"
@@ -71,3 +73,25 @@ def figures(summary: Summary) -> dict[str, str]:
             "Mean queries": _count(queries.mean),
         }
     return {"Searches": f"{trials:,}"} | (measured if trials else dict.fromkeys(measured, MISSING))
+
+
+def table_rows(study: Study) -> list[dict[str, str]]:
+    """The figures of every summary, after its strategy and the value swept."""
+    rows = []
+    for index, summary in enumerate(study.summaries):
+        row = {"Strategy": summary.label}
+        if study.setting is not None:
+            row[study.setting] = f"{study.values[index // len(study.plans)]:g}"
+        rows.append(row | figures(summary))
+    return rows
+
+
+def describe_rig(rig: Rig, swept: str | None = None) -> str:
+    """The rig's name and main settings, apart from one that a sweep changes."""
+    stated = {
+        "alpha": "" if rig.alpha is None else f"alpha {rig.alpha:.12g}",
+        "signal_cps": "" if rig.is_game else f"signal {format_si(rig.signal_cps, 'cps')}",
+        "precision": f"precision {rig.precision:g} {rig.unit}".rstrip(),
+        "dims": f"{rig.dims} axes" if rig.is_game and rig.dims > 1 else "",
+    }
+    return ", ".join([rig.name, *(text for name, text in stated.items() if text and name != swept)])

@@ -1,0 +1,149 @@
+"""The q with the least mean, for every loss and precision, in exact arithmetic."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pyqtgraph as pg
+from PySide6.QtCore import QRectF, Signal
+from PySide6.QtGui import QColor, QShowEvent
+from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
+
+from halflie import theory
+from halflie.rig import FINEST_PRECISION
+
+from ..theme import colours, on_theme
+from ..widgets import Task
+from .drawing import floor_pen
+from .map_view import MapView
+
+_DECADES = 20
+_LOSSES = [step / 100 for step in range(100)]
+_COLUMNS = 2000
+_FIRST_DECADE = math.log10(2)
+# The key's entries and their colours in the theme's series. Trisection is the calm background.
+_KEY = {"q = 2": 6, "q = 3": 0, "q = 4": 1, "q = 5": 2, "q = 6": 3, "q ≥ 7": 4, "a tie": 7}
+
+
+def _all_spans(task: Task | None = None) -> list[list[theory.Span]]:
+    return [
+        theory.best_q_spans(alpha, 10**_DECADES)
+        for alpha in _LOSSES
+        if not (task and task.cancelled.is_set())
+    ]
+
+
+def _key_entry(winners: tuple[int, ...]) -> int:
+    return len(_KEY) - 1 if len(winners) > 1 else min(winners[0], 7) - 2
+
+
+class BestQMap(MapView):
+    """The x axis is the decimal logarithm of the cells."""
+
+    setting_picked = Signal(float, float)
+
+    def __init__(self) -> None:
+        hint = "Point at the map to read it. Click to take that loss and precision."
+        super().__init__("Precision", "Loss α", hint)
+        self._spans: list[list[theory.Span]] = []
+        self._task: Task | None = None
+        x_range, y_range = (_FIRST_DECADE, _DECADES), (-0.005, 0.995)
+        self.plot.setLimits(xMin=x_range[0], xMax=x_range[1], yMin=y_range[0], yMax=y_range[1])
+        self.plot.setLimits(minXRange=1, minYRange=0.05)
+        self.plot.setRange(xRange=x_range, yRange=y_range, padding=0)
+        ticks = [(decade, f"1e-{decade}") for decade in range(1, _DECADES)]
+        self.plot.getAxis("bottom").setTicks([ticks[1::2], ticks[::2]])
+        self._marker = self.plot.markers("text", symbol="o", size=13, hollow=True)
+        self._float_limit = pg.InfiniteLine(49 * math.log10(2))
+        self.plot.addItem(self._float_limit)
+        note = pg.TextItem("2⁴⁹ cells, where the paper stops", "w", fill=(0, 0, 0, 150))
+        note.setPos(self._float_limit.value() + 0.1, 0.9)
+        self.plot.addItem(note)
+        self._key = QLabel()
+        holder = QWidget()
+        QVBoxLayout(holder).addWidget(self._key)
+        self.beside.addWidget(holder)
+        self.plot.plotItem.vb.sigXRangeChanged.connect(self._draw)
+        on_theme(self, self._restyle)
+
+    @property
+    def ready(self) -> bool:
+        return bool(self._spans)
+
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        if self._task is None:
+            self.plot.show_message("Working out the map…")
+            self._task = Task(_all_spans, self)
+            self._task.succeeded.connect(self._take_spans)
+            self._task.start()
+
+    def shutdown(self) -> None:
+        if self._task is not None and self._task.running:
+            self._task.cancel()
+            self._task.wait()
+            self._task = None
+
+    def mark(self, alpha: float, precision: float) -> None:
+        self._marker.setData([-math.log10(precision)], [alpha])
+
+    def rows(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "alpha": alpha,
+                "first_cells": span.first_cells,
+                "last_cells": span.last_cells,
+                "best_q": " ".join(map(str, span.winners)),
+            }
+            for alpha, spans in zip(_LOSSES, self._spans or _all_spans(), strict=True)
+            for span in spans
+        ]
+
+    def _take_spans(self, spans: list[list[theory.Span]]) -> None:
+        if len(spans) == len(_LOSSES):
+            self._spans = spans
+            self.plot.show_message("")
+            self._draw()
+
+    def _draw(self) -> None:
+        """Sample the spans across what is in view, so that a zoom stays sharp."""
+        if not self._spans:
+            return
+        first, last = self.plot.plotItem.vb.viewRange()[0]
+        cells = np.ceil(10 ** (first + (np.arange(_COLUMNS) + 0.5) * (last - first) / _COLUMNS))
+        entries = np.empty((len(_LOSSES), _COLUMNS), dtype=np.uint8)
+        for pixels, spans in zip(entries, self._spans, strict=True):
+            which = np.searchsorted([float(span.last_cells) for span in spans[:-1]], cells)
+            pixels[:] = np.take([_key_entry(span.winners) for span in spans], which)
+        palette = np.array([QColor(colours().pick(at)).getRgb() for at in _KEY.values()], np.uint8)
+        self.image.setImage(palette[entries], levels=None, autoLevels=False)
+        self.image.setRect(QRectF(first, -0.005, last - first, 1))
+
+    def _restyle(self) -> None:
+        self._float_limit.setPen(floor_pen())
+        entries = (
+            f'<p><span style="color:{colours().pick(at)}">██</span> {name}</p>'
+            for name, at in _KEY.items()
+        )
+        self._key.setText("<p><b>Best q</b></p>" + "".join(entries))
+        self._draw()
+
+    def _read(self, x: float, y: float) -> str:
+        alpha, precision = _setting_at(x, y)
+        winners = theory.best_q(alpha, precision)
+        mean = theory.mean_queries(winners[0], alpha, precision)
+        named = " and ".join(map(str, winners)) + (" tie" if len(winners) > 1 else "")
+        return (
+            f"α {alpha:g}, precision {precision:g}: best q {named}, {mean:,.1f} queries on "
+            f"average, {mean / theory.floor_queries(alpha, precision):.3f} times the floor"
+            + ("; too fine to simulate" if precision < FINEST_PRECISION else "")
+        )
+
+    def _pick(self, x: float, y: float) -> None:
+        alpha, precision = _setting_at(x, y)
+        if precision >= FINEST_PRECISION:
+            self.setting_picked.emit(alpha, precision)
+
+
+def _setting_at(x: float, y: float) -> tuple[float, float]:
+    return _LOSSES[min(max(round(y * 100), 0), 99)], min(float(f"{10**-x:.3g}"), 0.5)

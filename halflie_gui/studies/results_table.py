@@ -1,0 +1,87 @@
+"""A row of figures for each strategy and setting."""
+
+from typing import Any
+
+from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtGui import QColor
+from PySide6.QtWidgets import QHeaderView, QTableView
+
+from halflie.studies.figures import MISSING
+
+from ..theme import colours
+
+_Index = QModelIndex | QPersistentModelIndex
+_Role = Qt.ItemDataRole
+_ROOT = QModelIndex()
+_ROWS_MEASURED = 40
+
+
+class _Model(QAbstractTableModel):
+    def __init__(self, parent: QTableView) -> None:
+        super().__init__(parent)
+        self.headings: list[str] = []
+        self.rows: list[dict[str, str]] = []
+        self.strategies = 1
+
+    def rowCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.rows)
+
+    def columnCount(self, parent: _Index = _ROOT) -> int:
+        return 0 if parent.isValid() else len(self.headings)
+
+    def data(self, index: _Index, role: int = _Role.DisplayRole) -> Any:
+        if role == _Role.DisplayRole:
+            return self.rows[index.row()].get(self.headings[index.column()], MISSING)
+        if role == _Role.DecorationRole and index.column() == 0:
+            return QColor(colours().pick(index.row() % self.strategies))
+        return _alignment(index.column()) if role == _Role.TextAlignmentRole else None
+
+    def headerData(
+        self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
+    ) -> Any:
+        if role == _Role.DisplayRole and orientation is Qt.Orientation.Horizontal:
+            return self.headings[section]
+        return _alignment(section) if role == _Role.TextAlignmentRole else None
+
+
+def _alignment(column: int) -> Qt.AlignmentFlag:
+    side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
+    return side | Qt.AlignmentFlag.AlignVCenter
+
+
+class ResultsTable(QTableView):
+    row_chosen = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._model = _Model(self)
+        self.setModel(self._model)
+        self.setAccessibleName("Results")
+        self.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
+        self.setSelectionMode(QTableView.SelectionMode.SingleSelection)
+        self.setTabKeyNavigation(False)
+        self.setShowGrid(False)
+        self.setWordWrap(False)
+        self.verticalHeader().hide()
+        self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
+        header = self.horizontalHeader()
+        header.setHighlightSections(False)
+        header.setResizeContentsPrecision(_ROWS_MEASURED)
+        self.selectionModel().currentRowChanged.connect(self.row_chosen)
+
+    @property
+    def chosen_row(self) -> int:
+        return max(self.currentIndex().row(), 0)
+
+    def show_rows(self, rows: list[dict[str, str]], strategies: int) -> None:
+        """Rows of the same shape as before keep the selection and the scroll."""
+        model = self._model
+        headings = list(dict.fromkeys(heading for row in rows for heading in row))
+        if (headings, len(rows), strategies) != (model.headings, len(model.rows), model.strategies):
+            model.beginResetModel()
+            model.headings, model.rows, model.strategies = headings, rows, strategies
+            model.endResetModel()
+            self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+        else:
+            model.rows = rows
+            model.dataChanged.emit(model.index(0, 0), model.index(len(rows) - 1, len(headings) - 1))

@@ -1,0 +1,198 @@
+"""The form that describes a study."""
+
+import math
+
+from PySide6.QtCore import Signal
+from PySide6.QtWidgets import QComboBox, QSizePolicy, QVBoxLayout, QWidget
+
+from halflie.budget import Budget
+from halflie.plan import MAX_SEED, Plan, fresh_seed
+from halflie.rig import FINEST_PRECISION, Beam, Rig, ideal_rig
+from halflie.rigfile import load_rig
+from halflie.specimen import Specimen
+from halflie.studies import Study
+from halflie.studies.labels import strategy_label, with_strategy
+from halflie.studies.processes import usable_cores
+from halflie.studies.trials import MAX_TRIALS, simulated
+
+from ..widgets import NumberField, ask_open_path, form, label, length_field, reporting_errors
+from .strategy_list import StrategyList
+from .sweep_form import SweepForm
+
+_PRESETS = ("paper", "confocal", "shaped")
+_LIVE_VIEW, _OPENED, _FROM_FILE = "Live view's rig", "Opened study's rig", "From a file…"
+_GAME_TRIALS, _OPTICAL_TRIALS = 1_000_000, 100
+
+
+class SettingsPanel(QWidget):
+    changed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__()
+        # Each entry of the rig menu is a plan, whose specimen and budget come with its rig.
+        self._plans = {name: Plan(load_rig(name)) for name in _PRESETS}
+        self._entry = _PRESETS[0]
+        self._base = self._plans[self._entry]
+        self.rig = QComboBox()
+        self.rig.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
+        self.rig.addItems([*_PRESETS, _FROM_FILE])
+        self.rig.textActivated.connect(self._choose_rig)
+        self.about = label(role="muted", wrap=True)
+        self._make_fields()
+        self.strategies = StrategyList()
+        self.sweep = SweepForm()
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 6, 0)
+        layout.addLayout(self._rig_form)
+        layout.addWidget(self.about)
+        layout.addWidget(label("Strategies", "heading"))
+        layout.addWidget(self.strategies)
+        layout.addWidget(label("Sweep", "heading"))
+        layout.addWidget(self.sweep)
+        layout.addWidget(label("Effort", "heading"))
+        layout.addLayout(
+            form(("Searches", self.trials), ("Seed", self.seed), ("Cores", self.cores))
+        )
+        layout.addStretch()
+        self._show_rig(self._entry)
+        self.strategies.changed.connect(self.changed)
+
+    def _make_fields(self) -> None:
+        self.alpha = NumberField(minimum=0, maximum=1, tooltip="The chance that a photon is lost.")
+        self.precision = NumberField(
+            minimum=FINEST_PRECISION, maximum=1, tooltip="The widest box that is an answer."
+        )
+        self.dims = NumberField(value=1, minimum=1, maximum=3, integer=True)
+        self.signal = NumberField("cps", minimum=0, tooltip="An emitter's peak count rate.")
+        self.background = NumberField("cps", minimum=0, tooltip="From one lit spot.")
+        self.precision_um = length_field(minimum=0, tooltip="The widest box that is an answer.")
+        self.confidence = NumberField(minimum=0.5, maximum=1, tooltip="How sure an answer must be.")
+        self._game_fields = {"alpha": self.alpha, "precision": self.precision, "dims": self.dims}
+        self._optical_fields = {
+            "signal_cps": self.signal,
+            "background_cps": self.background,
+            "precision": self.precision_um,
+            "confidence": self.confidence,
+        }
+        fields = [*self._game_fields.values(), *self._optical_fields.values()]
+        names = ("Loss α", "Precision", "Axes", "Signal", "Background", "Precision", "Confidence")
+        self._rig_form = form(("Rig", self.rig), *zip(names, fields, strict=True))
+        for field in fields:
+            field.edited.connect(self.changed)
+        self.trials = NumberField(
+            value=_GAME_TRIALS,
+            minimum=1,
+            maximum=MAX_TRIALS,
+            integer=True,
+            tooltip="For each strategy, at each point of a sweep. 1e6 and 1M are both a million.",
+        )
+        self.seed = NumberField(
+            value=None, minimum=0, maximum=MAX_SEED, integer=True, blank="new each run"
+        )
+        self.cores = NumberField(
+            value=None, minimum=1, maximum=usable_cores(), integer=True, blank="all"
+        )
+
+    def plans(self) -> list[Plan]:
+        """A plan for each strategy. Bad text raises InputError."""
+        base, seed = self._base, self.seed.optional()
+        if base.rig.is_game:
+            ideal = ideal_rig(self.alpha.value(), self.precision.value(), int(self.dims.value()))
+            # A region or a specimen has its number of axes, so another number leaves them behind.
+            base = base if ideal.dims == base.rig.dims else Plan(ideal, budget=base.budget)
+            rig = base.rig.replace(alpha=ideal.alpha, precision=ideal.precision)
+        else:
+            rig = base.rig.replace(**{key: f.value() for key, f in self._optical_fields.items()})
+        plan = base.replace(rig=rig, seed=fresh_seed() if seed is None else seed)
+        return [with_strategy(plan, text) for text in self.strategies.labels]
+
+    def study(self) -> Study:
+        return Study(self.plans(), int(self.trials.value()), *self.sweep.chosen())
+
+    def workers(self) -> int | None:
+        cores = self.cores.optional()
+        return None if cores is None else int(cores)
+
+    def game_setting(self) -> tuple[float, float] | None:
+        """The loss and precision last accepted, if the rig is the paper's game."""
+        alpha, precision = self.alpha.accepted, self.precision.accepted
+        if not self._base.rig.is_game or alpha is None or precision is None:
+            return None
+        return alpha, precision
+
+    def take_game_setting(self, alpha: float, precision: float | None = None) -> None:
+        if not self._base.rig.is_game:
+            self._show_rig(_PRESETS[0])
+        self.alpha.set_value(alpha)
+        if precision is not None:
+            self.precision.set_value(precision)
+        self.changed.emit()
+
+    def offer_live_plan(self, plan: Plan) -> None:
+        before = self._plans.get(_LIVE_VIEW)
+        self._offer(_LIVE_VIEW, plan)
+        now = self._plans[_LIVE_VIEW]
+        if self._entry == _LIVE_VIEW and before and _apparatus(before) != _apparatus(now):
+            self._show_rig(_LIVE_VIEW)
+
+    def show_study(self, study: Study) -> None:
+        plan = study.plans[0]
+        self._offer(_OPENED, plan)
+        self._show_rig(_OPENED)
+        self.strategies.offer(plan.rig.is_game, [strategy_label(each) for each in study.plans])
+        self.sweep.show_sweep(study.setting, study.values)
+        self.trials.set_value(study.trials)
+        self.seed.set_value(plan.seed)
+
+    def _offer(self, entry: str, plan: Plan) -> None:
+        if entry not in self._plans:
+            self.rig.insertItem(self.rig.count() - 1, entry)
+        self._plans[entry] = simulated(plan)
+
+    def _choose_rig(self, entry: str) -> None:
+        if entry != _FROM_FILE:
+            self._show_rig(entry)
+            return
+        self.rig.setCurrentText(self._entry)
+        if path := ask_open_path(self, "Open rig", "Rig files (*.toml)"):
+            with reporting_errors(self):
+                self._offer(path.name, Plan(load_rig(path)))
+                self._show_rig(path.name)
+
+    def _show_rig(self, entry: str) -> None:
+        was_game = self._base.rig.is_game
+        self._entry, self._base = entry, self._plans[entry]
+        rig = self._base.rig
+        self.rig.setCurrentText(entry)
+        for fields in (self._game_fields, self._optical_fields):
+            suits = (fields is self._game_fields) == rig.is_game
+            for name, field in fields.items():
+                self._rig_form.setRowVisible(field, suits)
+                if suits:
+                    field.set_value(getattr(rig, name))
+        if rig.is_game != was_game:
+            self.trials.set_value(_GAME_TRIALS if rig.is_game else _OPTICAL_TRIALS)
+        self.about.setText(_describe(self._base))
+        self.strategies.offer(rig.is_game)
+        self.sweep.offer(rig)
+        self.changed.emit()
+
+
+def _apparatus(plan: Plan) -> tuple[Rig, Specimen, Budget]:
+    return plan.rig, plan.specimen, plan.budget
+
+
+def _describe(plan: Plan) -> str:
+    rig = plan.rig
+    if rig.is_game:
+        text = "The paper's game: sharp windows, no background."
+    else:
+        field = " × ".join(f"{side:.4g}" for side in rig.field.width)
+        text = f"{field} µm, {rig.beam} beam"
+        if rig.beam is not Beam.FIXED and rig.headroom_spots < math.inf:
+            text += f", full power up to {rig.headroom_spots:g} spots"
+        text += "."
+    extras = {"specimen": plan.specimen != Specimen(), "budget": plan.budget != Budget()}
+    if kept := " and ".join(name for name, differs in extras.items() if differs):
+        text += f" With its own {kept}."
+    return text

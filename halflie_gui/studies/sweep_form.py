@@ -1,0 +1,85 @@
+"""Which setting a study sweeps, and over what."""
+
+import numpy as np
+from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
+
+from halflie.rig import Rig
+from halflie.studies.settings import MAX_VALUES, SETTINGS, spaced_values
+
+from ..widgets import NumberField, form
+
+_POINTS = {"alpha": 20, "precision": 11, "q": 9}
+_OPTICAL_POINTS = 5
+
+
+class SweepForm(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._rig: Rig | None = None
+        # The values of an opened study, which need not be evenly spaced, until a field changes.
+        self._opened: tuple[float, ...] = ()
+        self.setting = QComboBox()
+        self.first, self.last = NumberField(), NumberField()
+        self.points = NumberField(value=2, minimum=2, maximum=MAX_VALUES, integer=True)
+        self.logarithmic = QCheckBox("Logarithmic steps")
+        self._form = form(
+            ("Setting", self.setting),
+            ("From", self.first),
+            ("To", self.last),
+            ("Points", self.points),
+            ("", self.logarithmic),
+        )
+        self.setLayout(self._form)
+        self.setting.currentIndexChanged.connect(self._suggest_range)
+        for field in (self.first, self.last, self.points):
+            field.textChanged.connect(self._forget_opened)
+        self.logarithmic.toggled.connect(self._forget_opened)
+
+    def offer(self, rig: Rig) -> None:
+        """List the settings of this kind of rig."""
+        before, self._rig = self._rig, rig
+        if before is None or before.is_game != rig.is_game:
+            self.setting.clear()
+            self.setting.addItem("No sweep")
+            for name, setting in SETTINGS.items():
+                if setting.suits(rig):
+                    self.setting.addItem(setting.label, name)
+
+    def chosen(self) -> tuple[str | None, tuple[float, ...]]:
+        if (name := self.setting.currentData()) is None:
+            return None, ()
+        ends, logarithmic = (self.first.value(), self.last.value()), self.logarithmic.isChecked()
+        return name, self._opened or spaced_values(name, *ends, self.points.value(), logarithmic)
+
+    def show_sweep(self, name: str | None, values: tuple[float, ...]) -> None:
+        self.setting.setCurrentIndex(max(self.setting.findData(name), 0))
+        if values:
+            steps = np.diff(values)
+            even = len(values) < 3 or np.allclose(steps, steps[0], atol=0)
+            self._show_range(values[0], values[-1], max(len(values), 2))
+            self.logarithmic.setChecked(not even and min(values) > 0)
+        self._opened = values
+
+    def _suggest_range(self) -> None:
+        name, rig = self.setting.currentData(), self._rig
+        for index in range(1, self._form.rowCount()):
+            self._form.setRowVisible(index, name is not None)
+        if name is None or rig is None:
+            return
+        setting = SETTINGS[name]
+        ends, unit = (setting.first, setting.last), setting.unit
+        if name == "precision" and not rig.is_game:
+            ends, unit = (round(rig.fwhm_um / 10, 3), round(rig.fwhm_um * 3, 3)), rig.unit
+        for field in (self.first, self.last):
+            field.set_unit(*(("m", 1e-6) if unit == "µm" else (unit, 1.0)))
+        self._show_range(*ends, _POINTS.get(name, 10) if rig.is_game else _OPTICAL_POINTS)
+        self.logarithmic.setChecked(setting.logarithmic)
+        self._forget_opened()
+
+    def _show_range(self, first: float, last: float, points: int) -> None:
+        self.first.set_value(first)
+        self.last.set_value(last)
+        self.points.set_value(points)
+
+    def _forget_opened(self) -> None:
+        self._opened = ()
