@@ -24,9 +24,12 @@ class Colours:
     muted: str
     accent: str
     on_accent: str
+    tint: str
     good: str
     warning: str
     danger: str
+    live: str
+    on_live: str
     photon: str
     truth: str
     point: str
@@ -49,9 +52,12 @@ LIGHT = Colours(
     muted="#5b6675",
     accent="#1763c6",
     on_accent="#ffffff",
+    tint="#dbe8f9",
     good="#17753f",
     warning="#955800",
     danger="#c1272d",
+    live="#c1272d",
+    on_live="#ffffff",
     photon="#d9590b",
     truth="#0b8a5c",
     point="#0e8497",
@@ -67,9 +73,12 @@ DARK = Colours(
     muted="#9aa5b4",
     accent="#62a8ff",
     on_accent="#0b1421",
+    tint="#1f3350",
     good="#58cf8c",
     warning="#f0b84a",
     danger="#ff7570",
+    live="#d12f35",
+    on_live="#ffffff",
     photon="#ffa245",
     truth="#4fe0a6",
     point="#55d0e0",
@@ -87,7 +96,9 @@ QPushButton { background: $field; border: 1px solid $border; border-radius: 4px;
               padding: 4px 10px; }
 QPushButton:hover, QPushButton:focus { border-color: $accent; }
 QPushButton:pressed, QPushButton:checked { background: $border; }
-QToolBar { border: none; spacing: 2px; padding: 3px 6px; }
+QToolBar { border: none; border-bottom: 2px solid $border; spacing: 2px; padding: 3px 6px; }
+QToolBar[mode="rehearsal"] { border-bottom-color: $warning; }
+QToolBar[mode="live"] { border-bottom-color: $live; }
 QToolBar QToolButton { border: 1px solid transparent; border-radius: 4px; padding: 4px 7px; }
 QToolBar QToolButton:hover { background: $field; border-color: $border; }
 QToolBar QToolButton:checked, QToolBar QToolButton:pressed { background: $border; }
@@ -95,12 +106,21 @@ QToolBar::separator { background: $border; width: 1px; margin: 5px 6px; }
 QAbstractButton[role="primary"]:enabled { background: $accent; border-color: $accent;
                                           color: $on_accent; }
 QAbstractButton[role="primary"]:enabled:hover { background: $accent; border-color: $text; }
+QAbstractButton[role="live"]:enabled { background: $live; border-color: $live; color: $on_live; }
 QAbstractButton[role="danger"]:enabled { color: $danger; border-color: $danger; }
 QPushButton:disabled { background: $window; }
-QToolButton[role="fold"] { border: none; font-weight: 600; padding: 4px 0; text-align: left; }
+QToolButton[role="fold"] { border: none; font-weight: 600; padding: 2px 0; text-align: left; }
 QToolButton[role="fold"]:hover, QToolButton[role="fold"]:focus { color: $accent; }
 QLabel[role="heading"] { font-weight: 600; }
 QLabel[role="figure"] { font-size: 14pt; font-weight: 600; }
+QLabel[tone="good"] { color: $good; }
+QLabel[tone="warning"] { color: $warning; }
+QLabel[tone="danger"] { color: $danger; }
+QLabel[role="badge"] { font-weight: 600; padding: 0 10px; margin: 2px 0; border-radius: 11px;
+                       background: $border; }
+QLabel[mode="simulation"] { color: $accent; background: $tint; }
+QLabel[mode="rehearsal"] { color: $window; background: $warning; }
+QLabel[mode="live"] { color: $on_live; background: $live; }
 QLabel[role="muted"] { color: $muted; }
 QLabel[role="good"] { color: $good; }
 QLabel[role="warning"] { color: $warning; }
@@ -109,6 +129,7 @@ QGroupBox { border: 1px solid $border; border-radius: 5px; margin-top: 1.3em; pa
 QGroupBox::title { subcontrol-origin: margin; left: 2px; color: $muted; }
 QDockWidget::title { padding: 5px 8px; }
 QMainWindow::separator { background: $window; width: 5px; height: 5px; }
+QSplitter::handle { background: $window; }
 QMainWindow::separator:hover { background: $accent; }
 QTabWidget::pane { border: none; border-top: 1px solid $border; top: -1px; }
 QTabBar { qproperty-drawBase: 0; }
@@ -127,6 +148,7 @@ QStatusBar::item { border: none; }
 
 class _Theme(QObject):
     changed = Signal()
+    name = "system"
     colours: Colours | None = None
 
 
@@ -166,8 +188,10 @@ def apply_theme(name: str) -> Colours:
     system_is_dark = app.styleHints().colorScheme() == Qt.ColorScheme.Dark
     chosen = DARK if name == "dark" or (name == "system" and system_is_dark) else LIGHT
     theme = _theme()
+    theme.name = name
     if theme.colours is None:
         app.setStyle("Fusion")
+        app.styleHints().colorSchemeChanged.connect(lambda: apply_theme(theme.name))
     if chosen is not theme.colours:
         theme.colours = chosen
         pg.setConfigOptions(background=chosen.surface, foreground=chosen.muted)

@@ -78,6 +78,10 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.message = text
             self.viewport().update()
 
+    def tighten(self) -> None:
+        """Bring the lower label up to its numbers, for a plot that is short of height."""
+        self.plotItem.getAxis("bottom").setHeight(2 * self.fontMetrics().height() + 8)
+
     def view_all(self) -> None:
         self.plotItem.enableAutoRange()
 

@@ -1,0 +1,42 @@
+"""`halflie-gui`. Qt is imported only once it is known that it can start."""
+
+import argparse
+import ctypes
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from halflie import __version__
+
+from .qt_check import obstacle
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    parser = argparse.ArgumentParser(prog="halflie-gui", description="Open Halflie's window.")
+    parser.add_argument(
+        "file",
+        nargs="?",
+        type=Path,
+        metavar="LOG",
+        help="a log to replay; or a rig file, a scan, a list of points or a study",
+    )
+    parser.add_argument("--version", action="version", version=f"halflie {__version__}")
+    file = parser.parse_args(arguments).file
+    if problem := obstacle():
+        return _refuse(problem)
+    try:
+        import PySide6.QtWidgets  # noqa: F401
+    except ImportError as error:
+        return _refuse(f"Qt cannot be loaded ({error}); reinstall PySide6-Essentials.")
+    from .application import run
+
+    return run(file)
+
+
+def _refuse(problem: str) -> int:
+    # Windows gives a program that was started from its icon no terminal.
+    if sys.platform == "win32" and sys.stderr is None:
+        ctypes.windll.user32.MessageBoxW(None, problem, "Halflie", 0)
+    else:
+        print(f"halflie-gui: {problem}", file=sys.stderr)
+    return 1

@@ -1,0 +1,1 @@
+"""From records to pictures, on a worker thread. Nothing here imports Qt."""

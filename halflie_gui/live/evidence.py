@@ -1,0 +1,74 @@
+"""All that a search's records say so far."""
+
+import math
+from typing import TYPE_CHECKING
+
+from halflie.block import Box, Exposures
+from halflie.light_map import LightMap
+from halflie.plan import Plan
+from halflie.posterior import Posterior
+from halflie.strategies import Strategy
+
+from .history import Archive, History
+
+if TYPE_CHECKING:
+    from halflie.strategies.preview import PreviewImage
+
+# These map the whole field, so a posterior over one emitter's position says nothing of them.
+MAPPING_JOBS = ("preview", "survey")
+# The information is noted each time the search has grown by this share.
+_NOTE_GROWTH = 1 / 48
+_LEAST_OPTICAL_STEP = 64
+
+
+class Evidence:
+    """Built from the records alone, however split, so a replay shows what was seen live."""
+
+    def __init__(self, plan: Plan, strategy: Strategy, archive: Archive | None = None) -> None:
+        self.plan = plan
+        self.rig = plan.rig
+        self.history = History(plan.rig, archive)
+        self.light = LightMap(plan.rig)
+        self.posterior: Posterior | None = None
+        self.preview: PreviewImage | None = None
+        # The information gained, in bits, after some numbers of queries.
+        self.information: list[tuple[int, float]] = [(0, 0.0)]
+        self._next_note = 1
+        self._focus: Box | None = None
+        if plan.strategy not in MAPPING_JOBS:
+            self.posterior = strategy.new_posterior()
+        elif plan.strategy == "preview":
+            from halflie.strategies import preview
+
+            self.preview = preview.PreviewImage(plan.rig, **plan.options)
+
+    @property
+    def queries(self) -> int:
+        return self.history.queries
+
+    @property
+    def focus(self) -> Box:
+        """A box round nearly all of the probability."""
+        if self._focus is None:
+            self._focus = self.posterior.focus() if self.posterior else self.rig.field
+        return self._focus
+
+    def add(self, record: Exposures) -> None:
+        if self.posterior is not None:
+            self._update(self.posterior, record)
+        if self.preview is not None:
+            self.preview.add(record)
+        self.history.add(record)
+        self.light.add(record)
+        self._focus = None
+
+    def _update(self, posterior: Posterior, record: Exposures) -> None:
+        least_step = 1 if self.rig.is_game else _LEAST_OPTICAL_STEP
+        done = 0
+        while done < len(record):
+            part = slice(done, min(len(record), self._next_note - self.queries))
+            posterior.update(record.block[part], record.counts[part])
+            done = part.stop
+            if self.queries + done == self._next_note:
+                self.information.append((self._next_note, posterior.bits()))
+                self._next_note += max(least_step, math.ceil(self._next_note * _NOTE_GROWTH))

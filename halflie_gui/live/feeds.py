@@ -1,0 +1,126 @@
+"""Where records come from: a running search, or a log."""
+
+from collections import deque
+from pathlib import Path
+from typing import Protocol
+
+import numpy as np
+
+from halflie.block import Block, Exposures
+from halflie.errors import InputError
+from halflie.log import open_log
+from halflie.result import Result
+
+# Small enough that a worker never holds the interpreter for long.
+BATCH_EXPOSURES = 2**13
+_LAG_EXPOSURES = 2**16
+_MOST_QUEUED = 2**19
+
+
+class Feed(Protocol):
+    @property
+    def target(self) -> int:
+        """How many queries should be on show."""
+
+    def batch(self, start: int) -> Exposures | None:
+        """The next exposures towards the target for one who has `start` of them, if any."""
+
+
+class LiveFeed:
+    """A recorder that only queues, so that drawing can never hold up the instrument.
+
+    Hardware does not wait. If it gets far ahead, its records are fetched from the log instead.
+    """
+
+    def __init__(self, log_path: Path) -> None:
+        self.target = 0
+        self._log_path = log_path
+        self._taken = 0
+        self._queue: deque[Exposures] = deque()
+        self._wanted = True
+
+    @property
+    def lagging(self) -> bool:
+        return self._wanted and self.target - self._taken > _LAG_EXPOSURES
+
+    def record(self, exposures: Exposures) -> None:
+        if self._wanted and self.target - self._taken < _MOST_QUEUED:
+            self._queue.append(exposures)
+        self.target += len(exposures)
+
+    def finish(self, result: Result) -> None:
+        """The result is read from the runner, which has the last word on faults."""
+
+    def abandon(self) -> None:
+        """Nobody takes batches any more, so queue no more and keep no simulation waiting."""
+        self._wanted = False
+
+    def batch(self, start: int) -> Exposures | None:
+        # Read before the queue is: a record is queued first and counted after.
+        target = self.target
+        queued_from = self._queue[0].first_query if self._queue else target
+        if start < queued_from:
+            record = _read(self._log_path, start, min(queued_from, start + BATCH_EXPOSURES))
+        else:
+            record = self._dequeue(start)
+        self._taken = start + (0 if record is None else len(record))
+        return record
+
+    def _dequeue(self, start: int) -> Exposures | None:
+        parts: list[Exposures] = []
+        room = BATCH_EXPOSURES
+        while self._queue and room and self._queue[0].first_query == start + BATCH_EXPOSURES - room:
+            part = self._queue.popleft()
+            if len(part) > room:
+                self._queue.appendleft(part[room:])
+                part = part[:room]
+            parts.append(part)
+            room -= len(part)
+        return _joined(parts) if parts else None
+
+
+class LogFeed:
+    """A log, read up to a target that the user moves."""
+
+    def __init__(self, path: Path, target: int) -> None:
+        self.path = path
+        self.target = target
+
+    def batch(self, start: int) -> Exposures | None:
+        stop = min(self.target, start + 4 * BATCH_EXPOSURES)
+        if stop <= start:
+            return None
+        record = _read(self.path, start, stop)
+        if record is None:
+            raise InputError(f"{self.path} no longer holds query {stop:,}.")
+        return record
+
+
+def archived(path: Path, start: int, stop: int) -> Exposures | None:
+    """Exposures from a log that the user may since have moved or deleted."""
+    try:
+        return _read(path, start, stop)
+    except InputError:
+        return None
+
+
+def _read(path: Path, start: int, stop: int) -> Exposures | None:
+    # Opened for each read, because Windows will not move or delete a file that is held open.
+    with open_log(path) as log:
+        if log.queries < stop:
+            return None
+        table = log.table(start, stop)
+    return Exposures(int(table.block_index[0]), start, table.block, table.counts, table.end_s)
+
+
+def _joined(parts: list[Exposures]) -> Exposures:
+    if len(parts) == 1:
+        return parts[0]
+    block = Block(
+        np.concatenate([part.block.lo for part in parts]),
+        np.concatenate([part.block.hi for part in parts]),
+        np.concatenate([part.block.gate_s for part in parts]),
+    )
+    counts = np.concatenate([part.counts for part in parts])
+    end_s = np.concatenate([part.end_s for part in parts])
+    return Exposures(parts[0].block_index, parts[0].first_query, block, counts, end_s)

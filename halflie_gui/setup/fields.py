@@ -1,0 +1,180 @@
+"""Fields that hold JSON values and behave as `NumberField` does."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QWheelEvent
+from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QWidget
+
+from halflie.checks import check_number
+from halflie.errors import InputError
+from halflie.scans import Scan, ScanSource
+from halflie.units import parse_si
+
+from ..files import ScanOpener
+from ..icons import icon_button
+from ..theme import set_style_property
+
+
+class Choice(QComboBox):
+    edited = Signal()
+
+    def __init__(self, choices: Mapping[str, Any], tooltip: str = "") -> None:
+        super().__init__(toolTip=tooltip, minimumContentsLength=8)
+        self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
+        self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
+        self.offer(choices)
+        self.currentIndexChanged.connect(lambda: self.edited.emit())
+
+    @property
+    def accepted(self) -> Any:
+        return self.currentData()
+
+    def optional(self) -> Any:
+        return self.currentData()
+
+    def offer(self, choices: Mapping[str, Any]) -> None:
+        """Replace the choices, which map a text to its value."""
+        self.blockSignals(True)
+        self.clear()
+        for text, value in choices.items():
+            self.addItem(text, value)
+        self.blockSignals(False)
+
+    def set_value(self, value: Any) -> None:
+        self.blockSignals(True)
+        self.setCurrentIndex(max(self.findData(value), 0))
+        self.blockSignals(False)
+
+    def wheelEvent(self, event: QWheelEvent) -> None:
+        # Scrolling the panel must never change the rig.
+        event.ignore()
+
+
+class Flag(QCheckBox):
+    edited = Signal()
+
+    def __init__(self, tooltip: str) -> None:
+        super().__init__(toolTip=tooltip)
+        self.clicked.connect(lambda: self.edited.emit())
+
+    @property
+    def accepted(self) -> bool:
+        return self.isChecked()
+
+    def optional(self) -> bool:
+        return self.isChecked()
+
+    def set_value(self, value: bool | None) -> None:
+        self.setChecked(bool(value))
+
+
+class PointsField(QLineEdit):
+    """Lists of coordinates, such as "3.2, 17.6; 8, 950 nm". `count` says how many, if fixed."""
+
+    edited = Signal()
+
+    def __init__(self, unit: str, blank: str, tooltip: str, count: int | None = None) -> None:
+        super().__init__(placeholderText=blank, clearButtonEnabled=True, maxLength=2**24)
+        self.unit, self._help, self._count = unit, tooltip, count
+        self.set_value(None)
+        self.editingFinished.connect(self._commit)
+        self.textEdited.connect(lambda text: text or self._commit())
+
+    def optional(self) -> list[list[float]] | None:
+        if self.text() == self._shown:
+            return self.accepted
+        parts = [part for part in re.split(r";|\bto\b", self.text()) if part.strip()]
+        try:
+            points = [
+                [
+                    check_number("", parse_si(each, self.unit))
+                    for each in part.strip(" ()").split(",")
+                ]
+                for part in parts
+            ]
+        except InputError:
+            points = None
+        if points is None or (points and len(points) != (self._count or len(points))):
+            example = {1: "3, 4.5", 2: "3, 4.5 to 8, 9"}.get(self._count or 0, "3, 4.5; 8, 9")
+            raise InputError(
+                f"{self.accessibleName()} is {self.text()!r}, but must be like {example}, "
+                "with a number for each axis."
+            )
+        return points or None
+
+    def set_value(self, points: list[list[float]] | None) -> None:
+        self.accepted = points
+        texts = (", ".join(f"{at:.15g}" for at in point) for point in points or ())
+        self._shown = (" to " if self._count == 2 else "; ").join(texts)
+        self.setText(self._shown)
+        self.setCursorPosition(0)
+        self._mark("")
+
+    def enter(self, text: str) -> None:
+        """Take `text` as if it had been typed."""
+        self.setText(text)
+        self._commit()
+
+    def _commit(self) -> None:
+        try:
+            points = self.optional()
+        except InputError as error:
+            self._mark(str(error))
+            return
+        if points != self.accepted or self.property("invalid"):
+            self.set_value(points)
+            self.edited.emit()
+
+    def _mark(self, complaint: str) -> None:
+        set_style_property(self, "invalid", bool(complaint))
+        self.setToolTip(complaint or self._help)
+
+
+class ScanField(QWidget):
+    """A scan file with what the user stated about it, and its extent."""
+
+    edited = Signal()
+
+    def __init__(self, tooltip: str) -> None:
+        super().__init__(toolTip=tooltip)
+        self.accepted: dict[str, Any] | None = None
+        self.opener = ScanOpener(self)
+        self.opener.opened.connect(self.take)
+        self._name = QLineEdit(readOnly=True, placeholderText="none")
+        actions: tuple[tuple[str, str, Callable[[], object]], ...] = (
+            ("open", "Choose a scan…", self.opener.ask),
+            ("close", "Remove the scan", self._remove),
+        )
+        self.open_button, self.remove_button = (icon_button(*action) for action in actions)
+        layout = QHBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(2)
+        for widget in (self._name, self.open_button, self.remove_button):
+            layout.addWidget(widget)
+        self.set_value(None)
+
+    def optional(self) -> dict[str, Any] | None:
+        return self.accepted
+
+    def set_value(self, value: dict[str, Any] | None) -> None:
+        path = ScanSource(**value["source"]).path if value else ""
+        self.accepted = value
+        self._name.setText(Path(path).name)
+        self._name.setCursorPosition(0)
+        self._name.setToolTip(path)
+        self.remove_button.setVisible(value is not None)
+
+    def take(self, source: ScanSource, scan: Scan) -> None:
+        value = {"source": asdict(source), "extent": [corner.tolist() for corner in scan.extent]}
+        if value != self.accepted:
+            self.set_value(value)
+            self.edited.emit()
+
+    def _remove(self) -> None:
+        self.set_value(None)
+        self.edited.emit()

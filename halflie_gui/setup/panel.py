@@ -1,0 +1,256 @@
+"""The panel of settings, which says what the next search is expected to cost."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+from PySide6.QtCore import QTimer, Signal
+from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
+
+from halflie.block import Box
+from halflie.errors import InputError
+from halflie.instrument import Mode, mode_of
+from halflie.plan import Plan, fresh_seed
+from halflie.rig import AXIS_NAMES, Rig
+from halflie.scans import Scan, ScanSource
+from halflie.units import format_si
+
+from ..icons import icon_button
+from ..theme import set_role
+from ..widgets import Fold, Task, add_row, form, label, reporting_errors, scrolled
+from . import values as settings
+from .fields import Choice
+from .rigs import BORROWED, FIRST_RIG, Rigs
+from .sections import STRATEGY_TITLES, sections
+
+_SETTLE_MS = 60
+# What a damaged file of remembered settings can make a field raise.
+_DAMAGE = (TypeError, ValueError, KeyError, IndexError, AttributeError)
+
+
+class SetupPanel(QWidget):
+    """`remembered` holds each rig's last settings, and is kept up to date."""
+
+    changed = Signal()
+    speed_changed = Signal(float)
+
+    def __init__(self, remembered: dict[str, Any], source: str) -> None:
+        super().__init__()
+        self._rigs = Rigs(remembered)
+        self.locked = False
+        self._seed = fresh_seed()
+        self._names: set[str] = set()
+        self._estimating: Task | None = None
+        self._estimate_timer = QTimer(self, singleShot=True, interval=_SETTLE_MS)
+        self._estimate_timer.timeout.connect(self._estimate)
+        self.rig_choice = Choice({}, "The microscope: a simulation, a rehearsal or a rig file")
+        self.rig_choice.edited.connect(self._take_rig_choice)
+        self.dice_button = icon_button("dice", "Draw a new seed", self._draw_seed)
+        self.expected = label(role="muted", wrap=True)
+        self.fields: dict[str, Any] = {}
+        self.folds: dict[str, Fold] = {}
+        self._rows: dict[str, tuple[QFormLayout, QWidget]] = {}
+        self._lay_out()
+        # The window never opens on real hardware: the operator has to choose it.
+        harmless = source in self._rigs and mode_of(self._rigs[source]) is not Mode.LIVE
+        self.source = source if harmless else FIRST_RIG
+        try:
+            self._show(self.source, self._rigs.values(self.source))
+        except _DAMAGE:
+            remembered.clear()
+            self._show(self.source, self._rigs.values(self.source))
+
+    def _lay_out(self) -> None:
+        column = QVBoxLayout(body := QWidget())
+        column.setContentsMargins(10, 6, 8, 0)
+        column.setSpacing(2)
+        # The same in every section, so that the fields line up.
+        caption_px = self.fontMetrics().horizontalAdvance("Likely region ")
+        for title, section in sections().items():
+            rows = form() if title else form(("Rig", self.rig_choice))
+            for name, (caption, field) in section.items():
+                field.setAccessibleName(caption)
+                field.edited.connect(self._take_edit)
+                shown = _beside(field, self.dice_button) if name == "seed" else field
+                add_row(rows, caption, shown)
+                rows.labelForField(shown).setMinimumWidth(caption_px)
+                self.fields[name], self._rows[name] = field, (rows, shown)
+            if title:
+                column.addWidget(self.folds.setdefault(title, Fold(title, rows)))
+            else:
+                column.addLayout(rows)
+                column.addSpacing(3)
+        column.addStretch()
+        self.area = scrolled(body)
+        self.expected.setContentsMargins(10, 2, 8, 6)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.area, 1)
+        layout.addWidget(self.expected)
+
+    @property
+    def base_rig(self) -> Rig:
+        """The rig as its file has it."""
+        return self._rigs[self.source]
+
+    @property
+    def speed(self) -> float:
+        return float(self.fields["speed"].accepted or math.inf)
+
+    def whole_plan(self) -> Plan:
+        """The plan over the whole field. Raises InputError if a setting is not allowed."""
+        values = self._values()
+        seed = self._seed if values.get("seed") is None else values["seed"]
+        return settings.whole_plan(self.base_rig, values, seed)
+
+    def plan(self, job: str | None = None) -> Plan:
+        """The next search, or the `job` "preview" or "survey", over the region."""
+        values = self._values()
+        plan = settings.narrowed(self.whole_plan(), values)
+        options = settings.preview_options(values) if job == "preview" else {}
+        return plan.replace(strategy=job, options=options) if job else plan
+
+    def region(self) -> Box | None:
+        return settings.region_of(self.whole_plan().rig, self._values())
+
+    def commit_typing(self) -> None:
+        """Take in what was typed without Enter: a toolbar's button does not end an edit."""
+        if field := self.focusWidget():
+            field.clearFocus()
+
+    def renew_blank_seed(self) -> None:
+        if "seed" in self._names and self.fields["seed"].optional() is None:
+            self._seed = fresh_seed()
+            self.changed.emit()
+
+    def choose_rig(self, source: str) -> None:
+        """Take a preset or a rig file, with the settings that it last had."""
+        self._rigs.load(source)
+        self._show(source, self._rigs.values(source))
+
+    def set_region(self, region: Box) -> None:
+        field = self.whole_plan().rig.field
+        corners = [corner.round(2).clip(*field).tolist() for corner in region]
+        self.fields["region"].set_value(corners)
+        self._take_edit()
+
+    def set_scan(self, source: ScanSource, scan: Scan) -> None:
+        """Search a measured scan, on the reference confocal if the rig has no optics."""
+        if mode_of(self.base_rig) is Mode.LIVE:
+            raise InputError(
+                "A measured scan is a specimen for simulations; choose a simulated rig first."
+            )
+        if self.base_rig.is_game:
+            self.choose_rig("confocal")
+        for name in ("region", "emitters", "positions"):
+            self.fields[name].set_value(None)
+        self.fields["dims"].set_value(2)
+        self.fields["scan"].take(source, scan)
+        self._take_edit()
+
+    def set_strategy(self, name: str) -> None:
+        self.fields["strategy"].set_value(name)
+        self.fields["q"].set_value(None)
+        self._take_edit()
+
+    def adopt(self, plan: Plan) -> None:
+        """Show the settings of a plan from a log or a study."""
+        speed = {"speed": self.fields["speed"].accepted}
+        for source in sorted(self._rigs.named(plan.rig.name), key=self.source.__ne__):
+            base = self._rigs[source]
+            with suppress(InputError):
+                if base.is_game == plan.rig.is_game:
+                    values = settings.values_of(plan, base)
+                    whole = settings.whole_plan(base, values, plan.seed)
+                    if settings.narrowed(whole, values).rig == plan.rig:
+                        self._show(source, values | speed)
+                        return
+        self._rigs.borrow(plan.rig)
+        self._show(BORROWED, settings.values_of(plan, plan.rig) | speed)
+
+    def set_locked(self, locked: bool) -> None:
+        """Freeze everything but the speed, which changes no result."""
+        self.locked = locked
+        self.rig_choice.setEnabled(not locked)
+        for name, (_, shown) in self._rows.items():
+            shown.setEnabled(not locked or name == "speed")
+
+    def _values(self) -> dict[str, Any]:
+        return {name: each.optional() for name, each in self.fields.items() if name in self._names}
+
+    def _show(self, source: str, values: settings.Values) -> None:
+        self.source = source
+        rig, fields = self.base_rig, self.fields
+        self.rig_choice.offer(self._rigs.titles())
+        self.rig_choice.set_value(source)
+        unsuited = "bayes" if rig.is_game else "bisect"
+        fields["strategy"].offer(
+            {title: name for name, title in STRATEGY_TITLES.items() if name != unsuited}
+        )
+        most = 3 if rig.is_game else rig.with_focus_axis().dims
+        fields["dims"].offer({", ".join(AXIS_NAMES[:dims]): dims for dims in range(1, most + 1)})
+        fields["precision"].set_unit(*(("", 1) if rig.is_game else ("m", 1e-6)))
+        fields["positions"].unit = rig.unit
+        for name, field in fields.items():
+            field.set_value(values.get(name))
+        self._take_edit()
+
+    def _take_rig_choice(self) -> None:
+        with reporting_errors(self):
+            self.choose_rig(self.rig_choice.accepted)
+        self.rig_choice.set_value(self.source)
+
+    def _draw_seed(self) -> None:
+        self.fields["seed"].enter(str(fresh_seed()))
+
+    def _take_edit(self) -> None:
+        accepted = {name: field.accepted for name, field in self.fields.items()}
+        self._names = settings.relevant(self.base_rig, accepted["strategy"], accepted["gentle"])
+        for name, (rows, shown) in self._rows.items():
+            rows.setRowVisible(shown, name in self._names)
+        for fold in self.folds.values():
+            rows_in_use = (self._rows[name][0] for name in self._names)
+            fold.setVisible(fold.content.layout() in rows_in_use)
+        self._rigs.remember(self.source, accepted)
+        self._estimate_timer.start()
+        self.speed_changed.emit(self.speed)
+        self.changed.emit()
+
+    def _estimate(self) -> None:
+        if self._estimating is not None and self._estimating.running:
+            self._estimate_timer.start()
+            return
+        try:
+            plan = self.plan()
+        except InputError as error:
+            self._say(str(error), "error")
+            return
+        task = self._estimating = Task(lambda _: _expectation(plan), self, quiet=True)
+        task.succeeded.connect(lambda text: self._say(text, "muted"))
+        task.failed.connect(lambda error: self._say(str(error), "error"))
+        task.finished.connect(task.deleteLater)
+        task.start()
+
+    def _say(self, text: str, role: str) -> None:
+        self.expected.setText(text)
+        set_role(self.expected, role)
+
+
+def _expectation(plan: Plan) -> str:
+    search = plan.new_search()
+    cost, choices = search.expected_cost, search.strategy.choices
+    text = f"Expected: {cost.queries:,.0f} queries, {format_si(cost.time_s, 's', 2)}"
+    chosen = [STRATEGY_TITLES[choices["strategy"]]] if "strategy" in choices else []
+    if "q" in choices and "q" not in plan.options:
+        chosen.append(f"q = {choices['q']}")
+    return f"{text}\nChosen: {', '.join(chosen)}" if chosen else text
+
+
+def _beside(field: QWidget, button: QWidget) -> QWidget:
+    layout = QHBoxLayout(holder := QWidget(toolTip=field.toolTip()))
+    layout.setContentsMargins(0, 0, 0, 0)
+    layout.setSpacing(2)
+    layout.addWidget(field)
+    layout.addWidget(button)
+    return holder

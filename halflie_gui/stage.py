@@ -1,0 +1,162 @@
+"""The views of the search on show, redrawn frame by frame."""
+
+import time
+
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QSplitter
+
+from halflie.plan import Plan
+
+from .live.digest import Delivery, Wish
+from .live.evidence import MAPPING_JOBS
+from .live.maps import Progress, ProgressWish
+from .live.shows import Run, Show, true_positions
+from .views.counts_view import CountsView
+from .views.field_view import FieldView
+from .views.information_view import InformationView
+from .views.posterior_view import PosteriorView
+from .views.query_table import QueryTable
+from .views.view import Moment, View
+from .views.windows_view import WindowsView
+
+_FRAME_MS = 20
+_PROGRESS = "progress"
+# The shares of the posterior and the field, by the number of axes.
+_SHARES = {1: (9, 4), 2: (1, 1), 3: (3, 1)}
+
+
+class Stage(QSplitter):
+    """Holds the posterior and the field. The views of the search's course go in a dock."""
+
+    moment_changed = Signal(object)
+    failed = Signal(object)
+
+    def __init__(self) -> None:
+        super().__init__(childrenCollapsible=False, handleWidth=5)
+        self.posterior, self.field = PosteriorView(), FieldView()
+        self.windows, self.information = WindowsView(), InformationView()
+        self.counts, self.table = CountsView(), QueryTable()
+        self.addWidget(self.posterior)
+        self.addWidget(self.field)
+        self.moment = Moment()
+        self._show: Show | None = None
+        self._plan: Plan | None = None
+        self._truth_shown = False
+        self._error: Exception | None = None
+        self._drawn: dict[str, Delivery] = {}
+        self._drawn_at = dict.fromkeys(self.views, 0.0)
+        self._preview_to_keep = False
+        self._last_frame = time.perf_counter()
+        self._timer = QTimer(self, interval=_FRAME_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._timer.timeout.connect(self._frame)
+
+    @property
+    def views(self) -> tuple[View, ...]:
+        return self.posterior, self.field, self.windows, self.information, self.counts, self.table
+
+    @property
+    def settled(self) -> bool:
+        """Whether the views show all that there is to show, and have stopped moving."""
+        if (show := self._show) is None:
+            return True
+        unkept = self._preview_to_keep and show.result is not None
+        return self._is_up_to_date(show) and self.posterior.at_rest and not unkept
+
+    def begin(self, plan: Plan, show: Show | None = None) -> None:
+        """Empty the views for `plan`, and follow `show` if there is one."""
+        self.keep_preview()
+        dims_before = self._plan.rig.dims if self._plan else 0
+        self._show, self._plan, self._drawn = show, plan, {}
+        self._preview_to_keep = isinstance(show, Run) and plan.strategy == "preview"
+        for view in self.views:
+            view.begin(plan)
+        for view in (self.posterior, self.information):
+            view.setVisible(plan.strategy not in MAPPING_JOBS)
+        if (dims := plan.rig.dims) != dims_before:
+            self.setOrientation(Qt.Orientation.Vertical if dims == 1 else Qt.Orientation.Horizontal)
+            self.setSizes([1000 * share for share in _SHARES[dims]])
+        self._show_moment(None)
+        self._timer.start() if show else self._timer.stop()
+
+    def keep_preview(self) -> None:
+        """Make the preview on show, as far as it got, the backdrop of what follows."""
+        if self._preview_to_keep and self.field.picture and self.field.picture.is_rate:
+            self.field.keep_preview(self.field.picture)
+        self._preview_to_keep = False
+
+    def show_truth(self, shown: bool) -> None:
+        self._truth_shown = shown
+        self._show_moment(self.moment.progress)
+
+    def halt(self) -> None:
+        self._timer.stop()
+
+    def _is_up_to_date(self, show: Show) -> bool:
+        digest = show.digest
+        digest.order(wishes := self._wishes())
+        return (
+            self.moment.result is show.result
+            and digest.settled
+            and all(self._drawn.get(name) is digest.deliveries.get(name) for name in wishes)
+        )
+
+    def _wishes(self) -> dict[str, Wish]:
+        wishes: dict[str, Wish] = {_PROGRESS: ProgressWish()}
+        for view in self.views:
+            needed = view.isVisible() or (view is self.field and self._preview_to_keep)
+            if needed and (wish := view.wish()) is not None:
+                wishes[view.title] = wish
+        return wishes
+
+    def _frame(self) -> None:
+        assert self._show is not None
+        show, digest, now = self._show, self._show.digest, time.perf_counter()
+        elapsed_s, self._last_frame = now - self._last_frame, now
+        if digest.error is not None and digest.error is not self._error:
+            self._error = digest.error
+            show.close()
+            self.failed.emit(digest.error)
+        finished = show.result is not None and self._preview_to_keep and self._is_up_to_date(show)
+        fresh = {
+            name: delivery
+            for name, delivery in digest.deliveries.copy().items()
+            if delivery is not self._drawn.get(name)
+        }
+        self._draw(fresh, now)
+        progress = self._drawn[_PROGRESS].picture if _PROGRESS in self._drawn else None
+        moment = self.moment
+        if (
+            progress is not moment.progress
+            or show.result is not moment.result
+            or show.emitters is not moment.emitters
+        ):
+            self._show_moment(progress)
+        self.posterior.advance(elapsed_s)
+        self.field.show_zoom(self.posterior.camera.box)
+        if finished:
+            self.keep_preview()
+        digest.order(self._wishes())
+
+    def _draw(self, fresh: dict[str, Delivery], now: float) -> None:
+        """Draw the posterior, and of the other views the one that has waited longest."""
+        if _PROGRESS in fresh:
+            self._drawn[_PROGRESS] = fresh[_PROGRESS]
+        waiting = [view for view in self.views if view.title in fresh]
+        others = sorted(set(waiting) - {self.posterior}, key=self._drawn_at.__getitem__)
+        for view in waiting:
+            if view is self.posterior or view is others[0]:
+                self._drawn[view.title], self._drawn_at[view] = fresh[view.title], now
+                view.draw(fresh[view.title].picture)
+
+    def _show_moment(self, progress: Progress | None) -> None:
+        if self._plan is None:
+            return
+        show = self._show
+        truth = Moment().truth
+        if self._truth_shown:
+            truth = true_positions(self._plan, progress.time_s if progress else 0)
+        result, emitters = (show.result, show.emitters) if show else (None, ())
+        self.moment = Moment(progress, result, emitters, truth)
+        self.posterior.show_moment(self.moment)
+        self.field.show_moment(self.moment)
+        self.moment_changed.emit(self.moment)

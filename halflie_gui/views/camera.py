@@ -1,0 +1,48 @@
+"""A view that glides after the posterior."""
+
+import math
+
+import numpy as np
+
+from halflie.block import Box
+from halflie.rig import Rig
+
+_GLIDE_S = 0.12
+_MARGIN = 0.15
+# The view stays put until the posterior has shrunk to this share of it, or leaves it.
+_SLACK = 0.6
+
+
+class Camera:
+    def __init__(self, rig: Rig) -> None:
+        self.box = self._target = self._field = rig.field
+        self._least_width = (
+            3 * rig.precision if rig.is_game else np.maximum(14 * rig.sigma, 3 * rig.precision)
+        )
+
+    @property
+    def at_rest(self) -> bool:
+        return self.box is self._target
+
+    def jump(self, box: Box) -> None:
+        self.box = self._target = box
+
+    def aim(self, focus: Box) -> None:
+        margin = np.maximum(_MARGIN * focus.width, (self._least_width - focus.width) / 2)
+        ideal, target = focus.grown(margin, within=self._field), self._target
+        in_sight = target.holds(focus.lo) and target.holds(focus.hi)
+        if not in_sight or np.any(ideal.width < _SLACK * target.width):
+            self._target = ideal
+
+    def glide(self, elapsed_s: float) -> None:
+        """Cover a share of the way, and a larger one when the way is many decades long."""
+        box, target = self.box, self._target
+        e_folds = float(np.abs(np.log(box.width / target.width)).max())
+        left = math.exp(-elapsed_s / _GLIDE_S * (1 + e_folds / 3))
+        lo_gap, hi_gap = (box.lo - target.lo) * left, (box.hi - target.hi) * left
+        # Near 1e-15 a step can be less than the gap between floats, and would never arrive.
+        near = np.maximum(0.004 * target.width, 4 * np.spacing(np.abs(target.centre)))
+        if np.all(np.maximum(np.abs(lo_gap), np.abs(hi_gap)) <= near):
+            self.box = target
+        else:
+            self.box = Box(target.lo + lo_gap, target.hi + hi_gap)

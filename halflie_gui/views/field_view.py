@@ -1,0 +1,285 @@
+"""The whole field: the overview of a search, previews, regions and points."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from PySide6.QtCore import Qt, Signal
+from PySide6.QtGui import QImage, QShortcut
+from PySide6.QtWidgets import QComboBox, QMenu, QToolButton, QWidget, QWidgetAction
+
+from halflie.block import Box, Floats
+from halflie.plan import Plan
+from halflie.points import Point
+from halflie.rig import Rig, ideal_rig
+from halflie.units import format_position, format_si
+
+from ..live.maps import FieldImage, FieldWish
+from ..theme import colours, on_theme
+from ..widgets import NumberField, form
+from .canvas import Canvas, density_table, image_of, rate_table
+from .key import ColourBar, Mark
+from .map_plot import MapPlot
+from .posterior_view import draw_beam
+from .previews import Previews
+from .view import Moment, View
+
+_NUDGE_UM = 0.01
+_NUDGES = {"Left": (0, -1), "Right": (0, 1), "Down": (1, -1), "Up": (1, 1)}
+_NUDGES |= {"PgDown": (2, -1), "PgUp": (2, 1)}
+_MOST_CAPTIONS = 40
+_MOST_MARKS = 2000
+_INVITATION = "Press Preview to see the specimen, or drag a region to search."
+
+
+class FieldView(View):
+    """A drag marks the region to search and a click places the crosshair."""
+
+    region_marked = Signal(object)
+    crosshair_moved = Signal(object)
+    zoomed = Signal()
+
+    def __init__(self) -> None:
+        super().__init__("Field", titled=True, key_lines=2)
+        self.rig = ideal_rig()
+        self.previews = Previews()
+        self.region: Box | None = None
+        self.crosshair: Floats | None = None
+        self.picture: FieldImage | None = None
+        self.images: list[tuple[FieldImage, QImage]] = []
+        self._points: Sequence[Point] = ()
+        self._moment, self._zoomed = Moment(), self.rig.field
+        self._previewing = self._surveying = False
+        self._drag_zooms = False
+        self.plot = MapPlot(self._paint, selects=True)
+        self.figure_layout.insertWidget(0, self.plot, 1)
+        self.layer = QComboBox(accessibleName="Field image")
+        self.layer.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
+        self.layer.setToolTip("The preview, this search's count rates, or the dose that it gave")
+        self.layer.activated.connect(self._compose)
+        self.header.addWidget(self.layer)
+        self._add_colour_limits()
+        self._connect_gestures()
+        on_theme(self, self._compose)
+
+    def _add_colour_limits(self) -> None:
+        tip = "The colours span these percentiles of the count rates"
+        self.lowest = NumberField("", 0, minimum=0, maximum=50, tooltip=tip)
+        self.highest = NumberField("", 99.95, minimum=50, maximum=100, tooltip=tip)
+        self.percentiles = (0.0, 99.95)
+        fields = QWidget()
+        fields.setLayout(form(("Low percentile", self.lowest), ("High percentile", self.highest)))
+        fields.setContentsMargins(8, 8, 8, 8)
+        self._limits = QToolButton(text="Colours", toolTip=tip)
+        self._limits.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        self._limits.setMenu(menu := QMenu(self._limits))
+        menu.addAction(action := QWidgetAction(menu))
+        action.setDefaultWidget(fields)
+        self.header.addWidget(self._limits)
+        for field in (self.lowest, self.highest):
+            field.edited.connect(self._compose)
+
+    def _connect_gestures(self) -> None:
+        self.plot.view_requested.connect(self.plot.set_box)
+        self.plot.reset_requested.connect(self.view_all)
+        self.plot.selected.connect(self._take_selection)
+        self.plot.clicked.connect(self._take_click)
+        self.plot.hovered.connect(self._describe)
+        for key, (axis, sign) in _NUDGES.items():
+            for keys, steps in ((key, sign), (f"Ctrl+{key}", 10 * sign)):
+                shortcut = QShortcut(keys, self.plot, context=Qt.ShortcutContext.WidgetShortcut)
+                shortcut.activated.connect(lambda axis=axis, steps=steps: self._nudge(axis, steps))
+
+    def set_rig(self, rig: Rig) -> None:
+        """Show the whole field of `rig`, of which a search may cover only a region."""
+        same_field = (rig.field_lo, rig.field_hi, rig.unit) == (
+            self.rig.field_lo,
+            self.rig.field_hi,
+            self.rig.unit,
+        )
+        self.rig = rig
+        if not same_field or not self.plot.rulers:
+            self.plot.set_rig(rig, (0, 1)[: rig.dims])
+            self.crosshair = None
+        self.key.set_lines(2 if rig.dims == 2 or not rig.is_game else 1)
+
+    def begin(self, plan: Plan) -> None:
+        self.picture, self._moment = None, Moment()
+        self._previewing, self._surveying = plan.strategy == "preview", plan.strategy == "survey"
+        self._offer_layers()
+
+    def wish(self) -> FieldWish | None:
+        layer = self.layer.currentData()
+        if layer == "preview" and not self._previewing:
+            return None
+        return FieldWish("light" if layer == "light" else "counts", self.percentiles)
+
+    def draw(self, picture: FieldImage | None) -> None:
+        self.picture = picture
+        self._compose()
+
+    def show_moment(self, moment: Moment) -> None:
+        self._moment = moment
+        self._redraw()
+
+    def show_zoom(self, box: Box) -> None:
+        """Mark the part that the posterior view shows."""
+        if box is not self._zoomed:
+            self._zoomed = box
+            self._redraw()
+
+    def show_points(self, points: Sequence[Point]) -> None:
+        self._points = points[:_MOST_MARKS]
+        self._redraw()
+
+    def set_drag_zooms(self, zooms: bool) -> None:
+        self._drag_zooms = zooms
+
+    def set_region(self, region: Box | None) -> None:
+        self.region = region
+        self._redraw()
+
+    def set_crosshair(self, position: Sequence[float] | Floats | None) -> None:
+        self.crosshair = None if position is None else np.array(position, dtype=np.float64)
+        self._redraw()
+
+    def keep_preview(self, image: FieldImage) -> None:
+        """Keep a finished preview as the backdrop of the searches to come."""
+        self.previews.add(image)
+        self.picture, self._previewing = None, False
+        self._offer_layers()
+
+    def use_previews(self, previews: Previews) -> None:
+        self.previews = previews
+        self._offer_layers()
+
+    def step_previews(self, steps: int) -> None:
+        self.previews.step(steps)
+        self._offer_layers()
+
+    def view_all(self) -> None:
+        self.plot.set_box(self.rig.field)
+
+    def _offer_layers(self) -> None:
+        has_preview = self._previewing or bool(self.previews.shown)
+        offers = (
+            ("Preview", "preview", has_preview),
+            ("Queries" if self.rig.is_game else "Dose", "light", not self._previewing),
+            ("Count rate", "counts", self.rig.sizable_axes == 0 and not self._previewing),
+        )
+        self.layer.clear()
+        for text, layer, offered in offers:
+            if offered:
+                self.layer.addItem(text, layer)
+        # The search for one emitter counts too few photons elsewhere for its rates to be a picture.
+        if self._surveying and not has_preview:
+            self.layer.setCurrentIndex(self.layer.count() - 1)
+        self.layer.setVisible(self.layer.count() > 1)
+        self._compose()
+
+    def _compose(self) -> None:
+        """Stack the images of the chosen layer, all in the colours of the topmost."""
+        self.percentiles = (self.lowest.accepted or 0, self.highest.accepted or 100)
+        layer = self.layer.currentData()
+        own = [self.picture] if self.picture and (layer != "preview" or self._previewing) else []
+        earlier = self.previews.shown if layer == "preview" else []
+        if earlier and not own:
+            *earlier, top = earlier
+            own = [FieldImage.of(top.box, top.values, top.unit, self.percentiles)]
+        covered = (
+            own and own[0].box.holds(self.rig.field.lo) and own[0].box.holds(self.rig.field.hi)
+        )
+        below = [] if covered else [each.with_limits(own[0].limits) for each in earlier]
+        self.images = [(each, image_of(each.shades, _table_of(each))) for each in below + own]
+        self._limits.setVisible(layer != "light")
+        self._redraw()
+
+    def _redraw(self) -> None:
+        moment, entries = self._moment, list[Mark | ColourBar]()
+        if self.images:
+            top = self.images[-1][0]
+            lowest, highest = top.limits
+            shown = f"{highest:,.0f} queries" if self.rig.is_game else format_si(highest, top.unit)
+            least = format_si(lowest, digits=2) if top.is_rate else "log"
+            entries.append(ColourBar(least, _table_of(top), shown))
+        marks = (
+            (self._shows_zoom, Mark("box", "accent", "zoom")),
+            (self.region is not None, Mark("dashed box", "text", "region")),
+            (moment.emitters or self._points, Mark("ring", "point", "points")),
+            (self.crosshair is not None, Mark("crosshair", "accent", "crosshair")),
+            (len(moment.truth), Mark("cross" if self.rig.dims > 1 else "dashes", "truth", "truth")),
+        )
+        self.key.show_entries(*entries, *(mark for shown, mark in marks if shown))
+        empty = not (self.images or moment.progress or self.region or self._points)
+        self.plot.show_message(_INVITATION if empty and self._takes_regions else "")
+        self.plot.redraw()
+
+    @property
+    def _takes_regions(self) -> bool:
+        return not self.rig.is_game and self.rig.dims > 1
+
+    @property
+    def _shows_zoom(self) -> bool:
+        searched = self.region or self.rig.field
+        return len(self._zoomed.lo) == self.rig.dims and bool(
+            self._moment.progress and np.any(self._zoomed.width < 0.9 * searched.width)
+        )
+
+    def _paint(self, canvas: Canvas) -> None:
+        moment, axes = self._moment, len(canvas.axes)
+        for picture, image in self.images:
+            canvas.image(picture.box, image)
+        canvas.outline(self.rig.field)
+        if self.region is not None:
+            canvas.frame(self.region, "text", dashed=True)
+        if not moment.result and not self._previewing:
+            draw_beam(canvas, moment, self.rig.fwhm_um)
+        if self._shows_zoom:
+            canvas.frame(self._zoomed, "accent")
+        points = [point for point in self._points if len(point.position) >= axes]
+        found = moment.emitters[:_MOST_MARKS]
+        if marked := [each.position[:axes] for each in (*points, *found)]:
+            canvas.rings(marked, 3 * self.rig.fwhm_um, "point")
+        if 0 < len(points) <= _MOST_CAPTIONS:
+            canvas.captions(marked[: len(points)], [point.name for point in points])
+        if len(moment.truth):
+            canvas.crosses(moment.truth[:_MOST_MARKS], "truth")
+        if self.crosshair is not None:
+            canvas.crosshair(self.crosshair, "accent")
+
+    def _take_selection(self, box: Box) -> None:
+        if self._drag_zooms or not self._takes_regions:
+            self.plot.set_box(box.grown(self.rig.precision, within=self.rig.field))
+            self.zoomed.emit()
+        else:
+            self.region_marked.emit(box)
+
+    def _take_click(self, position: Floats) -> None:
+        if not self.rig.is_game and self.rig.field.holds(position):
+            depth = () if self.crosshair is None else self.crosshair[2:]
+            self.set_crosshair((*position[:2], *depth) if len(depth) else position)
+            self.crosshair_moved.emit(self.crosshair)
+
+    def _nudge(self, axis: int, steps: int) -> None:
+        reach = self.rig.with_focus_axis()
+        if self.crosshair is None or axis >= reach.dims:
+            return
+        moved = np.array((*self.crosshair, self.rig.focus_um)[: reach.dims])
+        moved[axis] += steps * _NUDGE_UM
+        if reach.field.holds(moved):
+            self.set_crosshair(moved)
+            self.crosshair_moved.emit(self.crosshair)
+
+    def _describe(self, position: Floats | None) -> None:
+        if position is None:
+            self.hovered.emit("")
+            return
+        text = format_position(self.rig, position[:2], float(self.plot.box.width[0]) / 50)
+        for picture, _ in reversed(self.images):
+            if np.isfinite(value := picture.value_at(position)):
+                text += f": {format_si(value, picture.unit)}"
+                break
+        self.hovered.emit(text)
+
+
+def _table_of(image: FieldImage) -> tuple[int, ...]:
+    return rate_table() if image.is_rate else density_table(colours())

@@ -1,0 +1,21 @@
+import threading
+
+import pytest
+from support_window import Operator
+
+from halflie_gui.theme import apply_theme
+
+
+@pytest.fixture
+def user(qtbot, monkeypatch):
+    """An operator at a fresh window, who leaves no unread message and no thread behind."""
+    before = set(threading.enumerate())
+    operator = Operator(qtbot, monkeypatch)
+    yield operator
+    unread = operator.errors() if operator.window else []
+    operator.close()
+    apply_theme("light")
+    assert unread == []
+    operator.until(
+        lambda: not [t for t in set(threading.enumerate()) - before if t.name.startswith("halflie")]
+    )
