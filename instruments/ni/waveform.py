@@ -91,8 +91,7 @@ class Composer:
     def play(self, block: Block, levels: Floats, now_v: Floats) -> Waveform:
         """The block, whose voltages are `levels`, from outputs at rest at `now_v`."""
         gates = np.maximum(self._ticks(block.gate_s), 1)
-        volts, starts = self._planner.plan(levels, gates, now_v)
-        return Waveform(volts, starts, starts + gates)
+        return Waveform(*self._planner.plan(levels, gates, now_v))
 
     def ramp(self, from_v: Floats, to_v: Floats, settled: bool = False) -> Floats:
         """Every output moved in a straight line, within its slew limit, with the power off."""

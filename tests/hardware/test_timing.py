@@ -57,7 +57,8 @@ strokes = st.tuples(
     st.tuples(st.floats(0, 20), st.floats(0, 20)) | st.none(),
     st.tuples(st.floats(-0.6, 0.6), st.floats(-0.6, 0.6)),
     st.integers(1, 30),
-    st.sampled_from([10e-6, 14e-6, 50e-6, 300e-6, 2e-3]),
+    st.lists(st.sampled_from([10e-6, 14e-6, 50e-6, 300e-6, 2e-3]), min_size=1, max_size=3),
+    st.lists(st.integers(1, 4), min_size=1, max_size=3),
 )
 
 
@@ -65,10 +66,10 @@ strokes = st.tuples(
 @given(st.lists(strokes, min_size=1, max_size=8), st.sampled_from([0.4, 0.5, 10.0]))
 def test_any_path_keeps_the_limits_and_the_tolerance(path, limit_v):
     points, gates_s = [np.full(2, 10.0)], []
-    for start, step, count, gate_s in path:
+    for start, step, count, gates, pitches in path:
         origin = points[-1] if start is None else np.array(start)
-        points += list(np.clip(origin + np.outer(np.arange(1, count + 1), step), 0, 20))
-        gates_s += [gate_s] * count
+        points += list(np.clip(origin + np.outer(np.resize(pitches, count).cumsum(), step), 0, 20))
+        gates_s += np.resize(gates, count).tolist()
     limits = {
         f"{axis}.{end}": v for axis in "xy" for end, v in [("min_v", -limit_v), ("max_v", limit_v)]
     }
@@ -88,6 +89,26 @@ def test_only_the_turns_of_a_raster_cost_time():
     turns = np.diff(block.lo[:, 1]) != 0
     assert not gaps[~turns].any()
     assert gaps[turns].max() * TICK_S < 6 * 150e-6
+
+
+def test_a_sweep_does_not_stop_for_unequal_gates_or_points_left_out():
+    kept = np.flatnonzero(np.arange(100) % 7 < 5)
+    points = np.column_stack([0.2 * kept, np.full(len(kept), 5.0)])
+    block = Block.points(points, np.resize([3, 1, 2], len(kept)) * TICK_S)
+    waveform = composed(rig_with(), block)
+    assert waveform.ends[-1] - waveform.starts[0] <= 100 * 3
+    assert np.all((waveform.ends - waveform.starts) * TICK_S >= block.gate_s - 1e-12)
+    assert worst_miss_um(rig_with(), block) < 0.035
+
+
+def test_unequal_gates_in_a_sweep_count_for_their_own_lengths():
+    line = np.array(SPOT) + np.outer(np.arange(-30, 30) * 1e-3, [1, 0])
+    block = Block.points(np.tile(line, (40, 1)), np.resize([4, 1, 3], 2400) * TICK_S)
+    with card_and_driver(plan_of(rate_cps=1e6)) as (_, driver):
+        counts = run(driver, block).counts
+    means = block.gate_s * (5_100 + 1e6 * optics.gain(rig_with(), block, SPOT))
+    for kind in range(3):
+        assert abs(poisson_score(counts[kind::3], means[kind::3])) < 4
 
 
 def sweep_deviance(rig):
