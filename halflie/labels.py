@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from .checks import unknown_choice
@@ -50,6 +51,11 @@ class Label(NamedTuple):
         return cls(_words(text), "")
 
     @property
+    def rate_unit(self) -> str:
+        """The unit of a signal. What is called a rate, and says no more, is in counts/s."""
+        return self.unit or ("counts/s" if re.search(r"rates?\b", self.name) else "")
+
+    @property
     def axis(self) -> str | None:
         """x, y or z, if this names a position on that axis."""
         words = [word for word in self.name.split() if word not in _AXIS_FILLERS]
@@ -91,9 +97,17 @@ def is_unit(text: str) -> bool:
     return bool(um_per(text) or rate_scale(text) or seconds_per(text) or text in UNSCALED_UNITS)
 
 
+def with_units(headings: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+    """The headings with the units of the row below them, or None if that is no row of units."""
+    units = [cell.strip("()[] -") for cell in cells] + [""] * len(headings)
+    if not any(is_unit(unit.lower()) for unit in units):
+        return None
+    return [f"{h} ({u})" if u else h for h, u in zip(headings, units, strict=False)]
+
+
 def _plain(text: str) -> str:
     # The micro sign turns into these when one program reads another's code page.
-    text = re.sub(r"(?:Âµ|Î¼|¬µ|\\u00[bB]5|\\mu ?|[æ\ufffd])(?=[ms])", "u", text)
+    text = re.sub(r"(?:Âµ|Î¼|¬µ|ƒÊ|\x83Ê|¦Ì|¥ì|£g|\\u00[bB]5|\\mu ?|[æì\ufffd])(?=[ms])", "u", text)
     return unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()
 
 

@@ -11,8 +11,13 @@ from .errors import InputError
 DELIMITERS = ("\t", ";", "|", ",", " ")
 _NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_TYPOGRAPHY = str.maketrans({"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"})
-_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/?[AV]\b)|%|//|!)')
+_TYPOGRAPHY = str.maketrans(
+    {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
+    # East Asian keyboards type a full-width twin of each ASCII sign.
+    | {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}
+)
+# A spreadsheet's error, such as #DIV/0!, is a cell and not a comment.
+_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/?[AV]\b|[A-Z/0]{3,6}[!?])|%|//|!)')
 _EXPONENT = r"(?:[eE][-+]?\d+)?"
 _NUMBER = re.compile(rf"[-+]?(?:[.,]?\d[\d.,]*(?:[ ']\d{{3}}[\d.,]*)*{_EXPONENT}|inf)", re.I)
 
@@ -48,6 +53,14 @@ def as_text(cell: str) -> str:
 def from_text(cell: str) -> str:
     """Undo `as_text`."""
     return cell[1:] if cell.startswith("'") and as_text(cell[1:]) == cell else cell
+
+
+def for_excel(text: str) -> str:
+    """The start of a CSV file, with a byte-order mark if it has more than ASCII.
+
+    Excel reads UTF-8 only after that mark, which other readers would rather not see.
+    """
+    return text if text.isascii() else "\ufeff" + text
 
 
 def plain_signs(text: str) -> str:

@@ -20,6 +20,7 @@ APPLICATION_ID = int.from_bytes(b"Hlfl", "big")
 BUSY_TIMEOUT_S = 5.0
 SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")
 _ATTEMPTS_TO_HOLD = 3
+_HEADER_BYTES = 100
 _SQLITE_MAGIC = b"SQLite format 3\0"
 
 SCHEMA = f"""
@@ -134,6 +135,8 @@ def _checked(connection: sqlite3.Connection, path: Path, cleanup: ExitStack) -> 
     cleanup.callback(connection.close)
     (application,) = connection.execute("PRAGMA application_id").fetchone()
     (version,) = connection.execute("PRAGMA user_version").fetchone()
+    if 1 < path.stat().st_size < _HEADER_BYTES:
+        raise truncated(path)
     if application != APPLICATION_ID:
         what = "an SQLite database of another program" if path.stat().st_size > 1 else "empty"
         raise InputError(f"{path} is not a Halflie log: it is {what}.")
@@ -165,11 +168,11 @@ def _refusal(path: Path, error: Exception) -> InputError:
     if _is(error, sqlite3.SQLITE_BUSY):
         return InputError(f"The log {path} is locked by another program; close it there.")
     with path.open("rb") as file:
-        header = file.read(100)
+        header = file.read(_HEADER_BYTES)
     if not _SQLITE_MAGIC.startswith(header[:16]):
         return InputError(f"{path} is not a Halflie log, which is an SQLite file ({LOG_SUFFIX}).")
     size = path.stat().st_size
-    if len(header) < 100 or size < int.from_bytes(header[16:18]) * int.from_bytes(header[28:32]):
+    if size < max(_HEADER_BYTES, int.from_bytes(header[16:18]) * int.from_bytes(header[28:32])):
         return truncated(path)
     return damaged(path, error)
 

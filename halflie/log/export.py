@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from ..checks import unknown_choice
 from ..errors import InputError
-from ..spreadsheet import as_text
+from ..spreadsheet import as_text, for_excel
 from ..textfile import PathLike, replacing
 from .reader import Log, open_log
 from .table import ExposureTable, window_columns
@@ -137,10 +137,9 @@ def _write_csv(log: Log, tables: Tables, path: Path) -> None:
     note = io.StringIO()
     csv.writer(note, quoting=csv.QUOTE_ALL, lineterminator="").writerow([as_text(log.note)])
     template = ",".join(["%s"] * len(names)) + ("," if log.note else "")
-    # Excel reads UTF-8 only after a byte-order mark, which other readers would rather not see.
-    encoding = "utf-8" if log.note.isascii() else "utf-8-sig"
-    with path.open("w", encoding=encoding, newline="") as file:
-        file.write(",".join([*names, "note"] if log.note else names) + "\n")
+    mark = for_excel(log.note).removesuffix(log.note)
+    with path.open("w", encoding="utf-8", newline="") as file:
+        file.write(mark + ",".join([*names, "note"] if log.note else names) + "\n")
         for piece, rows in enumerate(_rows(log, tables, template)):
             if piece == 0 and log.note:
                 rows[0] += " ".join(note.getvalue().splitlines())

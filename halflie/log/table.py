@@ -139,4 +139,7 @@ def unpack(data: bytes, dims: int, queries: int) -> Floats:
         raise ValueError(str(error)) from error
     if not inflater.eof:
         raise ValueError("a chunk is cut short")
-    return np.frombuffer(raw, dtype=_STORED).reshape(shape)
+    columns = np.frombuffer(raw, dtype=_STORED).reshape(shape)
+    if not np.isfinite(columns).all():
+        raise ValueError("an exposure holds what is not a number")
+    return columns

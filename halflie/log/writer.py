@@ -29,6 +29,7 @@ _GATHER_S = 0.02
 # A backlog of either size takes some 0.03 s to write.
 _LAGGING_QUERIES = 2 * CHUNK_QUERIES
 _LAGGING_RECORDS = 4096
+_READER_PATIENCE_MS = 250
 
 
 def new_log_path(folder: PathLike, plan: Plan) -> Path:
@@ -125,6 +126,7 @@ class LogWriter:
                     self._store_result(result)
                 if not database.fold_into_one_file(self._connection):
                     # A reader keeps the side files alive, but the log no longer needs them.
+                    self._connection.execute(f"PRAGMA busy_timeout = {_READER_PATIENCE_MS}")
                     self._connection.execute("PRAGMA wal_checkpoint(FULL)").fetchall()
             except sqlite3.Error as error:
                 self._failure = self._failure or error

@@ -1,6 +1,7 @@
 """A point of interest, and the rules for naming one."""
 
 import dataclasses
+import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -14,6 +15,7 @@ MAX_POINTS = 100_000
 MAX_NAME_CHARACTERS = 100
 # No stage travels a metre, so a position beyond it has the wrong unit.
 FARTHEST_UM = 1e6
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f\ud800-\udfff]")
 MEASURES = ("rate_cps", "fwhm_um", "background_cps")
 
 
@@ -71,7 +73,7 @@ class Point:
 def _checked_name(name: object) -> str:
     """`name` on one line, so that it fits a cell of any table."""
     shown = " ".join(name.split()) if isinstance(name, str) else ""
-    if not (0 < len(shown) <= MAX_NAME_CHARACTERS and shown.isprintable()):
+    if not (0 < len(shown) <= MAX_NAME_CHARACTERS and not _UNPRINTABLE.search(shown)):
         raise InputError(
             f"A point's name is {repr(name)[:40]}, but must be 1 to {MAX_NAME_CHARACTERS} "
             "printable characters."

@@ -113,10 +113,10 @@ class PointList(Sequence[Point]):
         return point
 
     def extend(self, points: Iterable[Point]) -> tuple[Point, ...]:
-        """Add those not here already, and return them. A name that is taken gets a number."""
+        """Add and return those whose position is new. A name that is taken gets a number."""
         self._take_in_file()
-        namer, here = Namer(self.names), {(point.name, point.position) for point in self}
-        new = (point for point in points if (point.name, point.position) not in here)
+        namer, here = Namer(self.names), {point.position for point in self}
+        new = (point for point in points if point.position not in here)
         added = {next(self._serials): p.replace(name=namer.claim(p.name)) for p in new}
         self._commit("import", added)
         return tuple(added.values())

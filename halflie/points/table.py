@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ..errors import InputError
-from ..labels import UM_PER_UNIT, Label, rate_scale, stated_um_per, um_per
+from ..labels import UM_PER_UNIT, Label, rate_scale, stated_um_per, um_per, with_units
 from ..rig import AXIS_NAMES
 from ..spreadsheet import (
     DELIMITERS,
     as_text,
     decimal_mark,
+    for_excel,
     from_text,
+    holds_no_value,
     is_comment,
     looks_numeric,
     parse_number,
@@ -63,8 +65,7 @@ def to_csv(points: Sequence[Point]) -> str:
         padded = [(*each, *[None] * len(axes)) for each in (point.position, point.uncertainty)]
         numbers = [value for each in padded for value in each[: len(axes)]]
         writer.writerow([as_text(point.name), *numbers, *(getattr(point, m) for m in MEASURES)])
-    # Excel reads UTF-8 only after a byte-order mark, which other readers would rather not see.
-    return text.getvalue() if text.getvalue().isascii() else "\ufeff" + text.getvalue()
+    return for_excel(text.getvalue())
 
 
 def find_heading(lines: Sequence[str]) -> Heading | None:
@@ -74,12 +75,18 @@ def find_heading(lines: Sequence[str]) -> Heading | None:
             cells = split_row(line[:_MOST_HEADING_CHARACTERS].lstrip("#% "), delimiter)
             heading = _heading(index, delimiter, cells)
             if "x" in heading.columns and not re.search("[:=]", line) and _is_whole(heading, cells):
-                return heading
+                below = split_row("".join(lines[index + 1 : index + 2]).lstrip("#% "), delimiter)
+                fuller = None if any(map(_is_number, below)) else with_units(cells, below)
+                return _heading(index + 1, delimiter, fuller) if fuller else heading
     # New Qudi writes no headings.
     starts = [index for index, line in enumerate(head) if _NEW_QUDI_KEY.match(line)]
     rows = [line for line in head if line.strip() and not is_comment(line)]
     delimiter = next((d for d in DELIMITERS if rows and d in rows[0]), "\t")
     return _heading(starts[0], delimiter, qudi.HEADINGS) if starts else None
+
+
+def _is_number(cell: str) -> bool:
+    return looks_numeric(cell) and not holds_no_value(cell)
 
 
 def _is_whole(heading: Heading, cells: list[str]) -> bool:
@@ -137,7 +144,7 @@ def _rows(lines: Sequence[str], heading: Heading, name: str) -> dict[int, dict[s
         }
         # A name may begin with #, as "#3" does.
         remark = is_comment(line) and not (row.get("name") and looks_numeric(row["x"]))
-        if remark or not any(cells):
+        if remark or all(map(holds_no_value, cells)):
             continue
         if len(cells) < heading.width or any(cells[heading.width :]):
             raise InputError(

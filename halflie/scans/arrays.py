@@ -11,11 +11,12 @@ from ..labels import Label
 from .columns import NotAGrid, choose, even_axis, image_of_columns
 from .image import Axis, Image
 from .scan import MAX_SIDE_PIXELS, ScanSource, check_size
-from .settings import axis_from
+from .settings import limits_of, placed
 from .stores import Index, Store, Stored
 
 _MOST_VALUES = 2 * MAX_SIDE_PIXELS**2
 _MOST_PLANES = 4096
+_MOST_LIMITS = 16
 _TABLE_WIDTHS = (3, 4)
 
 
@@ -37,7 +38,7 @@ def image_in(store: Store, source: ScanSource, name: str) -> Image:
     check_size(name, *shape)
     values = _read(stored, index, name)
     image = _placed(values, store, key, name)
-    return dataclasses.replace(image, unit=_label(key, stored).unit, choices=tuple(planes))
+    return dataclasses.replace(image, unit=_label(key, stored).rate_unit, choices=tuple(planes))
 
 
 def _label(key: str, stored: Stored) -> Label:
@@ -89,7 +90,7 @@ def _planes(store: Store) -> dict[str, tuple[str, Index]]:
     images = {
         choice: (key, index)
         for choice, (key, index) in planes.items()
-        if store.arrays[key].size > 16
+        if store.arrays[key].size > _MOST_LIMITS
     }
     return images or planes
 
@@ -138,9 +139,7 @@ def _placed(values: Floats, store: Store, key: str, name: str) -> Image:
             image = Image(values if lengths == values.shape else values.T, x_axis, y_axis)
             square = lengths[0] == lengths[1]
             return image.remarking("Rows are taken to run along y.") if square else image
-    settings = _settings(store, name)
-    rows, columns_count = values.shape
-    return Image(values, axis_from(settings, "x", columns_count), axis_from(settings, "y", rows))
+    return placed(values, _settings(store, key))
 
 
 def _coordinates(store: Store, key: str, axis: str, shape: tuple[int, ...]) -> str | None:
@@ -163,24 +162,38 @@ def _vector_axis(key: str, stored: Stored, name: str) -> Axis:
     return axis
 
 
-def _settings(store: Store, name: str) -> dict[str, str]:
-    """The file's settings, with its single numbers and its pairs of limits among them."""
-    settings = dict(store.settings)
-    for key, stored in store.arrays.items():
-        label = _label(key, stored)
-        unit = f" ({label.unit})" if label.unit else ""
-        if stored.size == 1 and stored.dtype.kind == "U" and stored.dtype.itemsize < 1000:
-            settings[label.name] = str(stored.read(()).item())
-        elif stored.size == 1 and _is_numeric(stored):
-            settings[label.name + unit] = repr(_read_all(stored, name).item())
-        elif stored.size == 2 and _is_numeric(stored) and label.axis:
-            for end, value in zip(("min", "max"), _read_all(stored, name).tolist(), strict=True):
-                settings[f"{label.axis} {end}{unit}"] = repr(value)
-        elif stored.size == 4 and _is_numeric(stored) and label.name == "scan range":
-            # qt3-utils: its last y lies a step beyond the image, so the step size gives the ends.
-            x_min, _, y_min, _ = _read_all(stored, name).ravel().tolist()
-            settings |= {f"x min{unit}": repr(x_min), f"y min{unit}": repr(y_min)}
-    return settings
+def _settings(store: Store, image: str) -> dict[str, str]:
+    """The settings nearest to `image` in the file's tree. Those that disagree there are dropped."""
+    own_path = PurePosixPath(image)
+    nearest: dict[str, tuple[int, set[str]]] = {}
+    for key in {*store.settings, *store.arrays}:
+        stored = store.arrays.get(key)
+        if key != image and stored and len(_long_sides(stored)) > 1 and stored.size > _MOST_LIMITS:
+            continue
+        shared = sum(map(PurePosixPath(key).is_relative_to, (own_path, *own_path.parents)))
+        as_array = _as_settings(_label(key, stored), stored) if stored else {}
+        for setting, value in (store.settings.get(key, {}) | as_array).items():
+            depth, values = nearest.get(setting, (-1, set()))
+            if shared >= depth:
+                nearest[setting] = shared, {value} | (values if shared == depth else set())
+    by_depth = sorted(nearest.items(), key=lambda item: (item[1][0], item[0]))
+    return {setting: min(values) for setting, (_, values) in by_depth if len(values) == 1}
+
+
+def _as_settings(label: Label, stored: Stored) -> dict[str, str]:
+    """What a small array says, if it is a word, a number or a pair of limits."""
+    unit = f" ({label.unit})" if label.unit else ""
+    if stored.size == 1 and stored.dtype.kind == "U" and stored.dtype.itemsize < 1000:
+        return {label.name: str(stored.read(()).item())}
+    if not _is_numeric(stored) or stored.size not in (1, 2, 4):
+        return {}
+    numbers = np.ravel(stored.read((slice(None),) * len(stored.shape))).tolist()
+    if len(numbers) == 4 and label.name == "scan range":
+        # qt3-utils: its last y lies a step beyond the image, so the step size gives the ends.
+        return {f"x min{unit}": repr(numbers[0]), f"y min{unit}": repr(numbers[2])}
+    if len(numbers) == 2:
+        return limits_of(label, numbers)
+    return {label.name + unit: repr(numbers[0])} if len(numbers) == 1 else {}
 
 
 def _no_image(store: Store, name: str) -> InputError:

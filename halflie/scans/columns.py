@@ -25,6 +25,8 @@ class NotAGrid(InputError):
 def image_of_columns(columns: Mapping[str, Floats], array: str | None, name: str) -> Image:
     """`columns` are keyed by heading. Where none is headed x and y, those are the first two."""
     labels = {heading: Label.of(heading) for heading in columns}
+    if len(columns) < 2:
+        raise NotAGrid(f"{name} has {len(columns)} columns of numbers, but needs x, y and rate.")
     axes = {labels[heading].axis: heading for heading in reversed(list(columns))}
     remarks: tuple[str, ...] = ()
     if "z" in axes and (np.nanmax(columns[axes["z"]]) > np.nanmin(columns[axes["z"]])):
@@ -36,7 +38,10 @@ def image_of_columns(columns: Mapping[str, Floats], array: str | None, name: str
     x, y = (columns[axes[axis]] for axis in "xy")
     placed = np.isfinite(x) & np.isfinite(y)
     if not placed.all():
-        raise NotAGrid(f"Row {np.argmin(placed) + 1:,} of the numbers in {name} has no position.")
+        lost = ~placed & ~np.logical_and.reduce([np.isnan(each) for each in columns.values()])
+        if lost.any() or not placed.any():
+            raise NotAGrid(f"Row {lost.argmax() + 1:,} of the numbers in {name} has no position.")
+        return image_of_columns({h: each[placed] for h, each in columns.items()}, array, name)
     (column, x_ends), (row, y_ends) = _grid_lines(x, "x", name), _grid_lines(y, "y", name)
     shape = _checked_shape(row, column, name)
     offered = _signals(rest, name)
@@ -45,7 +50,7 @@ def image_of_columns(columns: Mapping[str, Floats], array: str | None, name: str
     values[row, column] = columns[chosen]
     _refuse_repeats(values[row, column], columns[chosen], x, y, name)
     x_axis, y_axis = Axis(*x_ends, labels[axes["x"]].unit), Axis(*y_ends, labels[axes["y"]].unit)
-    return Image(values, x_axis, y_axis, labels[chosen].unit, remarks, tuple(offered))
+    return Image(values, x_axis, y_axis, labels[chosen].rate_unit, remarks, tuple(offered))
 
 
 def even_axis(positions: Floats, unit: str = "") -> Axis | None:

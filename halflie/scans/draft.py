@@ -8,6 +8,7 @@ import numpy as np
 
 from ..block import Floats
 from ..errors import InputError
+from ..labels import rate_scale
 from .image import Image, calibrate
 from .reading import read_image
 from .scan import MissingScanDetail, Scan, ScanSource
@@ -27,6 +28,11 @@ class ScanDraft:
     scan: Scan | None = None
     problem: InputError | None = None
     thumbnail: Floats | None = None
+
+    @property
+    def holds_rates(self) -> bool:
+        """Whether the file says that its values are rates, and not counts."""
+        return self.image is not None and rate_scale(self.image.unit) is not None
 
 
 def draft_scan(source: ScanSource, earlier: ScanDraft | None = None) -> ScanDraft:

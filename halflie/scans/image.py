@@ -54,7 +54,7 @@ def calibrate(image: Image, source: ScanSource) -> Scan:
         x_um, rate_cps = x_um[::-1].copy(), rate_cps[:, ::-1]
     if y_um[0] > y_um[-1]:
         y_um, rate_cps = y_um[::-1].copy(), rate_cps[::-1]
-    if image.x is None:
+    if image.x is None or image.y is None:
         remarks.append("The first value is at (0, 0); columns run along x and rows along y.")
     return Scan(np.ascontiguousarray(rate_cps), x_um, y_um, (*image.remarks, *remarks))
 
@@ -64,7 +64,10 @@ def _rates(image: Image, source: ScanSource, name: str) -> tuple[Floats, list[st
     scale = 1 / source.pixel_s if source.pixel_s else rate_scale(image.unit)
     if scale is None:
         remarks.append("The values are taken as counts/s; if they are counts, give the pixel time.")
-    if np.isnan(image.values).all():
+    blank = np.count_nonzero(np.isnan(image.values))
+    if blank:
+        remarks.append(f"{blank:,} of the {image.values.size:,} pixels hold no value.")
+    if blank == image.values.size:
         raise InputError(f"{name} holds no measured pixel: every value is blank or nan.")
     rate_cps = np.multiply(image.values, scale or 1.0, dtype=np.float64)
     lowest, highest = np.nanmin(rate_cps), np.nanmax(rate_cps)

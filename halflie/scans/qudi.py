@@ -1,5 +1,6 @@
 """The images that Qudi saves, old and new."""
 
+import dataclasses
 import re
 
 from ..block import Floats
@@ -7,7 +8,7 @@ from ..errors import InputError
 from ..labels import Label
 from .columns import depth_scan
 from .image import Image
-from .settings import Settings, axis_from, number_in
+from .settings import Settings, number_in, placed
 
 _UNIT = "counts/s"
 
@@ -28,7 +29,8 @@ def qudi_image(values: Floats, settings: Settings, name: str) -> Image | None:
 def _classic_image(values: Floats, settings: Settings, by_name: Settings, name: str) -> Image:
     """The first row is the lowest y, although the header speaks of the upper left."""
     rows, columns = values.shape
-    x, y = axis_from(settings, "x", columns), axis_from(settings, "y", rows)
+    image = placed(values, settings)
+    x, y = image.x, image.y
     resolution = _count(by_name, "xy resolution")
     if x and y and resolution and x.last > x.first and y.last > y.first:
         # The resolution is that of the longer side, and the pixels are square.
@@ -37,7 +39,7 @@ def _classic_image(values: Floats, settings: Settings, by_name: Settings, name: 
         due_rows, due_columns = resolution * height / longest, resolution * width / longest
         if abs(columns - due_columns) <= 1 and rows + 1 <= due_rows - 1e-9:
             raise _cut_off(name, rows, due_rows)
-    return Image(values, x, y, _UNIT)
+    return dataclasses.replace(image, unit=_UNIT)
 
 
 def _new_image(
@@ -53,10 +55,10 @@ def _new_image(
         values = values.T
     elif values.shape != due and None not in due:
         raise _cut_off(name, len(values), due[0] or 0)
-    first, second = (axis_from(settings, a, n) for a, n in zip(scanned, values.shape, strict=True))
-    if scanned == ["y", "x"]:
-        return Image(values, second, first, _UNIT)
-    return Image(values.T, first, second, _UNIT)
+    image = (
+        placed(values, settings) if scanned == ["y", "x"] else placed(values.T, settings, scanned)
+    )
+    return dataclasses.replace(image, unit=_UNIT)
 
 
 def _count(by_name: Settings, key: str) -> float | None:

@@ -2,7 +2,6 @@
 
 import io
 import re
-import warnings
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -40,6 +39,8 @@ class Sheet:
     decimal_mark: str
     numbers: Floats
     text_columns: frozenset[int]
+    # How many columns on the left are blank, as against holding nan.
+    indent: int
     remarks: tuple[str, ...]
 
 
@@ -50,11 +51,12 @@ class _Layout:
     delimiter: str
     width: int
     text_columns: frozenset[int]
+    indent: int
 
     def fits(self, cells: list[str]) -> bool:
         """Whether a row with these cells is the first of the data."""
         texts = {i for i, cell in enumerate(cells) if cell and not looks_numeric(cell)}
-        return _is_data(cells) and len(cells) >= self.width and texts <= self.text_columns
+        return is_data(cells) and len(cells) >= self.width and texts <= self.text_columns
 
 
 def read_sheet(text: str, name: str) -> Sheet:
@@ -77,17 +79,27 @@ def read_sheet(text: str, name: str) -> Sheet:
         parts.append(part)
         line_number += piece.count("\n")
     numbers = np.concatenate(parts)
-    return Sheet(preamble, layout.delimiter, mark, numbers, layout.text_columns, remarks)
+    return Sheet(
+        preamble, layout.delimiter, mark, numbers, layout.text_columns, layout.indent, remarks
+    )
 
 
-def _is_data(cells: list[str]) -> bool:
+def is_data(cells: list[str]) -> bool:
+    """Whether most of a row's cells are numbers."""
     filled = list(islice(filter(None, cells), _SAMPLE_CELLS))
     return sum(map(looks_numeric, filled)) >= max(2, len(filled) / 2)
 
 
+def not_a_number(name: str, line_number: int, column: int, cell: str) -> InputError:
+    return InputError(
+        f"Line {line_number:,} of {name} has {cell[:30]!r} in column {column + 1}, "
+        "where a number belongs."
+    )
+
+
 def _numeric_share(cells: list[str]) -> float:
     filled = list(islice(filter(None, cells), _SAMPLE_CELLS))
-    return sum(map(looks_numeric, filled)) / len(filled) if _is_data(filled) else 0.0
+    return sum(map(looks_numeric, filled)) / len(filled) if is_data(filled) else 0.0
 
 
 def _lines_from_the_end(text: str) -> Iterator[tuple[int, str]]:
@@ -106,7 +118,7 @@ def _find_layout(text: str, name: str) -> _Layout:
     sample = [line for _, line in islice(_lines_from_the_end(text), _SAMPLE_LINES)]
     heads = [line[: 40 * _SAMPLE_CELLS] for line in sample]
     delimiter = max(DELIMITERS, key=lambda d: sum(_numeric_share(split_row(h, d)) for h in heads))
-    rows = [cells for line in sample if _is_data(cells := split_row(line, delimiter))]
+    rows = [cells for line in sample if is_data(cells := split_row(line, delimiter))]
     if not rows:
         raise InputError(
             f"{name} holds no table of numbers; a scan is a matrix, or columns of x, y and rate."
@@ -116,11 +128,14 @@ def _find_layout(text: str, name: str) -> _Layout:
     width = 1 + max(i for cells in rows for i, cell in enumerate(cells) if cell)
     text_columns = frozenset(
         column
-        for column in range(min(width, MOST_TABLE_COLUMNS))
-        if (filled := [cells[column] for cells in rows if cells[column]])
+        for column in range(width)
+        # Labels and remarks stand at the sides of a matrix.
+        if min(column, width - column) < MOST_TABLE_COLUMNS
+        and (filled := [cells[column] for cells in rows if cells[column]])
         and sum(map(looks_numeric, filled)) < len(filled) / 2
     )
-    return _Layout(delimiter, width, text_columns)
+    indent = min(next(i for i, cell in enumerate(cells) if cell) for cells in rows)
+    return _Layout(delimiter, width, text_columns, indent)
 
 
 def _split_preamble(text: str, layout: _Layout, name: str) -> tuple[list[str], int]:
@@ -142,7 +157,7 @@ def _find_footer(text: str, start: int, layout: _Layout) -> tuple[int, tuple[str
     for end, line in _lines_from_the_end(text):
         cells = split_row(line, layout.delimiter)
         first = next(filter(None, cells), "")
-        if end - len(line) <= start or _is_data(cells) or re.match(r"[-+.]?\d", first):
+        if end - len(line) <= start or is_data(cells) or re.match(r"[-+.]?\d", first):
             return end, remarks
         remarks = (f"The text after the numbers, from {line.strip()[:30]!r}, was left out.",)
     return len(text), remarks
@@ -163,12 +178,11 @@ def _with_tabs(piece: str, delimiter: str) -> str:
 
 def _parse_quickly(piece: str, layout: _Layout, mark: str) -> Floats | None:
     """The numbers of a piece with nothing unusual in it, or else None."""
-    if mark == "," and "." in piece:
+    if (mark == "," and "." in piece) or piece.isspace():
         return None
     plain = piece.replace(mark, ".").rstrip("\t").replace("\t\n", "\n")
     try:
-        with warnings.catch_warnings(action="ignore"):
-            numbers = np.loadtxt(io.StringIO(plain), delimiter="\t", comments=None, ndmin=2)
+        numbers = np.loadtxt(io.StringIO(plain), delimiter="\t", comments=None, ndmin=2)
     except ValueError:
         return None
     return numbers if numbers.shape[1] == layout.width else None
@@ -182,11 +196,10 @@ def _parse_cell_by_cell(
         if not line.strip() or is_comment(line):
             continue
         cells = [cell.strip() for cell in line.split("\t")]
-        place = f"Line {line_number:,} of {name}"
         if len(cells) < layout.width or any(map(looks_numeric, cells[layout.width :])):
             raise InputError(
-                f"{place} has {len(cells)} values, but the other lines have {layout.width}; "
-                "the file may be cut off or hold more than one table."
+                f"Line {line_number:,} of {name} has {len(cells)} values, but the other lines have "
+                f"{layout.width}; the file may be cut off or hold more than one table."
             )
         row = np.full(layout.width, np.nan)
         for column, cell in enumerate(cells[: layout.width]):
@@ -194,8 +207,6 @@ def _parse_cell_by_cell(
                 if column not in layout.text_columns:
                     row[column] = parse_number(cell, mark)
             except ValueError:
-                raise InputError(
-                    f"{place} has {cell[:30]!r} in column {column + 1}, where a number belongs."
-                ) from None
+                raise not_a_number(name, line_number, column, cell) from None
         rows.append(row)
     return np.array(rows).reshape(-1, layout.width)

@@ -4,7 +4,7 @@ import math
 import re
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,6 +14,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..errors import InputError
+from ..labels import Label
+from .settings import limits_of
 
 _MOST_ENTRIES = 10_000
 # Printers' resolutions, which many programs write by default, are coarser than this.
@@ -44,10 +46,10 @@ class Stored:
 
 @dataclass
 class Store:
-    """Arrays by their path in the file, and the settings that it keeps apart from them."""
+    """Arrays by their path in the file, and the settings of each path that has some."""
 
     arrays: dict[str, Stored] = field(default_factory=dict)
-    settings: dict[str, str] = field(default_factory=dict)
+    settings: dict[str, dict[str, str]] = field(default_factory=dict)
 
 
 def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
@@ -123,6 +125,18 @@ def _text(value: object) -> str:
     return value.decode("utf-8", "replace") if isinstance(value, bytes) else str(value)
 
 
+def _attributes(item: Any) -> dict[str, str]:
+    attributes = {}
+    for name in item.attrs:
+        # LabVIEW and others write types that NumPy has no match for.
+        with suppress(OSError, TypeError):
+            value = item.attrs[name]
+            attributes[name] = _text(value)
+            if isinstance(value, np.ndarray) and value.dtype.kind in "iuf" and value.size == 2:
+                attributes |= limits_of(Label.of(name), value.ravel().tolist())
+    return attributes
+
+
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[Store]:
     import h5py
@@ -131,9 +145,10 @@ def open_hdf5(path: Path) -> Iterator[Store]:
         return np.asarray(dataset[index[::-1]]).T if from_matlab else np.asarray(dataset[index])
 
     def add(key: str, item: Any) -> bool | None:
-        attributes = {name: _text(value) for name, value in item.attrs.items()}
+        attributes = store.settings[key] = _attributes(item)
         unit = attributes.pop("units", "") or attributes.pop("unit", "")
-        store.settings |= attributes
+        if isinstance(item, h5py.Group) and unit:
+            attributes["unit"] = unit
         if isinstance(item, h5py.Dataset) and item.shape is not None and not key.startswith("#"):
             # MATLAB stores its arrays column by column.
             from_matlab = "MATLAB_class" in attributes
@@ -171,7 +186,7 @@ def open_tiff(path: Path) -> Iterator[Store]:
         for number, series in enumerate(file.series[:_MOST_ENTRIES], 1):
             key = "image" if len(file.series) == 1 else f"image{number}"
             store.arrays[key] = Stored(series.shape, series.dtype, partial(read, series))
-        store.settings = _tiff_pixel_size(file)
+        store.settings[""] = _tiff_pixel_size(file)
         yield store
 
 

@@ -7,20 +7,22 @@ import numpy as np
 
 from ..block import Floats
 from ..errors import InputError
-from ..labels import Label, is_unit
-from ..spreadsheet import DELIMITERS, looks_numeric, parse_number, split_row
+from ..labels import Label, with_units
+from ..spreadsheet import DELIMITERS, is_comment, looks_numeric, parse_number, split_row
 from ..textfile import read_text
 from .columns import NotAGrid, even_axis, image_of_columns
 from .image import Image
 from .qudi import qudi_image
 from .scan import ScanSource
-from .settings import axis_from, settings_in
-from .sheet import COMMENT_MARKS, MOST_TABLE_COLUMNS, Sheet, read_sheet
+from .settings import placed, settings_in
+from .sheet import COMMENT_MARKS, MOST_TABLE_COLUMNS, Sheet, is_data, not_a_number, read_sheet
 
 # Holds the largest image in Qudi's classic number format.
 MAX_TEXT_BYTES = 10**9
 _MOST_UNHEADED_COLUMNS = 6
 _HEADING_LINES = 4
+# Fewer counts than this may run 0, 1, 2, ... by chance.
+_FEWEST_NUMBERED = 6
 
 
 def read_text_image(source: ScanSource) -> Image:
@@ -32,11 +34,15 @@ def read_text_image(source: ScanSource) -> Image:
 def _image_of(sheet: Sheet, source: ScanSource, name: str) -> Image:
     width = sheet.numbers.shape[1]
     headings = _headings(sheet, name) if width <= MOST_TABLE_COLUMNS else None
-    if headings and _names_axes(headings):
-        return image_of_columns(_columns(sheet, headings), source.array, name)
-    settings = settings_in(sheet.preamble)
     values = _without_margin(sheet)
-    if image := qudi_image(values, settings, name) or _matrix_with_axes(sheet, values):
+    is_table = headings is not None and _names_axes(headings)
+    if not is_table and (image := _matrix_with_axes(sheet, values)):
+        return image
+    _refuse_broken_first_row(sheet, name)
+    if is_table:
+        return image_of_columns(_columns(sheet, headings or []), source.array, name)
+    settings = settings_in(sheet.preamble)
+    if image := qudi_image(values, settings, name):
         return image
     if 3 <= values.shape[1] <= _MOST_UNHEADED_COLUMNS:
         try:
@@ -44,8 +50,45 @@ def _image_of(sheet: Sheet, source: ScanSource, name: str) -> Image:
         except NotAGrid:
             if headings or (source.pixel_um is None and len(values) > 4 * values.shape[1]):
                 raise
-    rows, columns = values.shape
-    return Image(values, axis_from(settings, "x", columns), axis_from(settings, "y", rows))
+    values, remarks = _without_numbering(values)
+    return placed(values, settings).remarking(*remarks)
+
+
+def _line_above(sheet: Sheet) -> tuple[int, str]:
+    """The number and the text of the last line before the numbers that is not blank."""
+    filled = ((n, line) for n, line in enumerate(sheet.preamble, 1) if line.strip(" \t;,|"))
+    return max(filled, default=(0, ""))
+
+
+def _refuse_broken_first_row(sheet: Sheet, name: str) -> None:
+    """A first row with a fault in it would otherwise pass for a title, and be left out."""
+    number, line = _line_above(sheet)
+    cells = split_row(line, sheet.delimiter)
+    width = sheet.numbers.shape[1]
+    filled = [cell for cell in cells if cell]
+    if is_comment(line) or not is_data(cells) or len(filled) < max(3, 0.75 * width):
+        return
+    for column, cell in enumerate(cells):
+        if cell and column not in sheet.text_columns and not looks_numeric(cell):
+            raise not_a_number(name, number, column, cell)
+    raise InputError(
+        f"Line {number:,} of {name} has {len(cells)} values, but the other lines have {width}."
+    )
+
+
+def _without_numbering(values: Floats) -> tuple[Floats, list[str]]:
+    """The matrix without a row that only numbers its columns, or a column that numbers its rows."""
+    remarks = []
+    for edge in ("row", "column"):
+        if min(values.shape) >= _FEWEST_NUMBERED and _counts_up(values[0]) > _counts_up(values[1]):
+            values = values[1:]
+            remarks.append(f"The first {edge} only counts up from 0 or 1, and was left out.")
+        values = values.T
+    return values, remarks
+
+
+def _counts_up(line: Floats) -> bool:
+    return bool(line[0] in (0, 1) and (np.diff(line) == 1).all())
 
 
 def _columns(sheet: Sheet, headings: list[str]) -> dict[str, Floats]:
@@ -78,11 +121,13 @@ def _headings(sheet: Sheet, name: str) -> list[str] | None:
     lines = [line for line in sheet.preamble if re.search(r"[^\W_]", line)][-_HEADING_LINES:]
     below: list[list[str]] = []
     for line in reversed(lines):
+        if "=" in line:
+            break
         ways = _ways_to_split(line, sheet.delimiter)
         fitting = [cells for cells in ways if len(cells) == width]
         if named := next(filter(_names_axes, fitting), None):
-            return _with_units(named, below)
-        if _names_axes(ways[0]) and not below and not re.search(r"[:=]", line):
+            return next(filter(None, (with_units(named, cells) for cells in below)), named)
+        if _names_axes(ways[0]) and not below and ":" not in line:
             hint = "decimal commas need another delimiter" if sheet.delimiter == "," else "mend it"
             if len(ways[0]) > width and _names_axes(ways[0][:width]):
                 return ways[0][:width]
@@ -93,19 +138,11 @@ def _headings(sheet: Sheet, name: str) -> list[str] | None:
     return below[0] if below and len(below[0]) == width else None
 
 
-def _with_units(headings: list[str], rows_below: list[list[str]]) -> list[str]:
-    for cells in rows_below:
-        units = [cell.strip("()[] ") for cell in cells] + [""] * len(headings)
-        if any(is_unit(unit.lower()) for unit in units):
-            return [f"{h} ({u})" if u else h for h, u in zip(headings, units, strict=False)]
-    return headings
-
-
 def _without_margin(sheet: Sheet) -> Floats:
     """The numbers, without columns of row labels or the blank ones of an indented table."""
     margin = 0
     while margin in sheet.text_columns or (
-        margin < sheet.numbers.shape[1] - 1 and np.isnan(sheet.numbers[:, margin]).all()
+        margin < sheet.indent and np.isnan(sheet.numbers[:, margin]).all()
     ):
         margin += 1
     if sheet.text_columns - set(range(margin)):
@@ -114,18 +151,22 @@ def _without_margin(sheet: Sheet) -> Floats:
 
 
 def _matrix_with_axes(sheet: Sheet, values: Floats) -> Image | None:
-    """A matrix with x along its top and y down its side, round a blank or labelled corner."""
+    """A matrix with x along its top and y down its side, round a corner that is no pixel."""
     if min(values.shape) < 3:
         return None
-    corner, *top = split_row(sheet.preamble[-1] if sheet.preamble else "", sheet.delimiter) or [""]
-    top = list(filter(None, top))
+    top = list(filter(None, split_row(_line_above(sheet)[1], sheet.delimiter)))
+    # Between spaces, a blank corner leaves no trace.
+    corner = top.pop(0) if len(top) == values.shape[1] else ""
     if len(top) == values.shape[1] - 1 and all(map(looks_numeric, top)):
         try:
             x_positions = np.array([parse_number(cell, sheet.decimal_mark) for cell in top])
         except ValueError:
             return None
         unit, body = Label.of(corner).unit, values
-    elif np.isnan(values[0, 0]):
+    elif np.isnan(values[0, 0]) or (
+        # The corner may hold a 0 or a count. A smooth slope is even on every row, not only the top.
+        min(values.shape) >= _FEWEST_NUMBERED and even_axis(values[1, 1:]) is None
+    ):
         x_positions, unit, body = values[0, 1:], "", values[1:]
     else:
         return None

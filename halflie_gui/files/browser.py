@@ -8,6 +8,7 @@ from PySide6.QtGui import QDesktopServices, QHideEvent, QShowEvent
 from PySide6.QtWidgets import (
     QFileDialog,
     QLineEdit,
+    QSizePolicy,
     QSplitter,
     QStackedWidget,
     QTableView,
@@ -26,7 +27,7 @@ from .log_table import COLUMNS, LogTable, Row
 
 _LOOK_AGAIN_MS = 2000
 _FIRST_SCREENFUL = 50
-_CELL_MARGIN = 18
+_CELL_MARGIN = 20
 
 
 class LogBrowser(QWidget):
@@ -106,6 +107,7 @@ class LogBrowser(QWidget):
     def _make_table(self) -> QTableView:
         table = QTableView(showGrid=False, wordWrap=False, tabKeyNavigation=False)
         table.setAccessibleName("Past searches")
+        table.setStyleSheet("QTableView::item { padding: 0 3px; }")
         table.setModel(self.model)
         table.setSelectionBehavior(QTableView.SelectionBehavior.SelectRows)
         table.setSelectionMode(QTableView.SelectionMode.SingleSelection)
@@ -132,6 +134,7 @@ class LogBrowser(QWidget):
         self.where = QElidingLabel()
         self.where.setElideMode(Qt.TextElideMode.ElideMiddle)
         self.where.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
+        self.where.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         set_role(self.where, "muted")
         self.empty = label("Reading the folder…", "muted", wrap=True)
         self.empty.setAlignment(Qt.AlignmentFlag.AlignCenter)

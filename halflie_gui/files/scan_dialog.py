@@ -174,6 +174,9 @@ class ScanDialog(QDialog):
         placed = bool(image and image.x and image.y)
         self._form.setRowVisible(self.array, self.array.count() > 1)
         self._form.setRowVisible(self.length_unit, placed)
+        self._form.setRowVisible(
+            self.pixel_time, not draft.holds_rates or bool(draft.source.pixel_s)
+        )
         if not (draft.source.pixel_um or draft.source.length_unit):
             self.length_unit.setItemText(0, "not stated" if missing else "the file's unit")
             self.pixel_size.setPlaceholderText("such as 100 nm" if missing else "as in the file")
@@ -198,7 +201,10 @@ class ScanDialog(QDialog):
             self._ask(str(problem or ""), "error")
         thumbnail = draft.thumbnail
         self.summary.setText(_summary(scan, thumbnail) if scan and thumbnail is not None else "")
-        self.remarks.setText("\n\n".join(scan.remarks) if scan else "")
+        several = f"The file holds {self.array.count():,} images; check that this is the one."
+        remarks = [several] * (self.array.count() > 1) + list(scan.remarks if scan else ())
+        self.summary.setVisible(scan is not None)
+        self.remarks.setText("\n\n".join(remarks))
 
     def _ask(self, text: str, role: str) -> None:
         self.question.setText(text)

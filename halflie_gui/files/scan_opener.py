@@ -22,7 +22,7 @@ class ScanOpener(QObject):
         self.dialog: ScanDialog | None = None
         self._owner = parent
         self._task: Task | None = None
-        self._review = False
+        self._review = self._unseen = False
 
     @property
     def busy(self) -> bool:
@@ -41,7 +41,7 @@ class ScanOpener(QObject):
             self.dialog.reject()
         if self._task is not None:
             self._task.cancel()
-        self._review = review
+        self._review, self._unseen = review, source is not file
         self._task = task = Task(lambda _: draft_scan(source), self)
         task.succeeded.connect(self._take)
         task.finished.connect(self._forget_task)
@@ -51,7 +51,9 @@ class ScanOpener(QObject):
     def _take(self, draft: ScanDraft) -> None:
         if self.sender() is not self._task:
             return
-        if draft.scan is not None and not self._review:
+        # A source has been through the questions; a bare file may hold counts and not rates.
+        settled = draft.scan is not None and (draft.holds_rates or not self._unseen)
+        if settled and not self._review:
             self.opened.emit(draft.source, draft.scan)
         elif draft.problem is None or isinstance(draft.problem, MissingScanDetail):
             self.dialog = ScanDialog(draft, self._owner)

@@ -159,7 +159,7 @@ def _fonts() -> list[str]:
 
 
 def _width(text: str, size: float = _SIZE) -> float:
-    font = FontProperties(_fonts(), size=size)
+    font = FontProperties(family=_fonts(), size=size)
     return float(text_to_path.get_text_width_height_descent(text, font, ismath=False)[0])
 
 

@@ -1,0 +1,187 @@
+import csv
+import json
+import re
+import tracemalloc
+from threading import Event
+
+import h5py
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from support_files import game_plan, logged_search, made_up_exposures, optical_plan
+
+from halflie import Budget, Specimen
+from halflie.log import LogWriter, export_log, open_log, search_facts
+from halflie.log.table import CHUNK_QUERIES
+
+FORMULA = '=HYPERLINK("x", "µ")\nsecond line'
+
+
+def from_csv(path):
+    with path.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.DictReader(file))
+    return {name: [float(row[name]) for row in rows] for name in rows[0] if name != "note"}
+
+
+def from_json(path):
+    rows = json.loads(path.read_text(encoding="utf-8"))["exposures"]
+    return {name: [row[name] for row in rows] for name in rows[0]}
+
+
+def from_hdf5(path):
+    with h5py.File(path) as file:
+        return {name: values[:].tolist() for name, values in file["exposures"].items()}
+
+
+@pytest.fixture
+def log(tmp_path):
+    return tmp_path / "search.halflie"
+
+
+def long_log(path, chunks):
+    writer = LogWriter(path, optical_plan())
+    for index in range(chunks):
+        writer.record(made_up_exposures(index, index * CHUNK_QUERIES, CHUNK_QUERIES))
+    writer.close()
+
+
+@pytest.mark.parametrize(
+    ("suffix", "load"), [(".csv", from_csv), (".json", from_json), (".h5", from_hdf5)]
+)
+@pytest.mark.parametrize(
+    ("plan", "x_lo"), [(game_plan(1e-15), "x_lo"), (optical_plan(), "x_lo_um")]
+)
+def test_an_export_holds_every_exposure_exactly(run_cli, log, suffix, load, plan, x_lo):
+    kept = logged_search(log, plan, note=FORMULA)
+    assert run_cli("export", log, log.with_suffix(suffix)).status == 0
+    table = load(log.with_suffix(suffix))
+    assert table["query"] == list(range(1, kept.result.queries + 1))
+    assert table["counts"] == np.concatenate([each.counts for each in kept.records]).tolist()
+    assert table[x_lo] == np.concatenate([each.block.lo[:, 0] for each in kept.records]).tolist()
+    assert table["end_s"][-1] == kept.result.time_s
+
+
+def test_json_and_hdf5_carry_the_units_the_plan_and_the_result(log):
+    kept = logged_search(log, optical_plan(), note=FORMULA)
+    export_log(log, log.with_suffix(".json"))
+    export_log(log, log.with_suffix(".h5"))
+    content = json.loads(log.with_suffix(".json").read_text(encoding="utf-8"))
+    assert (content["version"], content["note"], content["plan"]["seed"]) == (1, FORMULA, 2)
+    assert content["result"]["position"] == kept.result.position.tolist()
+    assert [content["units"][name] for name in ("y_hi_um", "gate_s", "query")] == ["um", "s", ""]
+    with h5py.File(log.with_suffix(".h5")) as file:
+        assert json.loads(file.attrs["result"]) == content["result"]
+        assert {k: v.attrs["units"] for k, v in file["exposures"].items()} == content["units"]
+
+
+@pytest.mark.parametrize("note", [FORMULA, "+1", "-1", "@SUM(A1)", " =1"])
+def test_a_note_stays_text_in_a_spreadsheet(log, note):
+    kept = logged_search(log, note=note)
+    export_log(log, log.with_suffix(".csv"))
+    lines = log.with_suffix(".csv").read_text(encoding="utf-8-sig").splitlines()
+    assert len(lines) == 1 + kept.result.queries
+    assert next(csv.DictReader(lines))["note"] == "'" + note.replace("\n", " ")
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".json", ".h5", ".pdf"])
+def test_a_log_without_exposures_exports(log, suffix):
+    LogWriter(log, game_plan()).close()
+    export_log(log, log.with_suffix(suffix))
+    data = log.with_suffix(suffix).read_bytes()
+    assert {".csv": b"counts", ".json": b"interrupted", ".h5": b"HDF", ".pdf": b"%PDF"}[
+        suffix
+    ] in data
+    assert suffix != ".json" or json.loads(data)["exposures"] == []
+
+
+def test_bad_input_gets_one_sentence_and_replaces_nothing(run_cli, log):
+    logged_search(log)
+    taken = log.with_suffix(".csv")
+    taken.write_text("precious", encoding="utf-8")
+    for arguments, message in [
+        ((log, taken), "already exists"),
+        ((log, log.with_suffix(".xlsx")), "choose from .csv"),
+        ((taken, log.with_suffix(".json")), "not a Halflie log"),
+        ((log, log.parent / "gone" / "a.csv"), "no folder"),
+    ]:
+        ran = run_cli("export", *arguments)
+        assert (ran.status, ran.err.count("\n")) == (2, 1)
+        assert message in ran.err
+    assert taken.read_text(encoding="utf-8") == "precious"
+    assert run_cli("export", log, taken, "--overwrite").status == 0
+
+
+def test_cancelling_leaves_the_earlier_file(log):
+    long_log(log, 2)
+    out, cancel = log.with_suffix(".h5"), Event()
+    out.write_bytes(b"earlier")
+    assert export_log(log, out, True, lambda _: cancel.set(), cancel) is False
+    assert out.read_bytes() == b"earlier"
+    assert sorted(log.parent.iterdir()) == [out, log]
+
+
+def test_memory_does_not_grow_with_the_log(tmp_path):
+    peaks = []
+    for chunks in (3, 12):
+        long_log(tmp_path / f"{chunks}.halflie", chunks)
+        tracemalloc.start()
+        export_log(tmp_path / f"{chunks}.halflie", tmp_path / f"{chunks}.h5")
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] < 1.2 * peaks[0]
+
+
+@pytest.fixture
+def report(log, monkeypatch):
+    """Writes the report of a plan, checks that it is one whole page, and gives its words."""
+    figures, save = [], Figure.savefig
+
+    def keeping(figure, *arguments, **options):
+        figures.append(figure)
+        save(figure, *arguments, **options)
+
+    monkeypatch.setattr(Figure, "savefig", keeping)
+
+    def write(plan, note=""):
+        result = logged_search(log, plan, note=note).result
+        export_log(log, log.with_suffix(".pdf"))
+        assert len(re.findall(rb"/Type /Page\b", log.with_suffix(".pdf").read_bytes())) == 1
+        (figure,) = figures
+        drawn = figure.get_tightbbox()
+        assert all(figure.bbox_inches.contains(*corner) for corner in drawn.corners())
+        titles = [axes.get_title("left") for axes in figure.axes]
+        return result, "\n".join([*(text.get_text() for text in figure.texts), *titles])
+
+    return write
+
+
+@pytest.mark.parametrize(
+    "plan", [game_plan(1e-12), game_plan(dims=3), optical_plan(), optical_plan(rig="shaped")]
+)
+def test_a_report_states_the_answer_and_its_cost(report, plan):
+    result, words = report(plan, r"cost $5 and \frac{$")
+    shown = re.search(r"Found: \(?([\d.]+)", words)[1]
+    assert float(shown) == pytest.approx(result.position[0], abs=plan.rig.precision / 10)
+    for expected in (
+        f"{result.queries:,}, with",
+        "SIMULATION",
+        r"cost $5 and \frac{$",
+        "Posterior",
+    ):
+        assert expected in words
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_a_report_of_many_emitters_and_a_long_note_keeps_to_its_page(report):
+    plan = optical_plan("survey", specimen=Specimen(emitters=40))
+    plan = plan.replace(rig=plan.rig.replace(field_hi=(30.0, 30.0)))
+    result, words = report(plan, "W" * 300 + " 量子\n" + "word " * 2000)
+    assert f"{result.emitters[0].position[0]:.3f}" in words
+    assert re.search(r"and \d+ more", words)
+
+
+def test_a_report_claims_no_position_that_was_not_found(report, log):
+    _, words = report(optical_plan(budget=Budget(queries=50)))
+    assert "Budget spent" in words
+    with open_log(log) as opened:
+        assert not {"Position", "Confidence"} & dict(search_facts(opened)).keys()

@@ -1,0 +1,224 @@
+import numpy as np
+import pytest
+from support_files import (
+    RATES,
+    ROWS,
+    X_UM,
+    Y_UM,
+    assert_is_the_scan,
+    classic_header,
+    matrix,
+    new_qudi,
+    read,
+    table,
+)
+
+from halflie import InputError
+from halflie.scans import MissingScanDetail
+
+CLEAN = table()
+HEADED = table("X (µm),Y (µm),Counts/s")
+GERMAN = HEADED.replace(",", ";").replace(".", ",")
+GREEK_MU = HEADED.replace("µ", "\N{GREEK SMALL LETTER MU}")
+IN_METRES = [(x * 1e-6, y * 1e-6, 0.0, rate) for x, y, rate in ROWS]
+QUDI_COLUMNS = "#x position (m)\ty position (m)\tz position (m)\tcount rate /Dev1/Ctr3 (Hz)\t"
+JITTER = np.random.default_rng(0).uniform(-0.02, 0.02, (len(ROWS), 3)) * [1, 1, 0]
+WITH_AXES = [(y, *row) for y, row in zip(Y_UM, RATES, strict=True)]
+TOP = ",".join(map(str, X_UM))
+
+SAME_SCAN = {
+    "clean": CLEAN,
+    "headings with units": HEADED,
+    "semicolons": HEADED.replace(",", ";"),
+    "decimal commas": GERMAN,
+    "decimal commas and tabs": GERMAN.replace(";", "\t"),
+    "quoted decimal commas": table('"x [um]","y [um]","cps"', style='"{}"').replace(".", ","),
+    "thousands separators": table("x (um);y (um);cps", delimiter=";", style="{:,.2f}"),
+    "spaces": table("x (um)   y (um)   rate (1/s)", delimiter="  ", style="{:10.3f}"),
+    "byte-order mark": HEADED.encode("utf-8-sig"),
+    "UTF-16": GERMAN.encode("utf-16"),
+    "UTF-16 unmarked": HEADED.encode("utf-16-le"),
+    **{page: HEADED.encode(page) for page in ("cp1252", "cp1250", "cp1251", "cp850", "mac-roman")},
+    **{page: GREEK_MU.encode(page) for page in ("cp932", "gbk", "cp949", "cp950", "cp1253")},
+    "Windows line ends": HEADED.replace("\n", "\r\n"),
+    "title rows": "Scan of D7, 12.03.2026\nLaser: 1,5 mW\n\n" + HEADED,
+    "Excel's separator hint": "sep=;\n" + GERMAN,
+    "blank rows": HEADED.replace("\n", "\n\n,,\n", 20),
+    "trailing delimiters": HEADED.replace("\n", ",\n"),
+    "a footer": HEADED + "\nEnd of scan\n",
+    "a row of units": table("x,y,signal\nµm,µm,counts/s"),
+    "a row of dashes": table("x_um,y_um,rate_cps\n-,-,-"),
+    "typeset signs": HEADED.replace("-", "−").replace("1", "\N{FULLWIDTH DIGIT ONE}"),
+    "nanometres and kcps": table("x/nm,y/nm,kcps", np.array(ROWS) * [1e3, 1e3, 1e-3]),
+    "counts in 10 ms": table("x_um,y_um,counts/10ms", np.array(ROWS) * [1, 1, 0.01]),
+    "columns in another order": table("rate_cps,y_um,x_um", [row[::-1] for row in ROWS]),
+    "rows in another order": table(rows=np.random.default_rng(0).permutation(ROWS)),
+    "an index and remarks": table(
+        ",x_um,y_um,rate_cps,remark", [(i, *row, "ok") for i, row in enumerate(ROWS)]
+    ),
+    "classic Qudi columns": classic_header() + table(QUDI_COLUMNS, IN_METRES, "\t", "{:.6e}"),
+    "classic Qudi image": classic_header() + matrix(),
+    "classic Qudi in micrometres": classic_header(
+        {"X image min (micrometer)": -1, "X image max (micrometer)": 1},
+        {"Y image min": 3, "Y image max": 4.5},
+    )
+    + matrix(),
+    "classic Qudi with offsets": classic_header(
+        {"X image offset (m)": -1e-6, "X image range (m)": 2e-6},
+        {"Y image offset": 3e-6, "Y image range": 1.5e-6},
+    )
+    + matrix(),
+    "classic Qudi with centres": classic_header(
+        {"X center position (m)": 0.0, "X image range (m)": 2e-6},
+        {"Y center position (m)": 3.75e-6, "Y image range (m)": 1.5e-6},
+    )
+    + matrix(),
+    "an offset beside the ends": classic_header(
+        {"X image min (m)": -1e-6, "X image max (m)": 1e-6, "X offset (m)": 5e-5}
+    )
+    + matrix(),
+    "classic Qudi through Excel": (classic_header() + matrix(delimiter=";")).replace(".", ","),
+    "new Qudi": new_qudi(),
+    "new Qudi with y first": new_qudi(axes="yx"),
+    "settings in mixed units": "x start = -1 µm\ny start = 3 µm\nstep size = 250 nm\n" + matrix(),
+    "axes round a labelled corner": table(f"y\\x (µm),{TOP}", WITH_AXES),
+}
+
+
+@pytest.mark.parametrize("variant", SAME_SCAN)
+def test_each_way_of_saving_gives_the_same_scan(tmp_path, variant):
+    assert_is_the_scan(read(tmp_path / "scan.dat", SAME_SCAN[variant]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        table("x,y,rate"),
+        table(""),
+        table(f",{TOP}", WITH_AXES),
+        table(f"0,{TOP}", WITH_AXES),
+        table(f",{TOP}", WITH_AXES).replace(",", " "),
+    ],
+    ids=["headed", "unheaded", "blank corner", "zero corner", "no corner"],
+)
+def test_positions_without_a_unit_are_asked_about(tmp_path, text):
+    with pytest.raises(MissingScanDetail, match="--length-unit") as raised:
+        read(tmp_path / "scan.csv", text)
+    assert raised.value.detail == "length_unit"
+    assert_is_the_scan(read(tmp_path / "scan.csv", length_unit="µm"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        matrix(),
+        matrix(delimiter=";", style="{}").replace(".", ","),
+        "My scan\n9 7\n" + matrix(delimiter=" "),
+        "X size: 9\nY size: 7\n" + matrix(),
+        matrix([range(9), *RATES], ","),
+        table("," + ",".join("012345678"), [(i, *row) for i, row in enumerate(RATES)]),
+        table("", [(f"line {i}", *row) for i, row in enumerate(RATES)]),
+        table("x (V),y (V),cps"),
+    ],
+    ids=["bare", "German", "title", "sizes", "numbered", "pandas", "row labels", "volts"],
+)
+def test_a_missing_pixel_size_is_asked_for(tmp_path, text):
+    with pytest.raises(MissingScanDetail, match="--pixel-size"):
+        read(tmp_path / "scan.txt", text)
+    assert_is_the_scan(read(tmp_path / "scan.txt", pixel_um=0.25), at_origin=True)
+
+
+def test_two_detectors_are_asked_about(tmp_path):
+    text = table("x_um,y_um,APD1 (cps),APD2 (cps)", [(x, y, 5.0, rate) for x, y, rate in ROWS])
+    with pytest.raises(MissingScanDetail) as raised:
+        read(tmp_path / "scan.csv", text)
+    assert raised.value.choices == ("APD1 (cps)", "APD2 (cps)")
+    assert_is_the_scan(read(tmp_path / "scan.csv", array="apd2"))
+
+
+def test_counts_become_rates_by_the_pixel_time(tmp_path):
+    text = table("x_um,y_um,counts", np.array(ROWS) * [1, 1, 0.01])
+    assert "pixel time" in read(tmp_path / "scan.csv", text).remarks[0]
+    assert_is_the_scan(read(tmp_path / "scan.csv", pixel_s=0.01))
+
+
+def test_measured_positions_fall_on_their_pixels(tmp_path):
+    scan = read(tmp_path / "scan.csv", table(rows=np.array(ROWS) + JITTER))
+    np.testing.assert_array_equal(scan.rate_cps, RATES)
+    np.testing.assert_allclose(scan.x_um, X_UM, atol=0.02)
+
+
+def test_unscanned_pixels_of_new_qudi_stay_nan(tmp_path):
+    partial = RATES.copy()
+    partial[4:] = np.nan
+    scan = read(tmp_path / "scan.dat", new_qudi(partial))
+    np.testing.assert_array_equal(scan.rate_cps, partial)
+    assert "27 of the 63 pixels hold no value." in scan.remarks
+
+
+def test_a_square_image_of_new_qudi_has_x_along_its_rows(tmp_path):
+    scan = read(tmp_path / "scan.dat", new_qudi(RATES[:, :7]))
+    np.testing.assert_array_equal(scan.rate_cps, RATES[:, :7])
+
+
+def test_the_meaning_given_to_an_offset_is_stated(tmp_path):
+    scan = read(tmp_path / "scan.dat", SAME_SCAN["classic Qudi with offsets"])
+    assert "offset is taken as the position of the first pixel" in scan.remarks[0]
+
+
+def test_a_header_is_never_evaluated(tmp_path):
+    witness = tmp_path / "ran"
+    text = new_qudi().replace("np.float64(-1e-06)", f"open({str(witness)!r}, 'w')")
+    with pytest.raises(MissingScanDetail):
+        read(tmp_path / "scan.dat", text)
+    assert not witness.exists()
+
+
+REFUSED = {
+    "holds no table of numbers": "",
+    "Line 5 of scan.dat has 'oops' in column 1": CLEAN.replace("\n-0.25,", "\noops,", 1),
+    "Line 2 of scan.dat has '#DIV/0!' in column 1": CLEAN.replace("\n-1.0,", "\n#DIV/0!,", 1),
+    "Line 1 of scan.dat has 'about' in column 1": "about " + matrix(),
+    "Line 1 of scan.dat has 8 values": matrix().split("\t", 1)[1],
+    "Line 64 of scan.dat has 2 values": CLEAN.rsplit(",", 1)[0],
+    "mixes decimal points": GERMAN.replace("-0,75", "-0.75", 1),
+    "decimal mark or a thousands separator": "1,234;2,345\n3,456;4,567\n",
+    "decimal commas need another delimiter": HEADED.replace(".", ","),
+    "more than one value at": table(rows=[*ROWS, (-1.0, 3.0, 5.0)]),
+    "not evenly spaced": table(rows=[(2**x, y, rate) for x, y, rate in ROWS]),
+    "a line, not an image": table(rows=ROWS[:9]),
+    "none of count rates": table("x_um,y_um", [row[:2] for row in ROWS]),
+    "may be cut off": classic_header() + matrix(RATES[:3]),
+    "depth scan": new_qudi(axes="xz"),
+    "no measured pixel": new_qudi(RATES * np.nan),
+    "rates must lie between": table(rows=np.array(ROWS) * [1, 1, 1e12]),
+    "no microscope's": table("x (m),y (m),cps"),
+    "9,000 by 3 pixels": matrix(np.ones((3, 9000)), style="{:g}"),
+    "is a picture": b"\x89PNG\r\n\x1a\n",
+}
+
+
+@pytest.mark.parametrize("message", REFUSED)
+def test_a_refusal_names_its_cause(tmp_path, message):
+    with pytest.raises(InputError, match=message):
+        read(tmp_path / "scan.dat", REFUSED[message])
+
+
+def test_a_missing_file_and_a_folder_are_named(tmp_path):
+    with pytest.raises(InputError, match="There is no file"):
+        read(tmp_path / "gone.csv")
+    with pytest.raises(InputError, match="is a folder"):
+        read(tmp_path)
+
+
+def test_both_layouts_of_a_measured_qudi_scan_agree(samples):
+    columns = read(samples / "qudi_spot_on_structure_xy_data.dat")
+    image = read(samples / "qudi_spot_on_structure_xy_image.dat")
+    np.testing.assert_array_equal(columns.rate_cps, image.rate_cps)
+    np.testing.assert_allclose([columns.x_um, columns.y_um], [image.x_um, image.y_um])
+
+
+def test_a_measured_table_has_its_spot_where_its_source_says(samples):
+    scan = read(samples / "nv_two_bright_30um.csv")
+    row, column = np.unravel_index(scan.rate_cps.argmax(), scan.rate_cps.shape)
+    assert (scan.x_um[column], scan.y_um[row]) == pytest.approx((-8.63, -4.11), abs=0.3)
