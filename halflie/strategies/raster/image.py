@@ -22,13 +22,14 @@ _CONVINCING = math.log(1e4)
 
 
 class Fit(NamedTuple):
-    """`inside` is the probability that the box holds an emitter, `absent` that the field has none.
+    """The best spot, and three probabilities that start from even odds on there being an emitter.
 
-    Both start from even odds on there being one.
+    `real` is that the spot is one, `inside` that the box holds it, and `absent` that there is none.
     """
 
     box: Box
     position: Floats
+    real: float
     inside: float
     absent: float
 
@@ -48,15 +49,26 @@ class Image:
         self._pattern = pattern
         self._counts = np.zeros(pattern.shape, dtype=np.float32)
         self._scanned = np.zeros(pattern.shape, dtype=np.bool_)
+        self._second_look: tuple[Floats, float, int] | None = None
 
     def add(self, pixels: tuple[Counts, ...], counts: Counts) -> None:
         self._counts[pixels] = counts
         self._scanned[pixels] = True
 
+    def add_second_look(self, position: Floats, gate_s: float, count: int) -> None:
+        self._second_look = position, gate_s / self._pattern.dwell_s, count
+
+    def may_show_emitter(self, first_line: int, last_line: int) -> bool:
+        """A quick test of what these lines of the slowest axis add, to save a whole fit."""
+        margin = 2 * self._pattern.reach[-1]
+        lines = slice(max(first_line - margin, 0), last_line + 1)
+        log_ratios = self._log_ratios_at_centres(self._pattern.mean_counts[0], lines)
+        return bool(log_ratios.max() > math.log(self._pattern.size))
+
     def fit(self) -> Fit:
         """Weigh an emitter at every pixel's centre, then look closely round the best few."""
         empty = self._background()
-        log_ratios = self._log_ratios_at_centres(empty)
+        log_ratios = self._log_ratios_at_centres(empty, slice(None))
         least = float(log_ratios.max()) - _NEGLIGIBLE
         peaks: list[_Peak] = []
         while len(peaks) < _MOST_PEAKS and log_ratios.max() >= least:
@@ -69,8 +81,8 @@ class Image:
             rivals.append(top + math.log(np.exp(log_ratios - top).mean()))
         log_total = float(logsumexp([0.0, best.log_evidence, *rivals]))
         box, position, share = self._answer(best)
-        inside = share * math.exp(best.log_evidence - log_total)
-        return Fit(box, position, min(inside, 1.0), math.exp(-log_total))
+        real = math.exp(best.log_evidence - log_total)
+        return Fit(box, position, real, min(share * real, 1.0), math.exp(-log_total))
 
     def _background(self) -> float:
         """The rig's figure, unless the image is clearly brighter even without its best pixels."""
@@ -83,15 +95,16 @@ class Image:
         measured = float(counts.sum(dtype=float) - brightest.sum(dtype=float)) / len(counts)
         return measured if measured > expected + 5 * math.sqrt(expected / len(counts)) else expected
 
-    def _log_ratios_at_centres(self, empty: float) -> Floats:
+    def _log_ratios_at_centres(self, empty: float, lines: slice) -> Floats:
         pattern, peak = self._pattern, self._pattern.mean_counts[1]
         profiles = [
             pattern.gains(axis, np.arange(-reach, reach + 1) * pattern.pitch[axis])
             for axis, reach in enumerate(pattern.reach)
         ]
         weights = np.log1p(reduce(np.multiply.outer, profiles) * (peak / empty))
-        log_ratios = ndimage.correlate(self._counts, weights, output=np.float64, mode="constant")
-        light = self._scanned * np.float32(peak)
+        counts = self._counts[..., lines]
+        log_ratios = ndimage.correlate(counts, weights, output=np.float64, mode="constant")
+        light = self._scanned[..., lines] * np.float32(peak)
         for axis, profile in enumerate(profiles):
             light = ndimage.correlate1d(light, profile, axis, mode="constant")
         log_ratios -= light
@@ -140,17 +153,20 @@ class Image:
             gains = pattern.gains(axis, _grid(box, axis)[:, None] - centres)
             light = np.tensordot(light, gains, axes=(0, 1))
             contrast = contrast[..., None, :] * gains[:, bright[axis]]
-        return np.asarray(np.log1p(contrast) @ counts[bright].astype(np.float64) - light)
+        log_ratios: Floats = np.log1p(contrast) @ counts[bright].astype(np.float64) - light
+        if self._second_look is not None:
+            at, dwells, count = self._second_look
+            profiles = [pattern.gains(axis, _grid(box, axis) - at[axis]) for axis in range(len(at))]
+            added = peak * reduce(np.multiply.outer, profiles)
+            log_ratios += count * np.log1p(added / empty) - dwells * added
+        return log_ratios
 
     def _answer(self, peak: _Peak) -> tuple[Box, Floats, float]:
         """The widest box allowed round the peak's mean, that mean, and the peak's share in it."""
         rig = self._pattern.rig
         grids = [_grid(peak.box, axis) for axis in range(rig.dims)]
         position = np.array([(peak.shares * at).sum() for at in np.ix_(*grids)])
-        # A hair narrower, so that rounding cannot make it wider than the precision.
-        width = np.minimum(rig.precision * (1 - 1e-9), rig.field.width)
-        lo = np.maximum(np.minimum(position - width / 2, rig.field.hi - width), rig.field.lo)
-        box = Box(lo, np.minimum(lo + width, rig.field.hi))
+        box = rig.answer_box(position)
         share = peak.shares
         for grid, start, end, step in zip(grids, *box, peak.box.width / share.shape, strict=True):
             covered = np.minimum(grid + step / 2, end) - np.maximum(grid - step / 2, start)

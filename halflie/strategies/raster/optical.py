@@ -5,11 +5,10 @@ import math
 import numpy as np
 
 from ... import optics
-from ...block import Block, Counts
+from ...block import MAX_BLOCK_S, Block, Counts
 from ...errors import InputError
 from ...result import Outcome
 from ...rig import Rig
-from ...search import MAX_BLOCK_S
 from ..base import Cost, Estimate, Strategy
 from .image import Fit, Image
 from .order import serpentine_indices
@@ -22,10 +21,17 @@ MOST_POINTS = 30_000_000
 _MOST_EARLY_LOOKS = 64
 # The dwell already spends the error rate that the rig allows, so stopping may add only a little.
 _EARLY_ERROR_SHARE = 0.1
+# The second look errs about once in e to this power, on an emitter that it lights at this gain.
+_SECOND_LOOK_NATS = 6.0
+_SECOND_LOOK_GAIN = 0.7
 
 
 class OpticalRaster(Strategy):
-    """One serpentine pass with the bare spot, then a likelihood fit."""
+    """One serpentine pass with the bare spot, then a likelihood fit.
+
+    The dwell is only long enough for an emitter to be the best spot of the image, and an empty
+    field has a best spot too. So a doubtful one gets a single exposure more, which tells them apart.
+    """
 
     def __init__(
         self, rig: Rig, dwell_s: float | None, pitch_um: float | None, stop_early: bool
@@ -45,7 +51,8 @@ class OpticalRaster(Strategy):
         self._image = Image(self._pattern)
         self._block_length = max(min(int(MAX_BLOCK_S / self._pattern.dwell_s), 2**16), 1)
         self._scanned = 0
-        self._fitted: tuple[int, Fit] | None = None
+        self._scanned_at_look = 0
+        self._fitted: Fit | None = None
         self.choices = {"dwell_s": self._pattern.dwell_s, "pitch_um": float(self._pattern.pitch[0])}
 
     def expected_cost(self) -> Cost:
@@ -60,7 +67,13 @@ class OpticalRaster(Strategy):
         return Cost(points, float(points * point_s + blocks * self.rig.block_s))
 
     def ask(self) -> Block:
-        return self._block(self._scanned)
+        if self._scanned < self._pattern.size:
+            return self._block(self._scanned)
+        empty, peak = self._pattern.mean_counts
+        # The Bhattacharyya distance between the counts of one dwell with and without the emitter.
+        nats = (math.sqrt(empty + _SECOND_LOOK_GAIN * peak) - math.sqrt(empty)) ** 2 / 2
+        dwells = math.ceil(_SECOND_LOOK_NATS / nats)
+        return Block.points([self._fit().position], dwells * self._pattern.dwell_s)
 
     def _pixels(self, first: int, length: int) -> tuple[Counts, ...]:
         return serpentine_indices(np.arange(first, first + length), self._pattern.shape)
@@ -71,20 +84,37 @@ class OpticalRaster(Strategy):
         return Block.points(points, self._pattern.dwell_s)
 
     def tell(self, block: Block, counts: Counts) -> None:
-        self._image.add(self._pixels(self._scanned, len(counts)), counts)
-        size, before = self._pattern.size, self._scanned
-        self._scanned += len(counts)
-        look_due = self._scanned * _MOST_EARLY_LOOKS // size > before * _MOST_EARLY_LOOKS // size
-        if self._scanned == size:
+        self._fitted = None
+        if self._scanned == self._pattern.size:
+            self._image.add_second_look(block.lo[0], float(block.gate_s[0]), int(counts[0]))
             self.outcome = Outcome.NOTHING_THERE if self._fit().absent > 0.5 else Outcome.FOUND
-        elif self._stop_early and look_due:
-            sure = 1 - self._fit().inside <= _EARLY_ERROR_SHARE * (1 - self.rig.confidence)
-            self.outcome = Outcome.FOUND if sure else None
+            return
+        self._image.add(self._pixels(self._scanned, len(counts)), counts)
+        self._scanned += len(counts)
+        if self._scanned == self._pattern.size:
+            self.outcome = Outcome.FOUND if self._fit().real >= self.rig.confidence else None
+        elif self._stop_early and self._has_passed_emitter():
+            self.outcome = Outcome.FOUND
+
+    def _has_passed_emitter(self) -> bool:
+        pattern, before = self._pattern, self._scanned_at_look
+        if self._scanned - before < pattern.size / _MOST_EARLY_LOOKS:
+            return False
+        self._scanned_at_look = self._scanned
+        line_length = pattern.size // pattern.shape[-1]
+        line = self._scanned // line_length
+        if not self._image.may_show_emitter(before // line_length, line):
+            return False
+        fit = self._fit()
+        # Once the scan has left the spot behind, the rest cannot place it any better.
+        left_behind = fit.position[-1] < pattern.centres(-1, np.array(line - pattern.reach[-1]))
+        doubt = 1 - (fit.real if left_behind else fit.inside)
+        return doubt <= _EARLY_ERROR_SHARE * (1 - self.rig.confidence)
 
     def _fit(self) -> Fit:
-        if self._fitted is None or self._fitted[0] != self._scanned:
-            self._fitted = self._scanned, self._image.fit()
-        return self._fitted[1]
+        if self._fitted is None:
+            self._fitted = self._image.fit()
+        return self._fitted
 
     def estimate(self) -> Estimate:
         if not self._scanned:

@@ -1,7 +1,7 @@
 """The quickest raster that is right as often as the rig asks, predicted from its model.
 
-A raster fails in two ways. The emitter gives so few photons that an empty field explains the image
-better, or its fitted position is off by more than half the box. Both depend on where the emitter
+A raster fails in two ways. The emitter gives so few photons that a clump of background outshines
+it, or its fitted position is off by more than half the box. Both depend on where the emitter
 sits among the pixels and how near the edge, so they are averaged over such places.
 """
 
@@ -20,7 +20,10 @@ from .pattern import Pattern
 # 0.57 of the FWHM: a finer pitch tells no more for the same light.
 USUAL_PITCH_SIGMAS = 1.35
 _WIDEST_PITCH_SIGMAS = 2.0
-_NEWTON_STEPS = 8
+# Log Bayes factors of a spot. Background reaches none above, and outshines any below.
+_EVIDENCE_LEVELS = np.arange(-24.0, 24.1, 0.25)
+# In standard deviations of the evidence, and none at 0, where the saddle point is singular.
+_TILTS = np.array([-40, -20, -12, -9, -7, -5.5, -4.5, -3.7, -3, -2.4, -1.8, -1.2, -0.6, 0.6, 2])
 _CRAIG_ANGLES = (np.arange(16) + 0.5) * (math.pi / 32)
 
 
@@ -77,9 +80,25 @@ def error_rate(pattern: Pattern) -> float:
         dim_information = (information * np.exp(-evidence / 4)).sum(axis=1)
         spread_share /= np.maximum(width * np.sqrt(dim_information / (2 * math.pi)), 1)
     # Fitting the position gains half a unit of log likelihood an axis.
-    needed = signal.sum(axis=1) - np.log(spread_share) - rig.dims / 2
-    seen = 1 - _falls_short(empty + signal, evidence, needed)
-    return float(reduce(np.kron, shares) @ (1 - seen * placed))
+    penalties = signal.sum(axis=1) - np.log(spread_share) - rig.dims / 2
+    below = _evidence_below(empty + signal, evidence, penalties)
+    place_shares = reduce(np.kron, shares)
+    outshone = _outshone(below, place_shares)
+    return float(place_shares @ (1 - (1 - outshone) * placed))
+
+
+def _outshone(below: Floats, place_shares: Floats) -> Floats:
+    """For each place, the chance that background makes a better spot somewhere in the field.
+
+    A Bayes factor B is B times likelier from an emitter than from background, so the emitter's own
+    distribution gives the mean number of false spots at every level.
+    """
+    chances = np.diff(below, axis=1)
+    false_spots = (place_shares @ chances) * np.exp(
+        -(_EVIDENCE_LEVELS[1:] + _EVIDENCE_LEVELS[:-1]) / 2
+    )
+    better = false_spots[::-1].cumsum()[::-1] - false_spots / 2
+    return np.asarray(below[:, 0] - chances @ np.expm1(-better))
 
 
 def _places(pattern: Pattern, axis: int) -> tuple[Floats, Floats]:
@@ -103,17 +122,19 @@ def _misplaced(information: Floats, photons: Floats, precision: float) -> Floats
     return np.asarray(np.exp(photons[:, None] * np.expm1(-exponents)).mean(axis=1))
 
 
-def _falls_short(means: Floats, weights: Floats, needed: Floats) -> Floats:
-    """P(sum of weights times Poisson counts < needed) for each row, by the saddle point."""
-    usual = (means * weights).sum(axis=1)
-    # The formula is singular at the mean, and a raster anywhere near it is useless anyway.
-    target = np.clip(needed, 1e-3 * usual, 0.999 * usual)
-    tilt = np.zeros(len(means))
-    for _ in range(_NEWTON_STEPS):
-        tilted = means * weights * np.exp(tilt[:, None] * weights)
-        mean, variance = tilted.sum(axis=1), (tilted * weights).sum(axis=1)
-        tilt -= np.log(mean / target) * mean / variance
-    cumulant = (means * np.expm1(tilt[:, None] * weights)).sum(axis=1)
-    root = -np.sqrt(2 * np.maximum(tilt * target - cumulant, 1e-300))
-    chance = ndtr(root + np.log(tilt * np.sqrt(variance) / root) / root)
-    return np.asarray(np.select([needed <= 0, needed >= usual], [0.0, 1.0], chance))
+def _evidence_below(means: Floats, weights: Floats, penalties: Floats) -> Floats:
+    """P(sum of weights times Poisson counts, less the penalty, is below each of the levels).
+
+    One row for each row of the arguments, by the saddle point.
+    """
+    spreads = np.sqrt((means * weights**2).sum(axis=1))
+    # The limit keeps the upper tilts finite where hardly a photon is expected.
+    tilts = np.minimum(_TILTS / spreads[:, None], 2 / weights.max(axis=1, keepdims=True))
+    growth = np.expm1(tilts[:, :, None] * weights[:, None, :])
+    cumulant, mean, variance = (
+        np.einsum("ptk,pk->pt", growth + (power > 0), means * weights**power) for power in range(3)
+    )
+    roots = np.sign(tilts) * np.sqrt(2 * np.maximum(tilts * mean - cumulant, 1e-300))
+    scores = roots + np.log(np.maximum(tilts * np.sqrt(variance) / roots, 0.5)) / roots
+    rows = zip(mean - penalties[:, None], np.maximum.accumulate(scores, axis=1), strict=True)
+    return np.asarray(ndtr([np.interp(_EVIDENCE_LEVELS, *row, left=-40, right=40) for row in rows]))
