@@ -6,7 +6,10 @@ The emitter is at `position`, or else placed afresh and uniformly for each trial
 import math
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 from typing import NamedTuple
+
+import numpy as np
 
 from .. import _montecarlo
 from ..cells import cell_edges, levels_needed
@@ -45,11 +48,11 @@ class Game:
     position: Position = None
 
     def __post_init__(self) -> None:
-        compile_game(self)
+        object.__setattr__(self, "q", check_integer("q", self.q, at_least=2, at_most=_MOST_Q))
+        _check(self)
 
     def _kernel(self, cells: int, dims: int) -> Compiled:
-        q = check_integer("q", self.q, at_least=2, at_most=_MOST_Q)
-        axis_levels = levels_needed(q, cells)
+        q, axis_levels = self.q, levels_needed(self.q, cells)
         levels = dims * axis_levels
         mean_bound = levels * q / (1 - self.alpha)
         _check_fits(mean_bound * (_LONGEST_RUN_IN_WAITS + 1))
@@ -75,10 +78,11 @@ class RasterGame:
     verify: bool = False
 
     def __post_init__(self) -> None:
-        compile_game(self)
+        object.__setattr__(self, "dwell", checked_dwell(self.dwell))
+        _check(self)
 
     def _kernel(self, cells: int, dims: int) -> Compiled:
-        dwell = checked_dwell(self.dwell)
+        dwell = self.dwell
         passes = verifying_passes(self.alpha, dwell) if self.verify else 1
         _check_fits(passes * cells**dims * dwell)
         step = _ANYWHERE
@@ -101,10 +105,11 @@ class BisectGame:
     position: Position = None
 
     def __post_init__(self) -> None:
-        compile_game(self)
+        object.__setattr__(self, "dwell", checked_dwell(self.dwell))
+        _check(self)
 
     def _kernel(self, cells: int, dims: int) -> Compiled:
-        dwell, axis_levels = checked_dwell(self.dwell), levels_needed(2, cells)
+        dwell, axis_levels = self.dwell, levels_needed(2, cells)
         levels = dims * axis_levels
         _check_fits(levels * dwell)
         stages = [(2**axis_levels, cell) for cell in _emitter_cells(self, 2**axis_levels)]
@@ -115,15 +120,25 @@ class BisectGame:
 AnyGame = Game | RasterGame | BisectGame
 
 
-def compile_game(game: AnyGame) -> Compiled:
-    """The game's kernel, once its numbers are checked."""
+def _check(game: AnyGame) -> None:
     if check_number("alpha", game.alpha, at_least=0, below=1) > _MOST_ALPHA:
         raise InputError(f"alpha is {game.alpha!r}, but a simulation allows at most 1 - 1e-13.")
     check_number("precision", game.precision, at_least=FINEST_PRECISION, below=1)
     dims = checked_dims(game.dims)
-    if game.position is not None and len(game.position) != dims:
-        raise InputError(f"The position is {game.position}, but the field has {dims} axes.")
-    return game._kernel(cells_of(game.precision), dims)
+    object.__setattr__(game, "dims", dims)
+    if game.position is not None:
+        coordinates = np.atleast_1d(np.asarray(game.position, dtype=object))
+        position = tuple(check_number("The position", at) for at in coordinates)
+        if len(position) != dims:
+            raise InputError(f"The position is {position}, but dims is {dims}.")
+        object.__setattr__(game, "position", position)
+    compile_game(game)
+
+
+# A kernel holds no state, so threads and repeated runs may share one.
+@lru_cache(maxsize=64)
+def compile_game(game: AnyGame) -> Compiled:
+    return game._kernel(cells_of(game.precision), game.dims)
 
 
 def cell_holding(at: float, cells: int) -> int:
@@ -135,7 +150,7 @@ def cell_holding(at: float, cells: int) -> int:
 
 def _emitter_cells(game: AnyGame, cells: int) -> list[int]:
     if game.position is None:
-        return [_ANYWHERE] * int(game.dims)
+        return [_ANYWHERE] * game.dims
     return [cell_holding(at, cells) for at in game.position]
 
 

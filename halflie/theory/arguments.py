@@ -5,10 +5,11 @@ from fractions import Fraction
 
 from ..cells import cells_needed
 from ..checks import check_integer, check_number
+from ..errors import InputError
 
-# Far past any microscope, and low enough that a count of cells still fits a float.
-FINEST_PRECISION = 1e-100
-MOST_CELLS = 10**100
+# Far past any microscope, and low enough that a raster's queries in three axes still fit a float.
+_FINEST_PRECISION = 1e-90
+_MOST_Q = 10**90
 
 
 def exact_alpha(alpha: float) -> Fraction:
@@ -24,7 +25,7 @@ def log_alpha(alpha: Fraction) -> float:
 
 
 def checked_precision(precision: float) -> float:
-    return check_number("precision", precision, at_least=FINEST_PRECISION, below=1)
+    return check_number("precision", precision, at_least=_FINEST_PRECISION, below=1)
 
 
 def cells_of(precision: float) -> int:
@@ -41,7 +42,8 @@ def checked_cells(cells: int) -> int:
 
 def checked_q(q: int) -> int:
     checked = check_integer("q", q, at_least=2)
-    check_number("q", min(checked, 10 * MOST_CELLS), at_most=MOST_CELLS)
+    if checked > _MOST_Q:
+        raise InputError("q is above 1e90, but must be a whole number from 2 to 1e90.")
     return checked
 
 

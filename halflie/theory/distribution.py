@@ -7,7 +7,7 @@ k passes, so any probability is a sum of about k terms, however large q and alph
 
 import math
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -102,11 +102,7 @@ class QueryDistribution:
         return np.array([rows[offset] for offset in offsets])
 
     def _ways_to_exceed(self, offset: int) -> list[int]:
-        """In how many ways S exceeds offset + i q, for i from 0 to k."""
-        k = self.levels
-        # Inclusion and exclusion over the uniforms that would pass q is a k-fold difference.
-        unbounded = [math.comb(max(offset + i * self.q, 0), k) for i in range(-k, k + 1)]
-        return list(self.q**k - np.diff(np.array(unbounded, dtype=object), k))
+        return _ways_to_exceed(self.q, self.levels, offset)
 
     def _ways_to_equal(self, offset: int) -> list[int]:
         pairs = zip(self._ways_to_exceed(offset - 1), self._ways_to_exceed(offset), strict=True)
@@ -149,6 +145,14 @@ class QueryDistribution:
             for i in range(reach + 1)
         )
         return bool(rise <= 0)
+
+
+@lru_cache(maxsize=64)
+def _ways_to_exceed(q: int, k: int, offset: int) -> list[int]:
+    """In how many ways S exceeds offset + i q, for i from 0 to k."""
+    # Inclusion and exclusion over the uniforms that would pass q is a k-fold difference.
+    unbounded = [math.comb(max(offset + i * q, 0), k) for i in range(-k, k + 1)]
+    return list(q**k - np.diff(np.array(unbounded, dtype=object), k))
 
 
 def _first(holds: Callable[[int], bool], least: int, most: int) -> int:

@@ -49,12 +49,12 @@ def estimated_optimal_queries(alpha: float, precision: float, dims: int = 1) -> 
     return math.ceil(floor_queries(alpha, precision, dims))
 
 
-def rivest_bound(precision: float, lies: int = 1) -> int:
+def rivest_bound(precision: float, lies: int = 1, dims: int = 1) -> int:
     """The queries needed against up to `lies` half-lies, without the O(E log E) term.
 
     This is the bound of Rivest and others as the paper uses it. The term left out is 0 for one lie.
     """
-    bits = math.log2(cells_of(precision))
+    bits = checked_dims(dims) * math.log2(cells_of(precision))
     return math.ceil(bits + check_integer("lies", lies, at_least=0) * math.log2(bits))
 
 

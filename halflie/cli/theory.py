@@ -1,0 +1,103 @@
+"""`halflie theory`: exact figures for the paper's game. It imports little, to answer at once."""
+
+import json
+from typing import Annotated, Any
+
+from typer import Option
+
+from .. import theory as exact
+from ..errors import InputError
+
+_USUAL_QUANTILES = (0.05, 0.95, 0.99)
+_RASTER_CONFIDENCE = 0.99
+
+
+def theory(
+    q: Annotated[str, Option("--q", help="Sections a level.", metavar="N|auto")] = "auto",
+    alpha: Annotated[float, Option(help="The chance that a photon is lost.")] = 0.99,
+    precision: Annotated[float, Option(help="The widest answer, as a share of the field.")] = 1e-3,
+    dims: Annotated[int, Option(help="The number of axes, 1 to 3.")] = 1,
+    quantile: Annotated[
+        list[float] | None,
+        Option(help="A share of searches to give the queries for; repeat it.", show_default=False),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", help="Print JSON in place of text.")] = False,
+) -> None:
+    """Give exact figures for q-sectioning in the paper's game."""
+    best = exact.best_q(alpha, precision)
+    queries = exact.QueryDistribution(best[0] if q == "auto" else _whole(q), alpha, precision, dims)
+    dwell = exact.dwell_for(alpha, _RASTER_CONFIDENCE)
+    figures = {
+        "q": queries.q,
+        "alpha": alpha,
+        "precision": precision,
+        "dims": dims,
+        "levels": queries.levels,
+        "mean": queries.mean,
+        "median": queries.median,
+        "mode": queries.mode,
+        "std": queries.std,
+        "quantiles": {str(at): queries.quantile(at) for at in quantile or _USUAL_QUANTILES},
+        "floor": exact.floor_queries(alpha, precision, dims),
+        "estimated_optimal": exact.estimated_optimal_queries(alpha, precision, dims),
+        "best_q": list(best),
+        "best_mean": exact.mean_queries(best[0], alpha, precision, dims),
+        "nearness": exact.nearness(queries.q, precision),
+        "optimal_boundary": exact.optimal_boundary(alpha),
+        "capacity_bits": exact.capacity_bits(alpha),
+        "rivest_bound": exact.rivest_bound(precision, dims=dims),
+        "raster": {"dwell": dwell, **exact.raster_cost(alpha, precision, dwell, dims)._asdict()},
+        "bisect": {"dwell": 1, **exact.bisect_cost(alpha, precision, 1, dims)._asdict()},
+    }
+    print(json.dumps(figures, allow_nan=False) if as_json else _as_text(figures))
+
+
+def _whole(text: str) -> int:
+    try:
+        if text.isdecimal():
+            return int(text)
+        if float(text).is_integer():
+            return int(float(text))
+    except ValueError:
+        pass
+    raise InputError(f"q is {text!r}, but must be a whole number from 2, or 'auto'.")
+
+
+def _count(queries: float) -> str:
+    return f"{queries:,.2f}".rstrip("0").rstrip(".") if queries < 1e15 else f"{queries:.6g}"
+
+
+def _as_text(figures: dict[str, Any]) -> str:
+    axes = "1 axis" if figures["dims"] == 1 else f"{figures['dims']} axes"
+    quantiles = (f"{100 * float(at):g}% by {_count(n)}" for at, n in figures["quantiles"].items())
+    rows = [
+        ("Game", f"alpha {figures['alpha']:.15g}, precision {figures['precision']:g}, {axes}"),
+        ("Sections", f"q = {figures['q']:,}, over {figures['levels']} levels"),
+        ("Mean", f"{_count(figures['mean'])} queries"),
+        ("Median", _count(figures["median"])),
+        ("Mode", _count(figures["mode"])),
+        ("Std", _count(figures["std"])),
+        ("Quantiles", ", ".join(quantiles)),
+        (
+            "Floor",
+            f"{_count(figures['floor'])}; the mean is {figures['mean'] / figures['floor']:,.3f} "
+            "times that",
+        ),
+        (
+            "Best q",
+            f"{' or '.join(map(str, figures['best_q']))}, with a mean of "
+            f"{_count(figures['best_mean'])}",
+        ),
+        ("Nearness", f"F = {figures['nearness']:.3f}"),
+        (
+            "Best query",
+            f"lights {figures['optimal_boundary']:.4f} of the field, for "
+            f"{figures['capacity_bits']:.4g} bits",
+        ),
+        ("Rivest", f"{figures['rivest_bound']} queries against one half-lie"),
+    ]
+    for name, failing in (("raster", "misses"), ("bisect", "is wrong")):
+        cost = figures[name]
+        how = f"at a dwell of {cost['dwell']:,}, and {failing} {100 * cost['error_rate']:.3g}%"
+        rows.append((name.title(), f"{_count(cost['mean_queries'])} queries {how} of the time"))
+    return "\n".join(f"{name:<12}{text}" for name, text in rows)

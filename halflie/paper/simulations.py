@@ -1,0 +1,57 @@
+"""The paper's Monte Carlo runs, each made once and shared by its tables, figures and claims."""
+
+from fractions import Fraction
+from functools import cached_property
+
+import numpy as np
+
+from ..block import Floats
+from ..cells import levels_needed
+from ..checks import check_integer
+from ..histogram import Histogram
+from ..montecarlo import Game, query_counts, run_trials
+from ..plan import MAX_SEED
+
+PAPER_TRIALS = 10**6
+# The loss of a typical confocal microscope, and the cells of the paper's main example.
+ALPHA = 0.99
+CELLS = 10**10
+QS = (2, 3, 4, 5)
+SWEEP_CELLS = range(2, 10**4 + 1)
+
+
+class Simulations:
+    """`trials` searches a setting, and a hundredth of that at each point of the sweep."""
+
+    def __init__(self, trials: int, seed: int, threads: int | None) -> None:
+        self.trials = check_integer("The number of trials", trials, at_least=1000, at_most=10**9)
+        self.sweep_trials = self.trials // 100
+        self.seed = check_integer("seed", seed, at_least=0, at_most=MAX_SEED)
+        self._threads = threads
+        self.runs: dict[tuple[int, float, int], Histogram] = {}
+
+    def run(self, q: int, alpha: float, cells: int) -> Histogram:
+        if (q, alpha, cells) not in self.runs:
+            seed = self._seed_for(q, cells, *Fraction(alpha).as_integer_ratio())
+            game = Game(q, alpha, 1 / cells)
+            self.runs[q, alpha, cells] = run_trials(game, self.trials, seed, threads=self._threads)
+        return self.runs[q, alpha, cells]
+
+    @cached_property
+    def sweep(self) -> dict[int, Floats]:
+        """By q, the mean queries at each of `SWEEP_CELLS`."""
+        return {q: self._sweep(q) for q in QS}
+
+    def _sweep(self, q: int) -> Floats:
+        seed, each = self._seed_for(q), self.sweep_trials
+        # Precisions that need the same levels are one game, and differ only in their trials.
+        games = [Game(q, ALPHA, 1 / q**k) for k in range(1, levels_needed(q, SWEEP_CELLS[-1]) + 1)]
+        counts = (
+            query_counts(games[levels_needed(q, n) - 1], range(n * each, (n + 1) * each), seed)
+            for n in SWEEP_CELLS
+        )
+        return np.array([part.sum() for part in counts]) / each
+
+    def _seed_for(self, *setting: int) -> int:
+        """Settings must not share their draws, or their errors would move together."""
+        return int(np.random.SeedSequence([self.seed, *setting]).generate_state(1, np.uint64)[0])
