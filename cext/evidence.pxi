@@ -1,0 +1,336 @@
+# Likelihood ratios on a grid. Arrays are indexed [z, y, x]; an axis the rig lacks has one cell.
+
+cdef enum:
+    # Sums are kept for runs of this many cells along x, so an update costs only what it touches.
+    RUN = 16
+    BUCKETS = 1024
+    BUCKETS_PER_OCTAVE = 8
+    UNIT_BUCKET = 512
+
+# Above this a ratio would overflow.
+cdef double LOG_CEILING = 600
+# A cell with more evidence than this may hold the emitter, so its counts are not background.
+cdef float LOG_SUSPECT = 1.0
+# A tile's own rate starts to replace the screen's at this many standard deviations from it.
+cdef double TILE_SDS = 3.0
+
+
+cdef class Axis:
+    """One axis of the grid, and the gains of the window that last covered it."""
+
+    cdef double origin, pitch, sigma, blur, shift, width, spots
+    cdef Py_ssize_t cells, tile_cells, node, reach, first, last
+    cdef double[::1] gains
+
+    def __init__(self, double origin, double pitch, Py_ssize_t cells, double sigma, tile_cells):
+        self.origin, self.pitch, self.cells, self.sigma = origin, pitch, cells, sigma
+        self.tile_cells = tile_cells
+        # The emitter lies anywhere in its cell, which widens the PSF.
+        self.blur = sqrt(sigma * sigma + pitch * pitch / 12)
+        self.gains = np.ones(2 * cells + 1)
+        self.width, self.spots = -1, 1
+
+    cdef void cover(self, double lo, double hi) noexcept nogil:
+        """Light cells `first` to `last`. Windows that differ by whole cells share their gains."""
+        cdef double centre = (0.5 * (lo + hi) - self.origin) / self.pitch - 0.5
+        cdef double half = 0.5 * (hi - lo), scale
+        cdef Py_ssize_t offset
+        self.node = <Py_ssize_t>min(max(centre + 0.5, 0), self.cells - 1)
+        if fabs(centre - self.node - self.shift) > 1e-7 or fabs(hi - lo - self.width) > 1e-9:
+            self.shift, self.width = centre - self.node, hi - lo
+            self.spots = axis_spots(self.width, self.sigma)
+            self.reach = <Py_ssize_t>min(
+                (half + 2.7 * self.blur) / self.pitch + fabs(self.shift), self.cells
+            )
+            scale = self.spots * self.sigma / (axis_spots(self.width, self.blur) * self.blur)
+            for offset in range(-self.reach, self.reach + 1):
+                self.gains[self.cells + offset] = scale * axis_gain(
+                    -half, half, (offset - self.shift) * self.pitch, self.blur
+                )
+        self.first = max(self.node - self.reach, 0)
+        self.last = min(self.node + self.reach, self.cells - 1)
+
+    cdef inline double gain(self, Py_ssize_t cell) noexcept nogil:
+        return self.gains[self.cells + cell - self.node]
+
+
+cdef class Evidence:
+    """For each cell, how much likelier the counts are with an emitter there than with none.
+
+    There are two ratios, for an emitter as bright as stated and for a dim one. Each exposure is
+    judged against the background learnt before it, so the split into blocks does not matter.
+    `weight` is the prior times the stated ratio plus `dim_worth` times the dim one.
+    """
+
+    cdef Axis x, y, z
+    cdef Py_ssize_t dims, runs_per_row, rows, stale_count
+    cdef double signal_cps, dim_share, dark_cps, headroom, log_floor
+    cdef double spot_seconds, background_counts
+    cdef public double dim_worth
+    # Spots already measured, a row each: the peak rate, then the position.
+    cdef public const double[:, ::1] sources
+    cdef float[:, :, ::1] _prior, _stated, _dim
+    cdef double[:, :, ::1] _weight
+    # For each tile of cells: the spot-seconds of empty specimen that were lit, and their counts.
+    cdef double[:, :, :, ::1] _tiles
+    # For each run and each row: the weight, its stated part, its dim part, and the largest cell.
+    cdef double[:, ::1] run_sums, row_sums
+    # The sum of weight times its logarithm, worked out only when asked for, and nan until then.
+    cdef double[::1] run_surprise
+    cdef short[::1] run_bucket
+    cdef unsigned char[::1] run_stale, row_stale
+    cdef Py_ssize_t[::1] stale_runs
+    cdef Py_ssize_t histogram[BUCKETS]
+    cdef double totals[3]
+    cdef readonly object prior, stated, dim, weight, tiles
+
+    def __init__(
+        self, axes, prior, *, signal_cps, dim_share, dim_worth, dark_cps, headroom, log_floor,
+        background_cps, background_spot_s,
+    ):
+        self.dims = len(axes)
+        axes = list(axes) + [Axis(0, 1, 1, 1, 1) for _ in range(3 - self.dims)]
+        self.x, self.y, self.z = axes
+        self.signal_cps, self.dim_share, self.dim_worth = signal_cps, dim_share, dim_worth
+        self.dark_cps, self.headroom, self.log_floor = dark_cps, headroom, log_floor
+        self.spot_seconds = background_spot_s
+        self.background_counts = background_cps * background_spot_s
+        self.runs_per_row = (self.x.cells + RUN - 1) // RUN
+        self.rows = self.y.cells * self.z.cells
+        shape = (self.z.cells, self.y.cells, self.runs_per_row * RUN)
+        self.prior, self.stated, self.dim = np.zeros((3, *shape), np.float32)
+        self.sources = np.empty((0, 1 + self.dims))
+        self._prior, self._stated, self._dim = self.prior, self.stated, self.dim
+        self._weight = self.weight = np.zeros(shape)
+        self.prior[:, :, :self.x.cells] = prior
+        self._tiles = self.tiles = np.zeros((
+            self.z.cells // self.z.tile_cells + 1,
+            self.y.cells // self.y.tile_cells + 1,
+            self.x.cells // self.x.tile_cells + 1,
+            2,
+        ))
+        self.stale_count = runs = self.rows * self.runs_per_row
+        self.run_sums, self.row_sums = np.zeros((runs, 4)), np.zeros((self.rows, 4))
+        self.run_surprise = np.empty(runs)
+        self.run_bucket = np.zeros(runs, np.short)
+        self.histogram[0] = runs
+        self.run_stale, self.row_stale = np.ones(runs, np.uint8), np.zeros(self.rows, np.uint8)
+        self.stale_runs = np.arange(runs, dtype=np.intp)
+
+    @property
+    def background_cps(self):
+        """The mean rate of one lit spot of empty specimen."""
+        return self.mean_background()
+
+    def update(
+        self,
+        const double[:, ::1] lo,
+        const double[:, ::1] hi,
+        const double[::1] gate_s,
+        const long long[::1] counts,
+    ):
+        cdef Py_ssize_t row
+        if lo.shape[1] != self.dims or counts.shape[0] != lo.shape[0]:
+            raise ValueError("The windows, the counts and the grid do not match in shape.")
+        with nogil:
+            for row in range(lo.shape[0]):
+                self.cover(&lo[row, 0], &hi[row, 0])
+                self.expose(gate_s[row], counts[row], self.known_cps(&lo[row, 0], &hi[row, 0]))
+
+    def touch(self, first, last):
+        """Note that the cells from `first` to `last`, as (z, y, x), were changed from outside."""
+        cdef Py_ssize_t k, j
+        for k in range(first[0], last[0] + 1):
+            for j in range(first[1], last[1] + 1):
+                self.mark(k, j, first[2], last[2])
+
+    def sums(self):
+        """The total weight, and the prior's mean of the stated and of the dim ratio."""
+        self.refresh()
+        return self.totals[0], self.totals[1], self.totals[2]
+
+    def surprise(self):
+        """The sum over the cells of the weight times its logarithm."""
+        cdef const double *weight = &self._weight[0, 0, 0]
+        cdef Py_ssize_t run, i
+        cdef double total = 0
+        self.refresh()
+        for run in range(self.run_surprise.shape[0]):
+            if isnan(self.run_surprise[run]):
+                self.run_surprise[run] = 0
+                for i in range(run * RUN, (run + 1) * RUN):
+                    self.run_surprise[run] += weight[i] * log(weight[i] + 1e-300)
+            total += self.run_surprise[run]
+        return total
+
+    def peak(self):
+        """The (z, y, x) of the cell with the most weight."""
+        cdef Py_ssize_t row = 0, column = 0, each, k, j
+        self.refresh()
+        for each in range(self.rows):
+            if self.row_sums[each, 3] > self.row_sums[row, 3]:
+                row = each
+        k, j = row // self.y.cells, row % self.y.cells
+        for each in range(self.x.cells):
+            if self._weight[k, j, each] > self._weight[k, j, column]:
+                column = each
+        return k, j, column
+
+    cdef inline void cover(self, const double *lo, const double *hi) noexcept nogil:
+        self.x.cover(lo[0], hi[0])
+        if self.dims > 1:
+            self.y.cover(lo[1], hi[1])
+        if self.dims > 2:
+            self.z.cover(lo[2], hi[2])
+
+    cdef inline double mean_background(self) noexcept nogil:
+        return max(self.background_counts / self.spot_seconds, 0)
+
+    cdef inline double lit_spots(self) noexcept nogil:
+        return self.x.spots * self.y.spots * self.z.spots
+
+    cdef inline double empty_cps(self, double background_cps) noexcept nogil:
+        """The window's rate with no emitter. Its floor keeps one stray count from being proof."""
+        cdef double spots = self.lit_spots(), share = min(1.0, self.headroom / spots)
+        return max(self.dark_cps + share * spots * background_cps, 1e-3 * share * self.signal_cps)
+
+    cdef double known_cps(self, const double *lo, const double *hi) noexcept nogil:
+        """What the spots already measured add to this window."""
+        cdef double total = 0, cps
+        cdef Py_ssize_t row
+        for row in range(self.sources.shape[0]):
+            cps = self.sources[row, 0] * axis_gain(lo[0], hi[0], self.sources[row, 1], self.x.sigma)
+            if cps > 0 and self.dims > 1:
+                cps *= axis_gain(lo[1], hi[1], self.sources[row, 2], self.y.sigma)
+            if cps > 0 and self.dims > 2:
+                cps *= axis_gain(lo[2], hi[2], self.sources[row, 3], self.z.sigma)
+            total += cps
+        return total * min(1.0, self.headroom / self.lit_spots())
+
+    cdef double learn_background(self, double gate_s, double count) noexcept nogil:
+        """The rate expected of this exposure with no emitter. Its count then joins the estimate."""
+        cdef Py_ssize_t k = self.z.node, j = self.y.node, i = self.x.node
+        cdef double *tile = &self._tiles[
+            k // self.z.tile_cells, j // self.y.tile_cells, i // self.x.tile_cells, 0
+        ]
+        cdef double spot_s = gate_s * min(self.lit_spots(), self.headroom)
+        cdef double rate = self.mean_background(), excess = tile[1] - rate * tile[0]
+        cdef double chance = TILE_SDS * TILE_SDS * (rate * tile[0] + 1)
+        if excess * excess > chance:
+            rate += excess / tile[0] * (1 - chance / (excess * excess))
+        # Choosing by earlier counts alone leaves the estimate unbiased.
+        if max(self._stated[k, j, i], self._dim[k, j, i]) < LOG_SUSPECT:
+            tile[0] += spot_s
+            tile[1] += count - self.dark_cps * gate_s
+            self.spot_seconds += spot_s
+            self.background_counts += count - self.dark_cps * gate_s
+        return self.empty_cps(max(rate, 0))
+
+    cdef void expose(self, double gate_s, long long count, double known_cps) noexcept nogil:
+        cdef double empty_cps = (
+            known_cps + self.learn_background(gate_s, count - known_cps * gate_s)
+        )
+        cdef double peak_cps = self.signal_cps * min(1.0, self.headroom / self.lit_spots())
+        cdef double row_cps, cps, stated, dim, judged_cps = -1, stated_gain = 0, dim_gain = 0
+        cdef double dim_share = self.dim_share, log_floor = self.log_floor
+        cdef const double *gains = &self.x.gains[self.x.cells - self.x.node]
+        cdef float *log_stated
+        cdef float *log_dim
+        cdef Py_ssize_t k, j, i, first = self.x.first, last = self.x.last
+        for k in range(self.z.first, self.z.last + 1):
+            for j in range(self.y.first, self.y.last + 1):
+                row_cps = peak_cps * self.z.gain(k) * self.y.gain(j)
+                log_stated, log_dim = &self._stated[k, j, 0], &self._dim[k, j, 0]
+                self.mark(k, j, first, last)
+                for i in range(first, last + 1):
+                    cps = row_cps * gains[i]
+                    # The flat top of a wide window needs its logarithms only once.
+                    if count and fabs(cps - judged_cps) > 1e-4 * peak_cps:
+                        judged_cps = cps
+                        stated_gain = count * log(1 + cps / empty_cps)
+                        dim_gain = count * log(1 + dim_share * cps / empty_cps)
+                    stated = log_stated[i] + stated_gain - cps * gate_s
+                    dim = log_dim[i] + dim_gain - dim_share * cps * gate_s
+                    # The floor lets an emitter that was dark for a while climb back.
+                    log_stated[i] = <float>max(stated, log_floor)
+                    log_dim[i] = <float>max(dim, log_floor)
+
+    cdef inline void mark(
+        self, Py_ssize_t k, Py_ssize_t j, Py_ssize_t first, Py_ssize_t last
+    ) noexcept nogil:
+        cdef Py_ssize_t run, start = (k * self.y.cells + j) * self.runs_per_row
+        for run in range(start + first // RUN, start + last // RUN + 1):
+            if not self.run_stale[run]:
+                self.run_stale[run] = True
+                self.stale_runs[self.stale_count] = run
+                self.stale_count += 1
+
+    cdef void refresh(self) noexcept nogil:
+        """Bring the weights and the sums up to date with the ratios."""
+        cdef Py_ssize_t index, row, part
+        if not self.stale_count:
+            return
+        for index in range(self.stale_count):
+            self.refresh_run(self.stale_runs[index])
+        self.stale_count = 0
+        self.totals[0] = self.totals[1] = self.totals[2] = 0
+        for row in range(self.rows):
+            if self.row_stale[row]:
+                self.refresh_row(row)
+            for part in range(3):
+                self.totals[part] += self.row_sums[row, part]
+
+    cdef void refresh_run(self, Py_ssize_t run) noexcept nogil:
+        cdef const float *prior = &self._prior[0, 0, 0] + run * RUN
+        cdef const float *log_stated = &self._stated[0, 0, 0] + run * RUN
+        cdef const float *log_dim = &self._dim[0, 0, 0] + run * RUN
+        cdef double *weight = &self._weight[0, 0, 0] + run * RUN
+        cdef double *sums = &self.run_sums[run, 0]
+        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0
+        cdef Py_ssize_t i
+        cdef double stated_ratio = 1, dim_ratio = 1
+        cdef float last_stated = 0, last_dim = 0
+        for i in range(RUN):
+            # Neighbours under a wide window, or under none yet, often have the same evidence.
+            if log_stated[i] != last_stated or log_dim[i] != last_dim:
+                last_stated, last_dim = log_stated[i], log_dim[i]
+                stated_ratio = exp(min(last_stated, LOG_CEILING))
+                dim_ratio = exp(min(last_dim, LOG_CEILING))
+            stated, dim = prior[i] * stated_ratio, prior[i] * dim_ratio
+            weight[i] = stated + self.dim_worth * dim
+            stated_sum += stated
+            dim_sum += dim
+            largest = max(largest, weight[i])
+        sums[0] = stated_sum + self.dim_worth * dim_sum
+        sums[1], sums[2], sums[3] = stated_sum, dim_sum, largest
+        self.histogram[self.run_bucket[run]] -= 1
+        self.run_bucket[run] = <short>min(
+            max(UNIT_BUCKET + BUCKETS_PER_OCTAVE * log2(sums[0] + 1e-300), 0), BUCKETS - 1
+        )
+        self.histogram[self.run_bucket[run]] += 1
+        self.run_stale[run], self.run_surprise[run] = False, NAN
+        self.row_stale[run // self.runs_per_row] = True
+
+    cdef void refresh_row(self, Py_ssize_t row) noexcept nogil:
+        cdef Py_ssize_t run, part
+        for part in range(4):
+            self.row_sums[row, part] = 0
+        for run in range(row * self.runs_per_row, (row + 1) * self.runs_per_row):
+            for part in range(3):
+                self.row_sums[row, part] += self.run_sums[run, part]
+            self.row_sums[row, 3] = max(self.row_sums[row, 3], self.run_sums[run, 3])
+        self.row_stale[row] = False
+
+    cdef double typical_weight(self) noexcept nogil:
+        """The mean weight of a cell in a run such that heavier runs hold half of all the weight."""
+        cdef double weight = 0, above = 0
+        cdef Py_ssize_t bucket
+        if self.histogram[BUCKETS - 1]:
+            return self.totals[0] / self.histogram[BUCKETS - 1] / min(RUN, self.x.cells)
+        for bucket in range(BUCKETS - 2, 0, -1):
+            if self.histogram[bucket]:
+                weight = 2 ** ((bucket + 0.5 - UNIT_BUCKET) / BUCKETS_PER_OCTAVE)
+                above += weight * self.histogram[bucket]
+                if above > 0.5 * self.totals[0]:
+                    break
+        return weight / min(RUN, self.x.cells)

@@ -1,0 +1,415 @@
+# The choice of a block: a tour of the promising cells, then sweeps along the heavy rows.
+
+cdef enum:
+    MAX_EXPOSURES = 4000
+    MAX_STOPS = 400
+
+cdef double P[8]
+def set_params(*v):
+    for i in range(len(v)):
+        P[i] = v[i]
+set_params(2.0, 0.6, 0.5, 1.0, 1.3, 1.3, 0.7)
+
+
+cdef struct Cell:
+    Py_ssize_t at[3]
+
+
+cdef inline double radical_inverse(Py_ssize_t number) noexcept nogil:
+    """0, 1/2, 1/4, 3/4, ...: each pass falls in the largest gap that the earlier ones left."""
+    cdef double share = 0, digit = 0.5
+    while number:
+        share += digit * (number & 1)
+        digit /= 2
+        number >>= 1
+    return share
+
+
+cdef class Route:
+    """Plans blocks of one window over an `Evidence`.
+
+    Each planned exposure lowers the weights as counts of background alone would, so the next goes
+    elsewhere. The evidence restores them when it is next read. Positions are in cells, x first.
+    """
+
+    cdef Evidence grid
+    cdef Py_ssize_t cells[3]
+    cdef Py_ssize_t stride[3]
+    cdef Py_ssize_t reach[3]
+    cdef Py_ssize_t offset[3]
+    cdef double origin[3]
+    cdef double pitch[3]
+    cdef double width[3]
+    cdef double margin[3]
+    cdef double free_cells[3]
+    cdef double at[3]
+    cdef double gate_s, move_s, speed, turn_s, latency_s, longest_s, depth_nats
+    cdef bint wide, glides, started
+    cdef double[:, :, ::1] kept
+    # Where the sweep has got to. `direction` is 0 between lines.
+    cdef Py_ssize_t passes, line_y, line_z, run, direction
+    # The block being planned.
+    cdef double[:, ::1] centres
+    cdef double[::1] gates_s
+    cdef Py_ssize_t length
+    cdef double elapsed_s, total, taken, level, peak_nats
+    cdef Cell stops[MAX_STOPS]
+
+    def __init__(
+        self, Evidence grid, width, stride, *, gate_s, glides, free_move, move_s, speed, turn_s,
+        latency_s, longest_s, depth_nats,
+    ):
+        cdef Axis axis
+        self.grid, self.gate_s, self.glides, self.wide = grid, gate_s, glides, any(width)
+        self.move_s, self.speed, self.turn_s = move_s, speed, turn_s
+        self.latency_s, self.longest_s, self.depth_nats = latency_s, longest_s, depth_nats
+        for index, axis in enumerate((grid.x, grid.y, grid.z)):
+            self.cells[index], self.origin[index] = axis.cells, axis.origin
+            self.pitch[index] = axis.pitch
+            self.width[index] = width[index] if index < grid.dims else 0
+            self.stride[index] = min(stride[index], axis.cells) if index < grid.dims else 1
+            self.margin[index] = max(0.5 * self.width[index] / axis.pitch - 0.5, 0)
+            self.free_cells[index] = free_move / axis.pitch
+            # Points stay on the centres of cells.
+            if not self.wide:
+                self.free_cells[index] = floor(self.free_cells[index] + 1e-10)
+        self.passes = -1
+        self.next_pass()
+
+    def plan(self):
+        """The next block's windows: their centres, of shape (n, dims), and their gates."""
+        self.grid.refresh()
+        self.expect_background()
+        self.centres = centres = np.empty((MAX_EXPOSURES, self.grid.dims))
+        self.gates_s = gates_s = np.empty(MAX_EXPOSURES)
+        self.length, self.elapsed_s, self.taken = 0, 0, 0
+        self.total, self.level = self.grid.totals[0] + 1e-300, self.grid.typical_weight()
+        with nogil:
+            self.tour()
+            self.sweep()
+        return centres[:self.length].copy(), gates_s[:self.length].copy()
+
+    cdef expect_background(self):
+        """Tabulate the share of each cell's weight that one gate is expected to leave."""
+        cdef Evidence grid = self.grid
+        cdef double lo[3]
+        cdef double hi[3]
+        cdef Py_ssize_t axis, k, j, i
+        cdef double empty_cps, peak_cps, cps
+        cdef double dim_part = grid.dim_worth * grid.totals[2] / (grid.totals[0] + 1e-300)
+        for axis in range(3):
+            lo[axis] = self.origin[axis] + 0.5 * (self.pitch[axis] - self.width[axis])
+            hi[axis] = lo[axis] + self.width[axis]
+        grid.cover(lo, hi)
+        self.reach[0], self.reach[1], self.reach[2] = grid.x.reach, grid.y.reach, grid.z.reach
+        self.kept = np.empty((2 * grid.z.reach + 1, 2 * grid.y.reach + 1, 2 * grid.x.reach + 1))
+        empty_cps = grid.empty_cps(grid.mean_background())
+        peak_cps = grid.signal_cps * min(1.0, grid.headroom / grid.lit_spots())
+        peak_cps *= 1 - dim_part * (1 - grid.dim_share)
+        for k in range(-grid.z.reach, grid.z.reach + 1):
+            for j in range(-grid.y.reach, grid.y.reach + 1):
+                for i in range(-grid.x.reach, grid.x.reach + 1):
+                    cps = peak_cps * grid.z.gain(k) * grid.y.gain(j) * grid.x.gain(i)
+                    self.kept[k + grid.z.reach, j + grid.y.reach, i + grid.x.reach] = exp(
+                        self.gate_s * (empty_cps * log(1 + cps / empty_cps) - cps)
+                    )
+        self.peak_nats = -log(self.kept[grid.z.reach, grid.y.reach, grid.x.reach] + 1e-30) + 1e-12
+
+    cdef inline bint full(self) noexcept nogil:
+        return self.length == MAX_EXPOSURES or (self.length and self.elapsed_s > self.longest_s)
+
+    cdef inline bint enough(self, double patience) noexcept nogil:
+        """Going on would delay what this block may have found by more than a new block costs."""
+        cdef double share = self.taken / self.total
+        return self.length > 0 and (
+            self.full()
+            or share * self.elapsed_s > patience * P[3] * self.latency_s
+            or 1 - share < exp(-self.depth_nats)
+        )
+
+    cdef inline void near(self, const Py_ssize_t *cell, Cell *first, Cell *end) noexcept nogil:
+        """The cells that a window on `cell` lights."""
+        cdef Py_ssize_t axis
+        for axis in range(3):
+            first.at[axis] = max(cell[axis] - self.reach[axis], 0)
+            end.at[axis] = min(cell[axis] + self.reach[axis] + 1, self.cells[axis])
+
+    cdef void expose(self, const double *position, double gates) noexcept nogil:
+        cdef Py_ssize_t node[3]
+        cdef Cell first, end
+        cdef Py_ssize_t axis, k, j, i, run
+        cdef double lost, run_lost
+        cdef double *weight
+        cdef const double *kept
+        if self.full():
+            return
+        for axis in range(3):
+            self.at[axis] = position[axis]
+            node[axis] = <Py_ssize_t>(position[axis] + 0.5)
+            if axis < self.grid.dims:
+                self.centres[self.length, axis] = (
+                    self.origin[axis] + (position[axis] + 0.5) * self.pitch[axis]
+                )
+        self.gates_s[self.length] = gates * self.gate_s
+        self.length += 1
+        self.elapsed_s += gates * self.gate_s
+        self.near(node, &first, &end)
+        for k in range(first.at[2], end.at[2]):
+            for j in range(first.at[1], end.at[1]):
+                weight = &self.grid._weight[k, j, 0]
+                kept = &self.kept[k - node[2] + self.reach[2], j - node[1] + self.reach[1], 0]
+                self.grid.mark(k, j, first.at[0], end.at[0] - 1)
+                for run in range(first.at[0] // RUN, (end.at[0] - 1) // RUN + 1):
+                    run_lost = 0
+                    for i in range(max(first.at[0], run * RUN), min(end.at[0], (run + 1) * RUN)):
+                        lost = kept[i - node[0] + self.reach[0]]
+                        lost = weight[i] * (1 - (lost if gates == 1 else pow(lost, gates)))
+                        weight[i] -= lost
+                        run_lost += lost
+                    self.grid.run_sums[
+                        (k * self.cells[1] + j) * self.grid.runs_per_row + run, 0
+                    ] -= run_lost
+                    self.taken += run_lost
+
+    cdef inline void place(self, const Py_ssize_t *cell, double *position) noexcept nogil:
+        """The nearest position to a cell at which the window stays inside the grid."""
+        cdef Py_ssize_t axis
+        for axis in range(3):
+            position[axis] = max(
+                min(cell[axis], self.cells[axis] - 1 - self.margin[axis]), self.margin[axis]
+            )
+
+    cdef inline double free_steps(self, const double *to) noexcept nogil:
+        cdef double steps = 1
+        cdef Py_ssize_t axis
+        for axis in range(3):
+            steps = max(steps, fabs(to[axis] - self.at[axis]) / (self.free_cells[axis] + 1e-12))
+        return ceil(steps - 1e-10)
+
+    cdef inline double jump_s(self, const double *to) noexcept nogil:
+        cdef double distance = 0
+        cdef Py_ssize_t axis
+        for axis in range(3):
+            distance = max(distance, fabs(to[axis] - self.at[axis]) * self.pitch[axis])
+        return self.move_s + distance / self.speed
+
+    cdef void visit(self, const double *to, double gates, bint in_line) noexcept nogil:
+        """Expose a place. Free steps, which count photons on the way, often beat a jump to it."""
+        cdef double step[3]
+        cdef double steps = self.free_steps(to) if self.started else 1
+        cdef Py_ssize_t axis
+        self.started = True
+        if not (in_line and self.glides and steps < MAX_EXPOSURES):
+            self.elapsed_s += self.turn_s
+            if steps > 1 and (
+                self.turn_s > 0 or (steps - 1) * self.gate_s > P[5] * self.jump_s(to)
+            ):
+                self.elapsed_s += self.jump_s(to)
+                steps = 1
+        while steps > 1 and not self.full():
+            for axis in range(3):
+                step[axis] = self.at[axis] + (to[axis] - self.at[axis]) / steps
+                if not self.wide:
+                    step[axis] = floor(step[axis] + 0.5)
+            self.expose(step, 1)
+            steps -= 1
+        self.expose(to, gates)
+
+    cdef Py_ssize_t list_stops(self, double threshold) noexcept nogil:
+        """The heaviest cell of each run that has one above `threshold`; -1 if they are too many."""
+        cdef Py_ssize_t count = 0, row, run, i, k, j
+        cdef Py_ssize_t runs = self.grid.runs_per_row
+        for row in range(self.grid.rows):
+            if self.grid.row_sums[row, 3] <= threshold:
+                continue
+            k, j = row // self.cells[1], row % self.cells[1]
+            for run in range(runs):
+                if self.grid.run_sums[row * runs + run, 3] <= threshold:
+                    continue
+                if count == MAX_STOPS:
+                    return -1
+                i = run * RUN
+                while self.grid._weight[k, j, i] < self.grid.run_sums[row * runs + run, 3]:
+                    i += 1
+                self.stops[count].at[0], self.stops[count].at[1], self.stops[count].at[2] = i, j, k
+                count += 1
+        return count
+
+    cdef void tour(self) noexcept nogil:
+        """Go from each promising cell to the nearest other that repays the trip."""
+        cdef double threshold = P[0] * self.level + 1e-300, weight, trip_s, best_s
+        cdef double to[3]
+        cdef Py_ssize_t count = self.list_stops(threshold), index, best
+        cdef Py_ssize_t *cell
+        while count < 0:
+            threshold *= 1.5
+            count = self.list_stops(threshold)
+        while not self.full():
+            best, best_s, index = -1, 1e300, 0
+            while index < count:
+                cell = self.stops[index].at
+                weight = self.grid._weight[cell[2], cell[1], cell[0]]
+                if weight <= threshold:
+                    count -= 1
+                    self.stops[index] = self.stops[count]
+                    continue
+                self.place(cell, to)
+                trip_s = self.jump_s(to) + self.turn_s
+                if self.turn_s == 0:
+                    trip_s = min(trip_s, self.free_steps(to) * self.gate_s)
+                if trip_s < best_s and (
+                    P[2] * trip_s * self.peak_nats < (weight / self.level - 1) * self.gate_s
+                ):
+                    best, best_s = index, trip_s
+                index += 1
+            if best < 0:
+                return
+            self.dwell(self.stops[best].at, P[4] * self.level)
+            count -= 1
+            self.stops[best] = self.stops[count]
+
+    cdef double heaviest_near(self, const Py_ssize_t *centre, Py_ssize_t *found) noexcept nogil:
+        cdef double most = -1
+        cdef Cell first, end
+        cdef Py_ssize_t k, j, i
+        self.near(centre, &first, &end)
+        for k in range(first.at[2], end.at[2]):
+            for j in range(first.at[1], end.at[1]):
+                for i in range(first.at[0], end.at[0]):
+                    if self.grid._weight[k, j, i] > most:
+                        most, found[0], found[1], found[2] = self.grid._weight[k, j, i], i, j, k
+        return most
+
+    cdef void aim(self, const Py_ssize_t *cell, double *position) noexcept nogil:
+        """Where to expose a cell: a wide window also covers as much of its surroundings as it can."""
+        cdef Cell first, end, middle
+        cdef double moments[3]
+        cdef double mass = 1e-300, weight
+        cdef Py_ssize_t k, j, i, axis
+        self.near(cell, &first, &end)
+        moments[0] = moments[1] = moments[2] = 0
+        for k in range(first.at[2], end.at[2] if self.wide else 0):
+            for j in range(first.at[1], end.at[1]):
+                for i in range(first.at[0], end.at[0]):
+                    weight = self.grid._weight[k, j, i]
+                    mass += weight
+                    moments[0] += weight * (i - cell[0])
+                    moments[1] += weight * (j - cell[1])
+        for axis in range(3):
+            weight = floor(self.margin[axis])
+            middle.at[axis] = cell[axis] + <Py_ssize_t>max(
+                min(floor(moments[axis] / mass + 0.5), weight), -weight
+            )
+        self.place(middle.at, position)
+
+    cdef void dwell(self, const Py_ssize_t *centre, double level) noexcept nogil:
+        """Expose round a cell until background alone would have brought it down to `level`."""
+        cdef Py_ssize_t cell[3]
+        cdef double to[3]
+        cdef double weight = self.heaviest_near(centre, cell), nats, gates
+        cdef double *target
+        # Where moving is dear, each stay is long.
+        cdef bint stays = self.turn_s > 0 or not self.glides
+        level = max(level, weight * exp(-self.depth_nats))
+        while weight > level and not self.full():
+            target = &self.grid._weight[cell[2], cell[1], cell[0]]
+            nats = log(weight / level)
+            if not stays:
+                nats = min(nats, P[6] * (2 if self.wide else 1))
+            gates = max(floor(min(nats / self.peak_nats, self.longest_s / self.gate_s) + 0.5), 1)
+            self.aim(cell, to)
+            self.visit(to, gates, False)
+            # A window held inside the grid lights its edge cells less than was tabulated.
+            target[0] = min(target[0], weight * exp(-0.5 * gates * self.peak_nats))
+            self.grid.mark(cell[2], cell[1], cell[0], cell[0])
+            level *= 1.3 if stays else 1
+            weight = self.heaviest_near(centre, cell)
+
+    cdef void next_pass(self) noexcept nogil:
+        cdef Py_ssize_t axis
+        cdef double share
+        self.passes += 1
+        for axis in range(3):
+            if self.stride[axis] <= 3 or axis == 2:
+                # Too few offsets to halve, so each pass takes the next, and every pair comes up.
+                share = self.passes
+                if axis != 1:
+                    share += self.passes // self.stride[1] // (self.stride[0] if axis else 1)
+                self.offset[axis] = (<Py_ssize_t>share + self.stride[axis] // 2) % self.stride[axis]
+            else:
+                share = radical_inverse(self.passes) + 0.5
+                if axis == 0:
+                    share += radical_inverse(self.passes >> 1)
+                self.offset[axis] = <Py_ssize_t>(share * self.stride[axis]) % self.stride[axis]
+        self.line_y, self.line_z, self.direction = self.offset[1], self.offset[2], 0
+
+    cdef void sweep(self) noexcept nogil:
+        """Go on along the lines of this pass, leaving out runs that are well below the level."""
+        cdef Py_ssize_t length_before = self.length, idle_passes = 0
+        cdef double left_before = self.total
+        while not self.enough(1) and self.sweep_line():
+            self.direction = 0
+            self.line_y += self.stride[1]
+            if self.line_y >= self.cells[1]:
+                self.line_y, self.line_z = self.offset[1], self.line_z + self.stride[2]
+            if self.line_z >= self.cells[2]:
+                self.next_pass()
+                idle_passes = idle_passes + 1 if self.length == length_before else 0
+                self.level *= 0.7 if idle_passes > 1 else (self.total - self.taken) / left_before
+                length_before, left_before = self.length, self.total - self.taken
+                if idle_passes > 200 or not left_before > 0:
+                    self.level = -1
+
+    cdef bint sweep_line(self) noexcept nogil:
+        """Sweep the present line from its nearer end. False if the block ends part way."""
+        cdef Py_ssize_t cell[3]
+        cdef double to[3]
+        cdef Py_ssize_t runs = self.grid.runs_per_row, first = 0, last = runs - 1, size, i
+        cdef Py_ssize_t row = self.line_z * self.cells[1] + self.line_y
+        cdef double least = P[1] * self.level
+        cdef bint in_line = False
+        if self.grid.row_sums[row, 3] < least:
+            return True
+        if self.direction == 0:
+            while first < last and not self.worth_sweeping(row, first, least):
+                first += 1
+            while last > first and not self.worth_sweeping(row, last, least):
+                last -= 1
+            size = first * RUN + min((last + 1) * RUN, self.cells[0])
+            self.direction, self.run = (1, first) if 2 * self.at[0] < size else (-1, last)
+        cell[1], cell[2] = self.line_y, self.line_z
+        while 0 <= self.run < runs:
+            if not (
+                self.worth_sweeping(row, self.run, least)
+                # Real mirrors take longer to skip a run than to sweep it.
+                or in_line and self.turn_s > 0 and self.more_ahead(row, least)
+            ):
+                in_line = False
+            elif self.enough(1.5):
+                return False
+            else:
+                size = min(RUN, self.cells[0] - self.run * RUN)
+                for i in range(size):
+                    cell[0] = self.run * RUN + (i if self.direction > 0 else size - 1 - i)
+                    if cell[0] % self.stride[0] == self.offset[0]:
+                        self.place(cell, to)
+                        self.visit(to, 1, in_line)
+                        in_line = True
+            self.run += self.direction
+        return True
+
+    cdef bint more_ahead(self, Py_ssize_t row, double least) noexcept nogil:
+        cdef Py_ssize_t run = self.run
+        cdef double sweep_s = 0
+        while 0 <= run < self.grid.runs_per_row and sweep_s < self.turn_s + self.move_s:
+            if self.worth_sweeping(row, run, least):
+                return True
+            run += self.direction
+            sweep_s += self.gate_s * RUN / self.stride[0]
+        return False
+
+    cdef inline bint worth_sweeping(
+        self, Py_ssize_t row, Py_ssize_t run, double least
+    ) noexcept nogil:
+        cdef Py_ssize_t size = min(RUN, self.cells[0] - run * RUN)
+        return self.grid.run_sums[row * self.grid.runs_per_row + run, 0] >= least * size

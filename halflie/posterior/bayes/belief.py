@@ -1,0 +1,168 @@
+"""The screens and the look together: one posterior over the field, and over an empty one."""
+
+import numpy as np
+
+from ...block import Block, Box, Counts, Floats
+from ...rig import Rig
+from . import picture
+from .grid import WIDTH_DECIMALS, Width, field_grid, width_of, zoomed_width
+from .look import Finding, Look, Verdict
+from .prior import Prior, cell_shares
+from .screen import DIM_ODDS, Screen
+
+# A candidate that showed nothing may have been dark, so it keeps these odds against the rest.
+_DARK_ODDS = 0.02
+_RULED_OUT_SIGMAS = 2.0
+_LOOK_REACH_SIGMAS = 8.0
+
+
+class BayesPosterior:
+    """Reads from each exposure which screen or look it belongs to, so records can rebuild it.
+
+    A look's points lie on the corners of `lattice`; any other exposure belongs to the screen of
+    its width. `screens` runs from the whole field to the finest zoom.
+    """
+
+    def __init__(self, rig: Rig, prior: Prior | None = None) -> None:
+        self.rig = rig
+        self.lattice = field_grid(rig, (0.0,) * rig.dims)
+        self.screens: list[Screen] = []
+        self.look: Look | None = None
+        # Spots that were measured and passed over, and places that shine but hold no emitter.
+        self.dim_spots: list[Finding] = []
+        self.rejections = 0
+        self._prior = prior
+        self._ruled_out: list[Box] = []
+        self._sources = np.empty((0, 1 + rig.dims))
+
+    def update(self, block: Block, counts: Counts) -> None:
+        if not len(block):
+            return
+        corners = (block.lo - self.lattice.box.lo) / self.lattice.pitch
+        widths = (block.hi - block.lo).round(WIDTH_DECIMALS)
+        in_look = ((np.abs(corners - corners.round()) < 1e-6) & (widths == 0)).all(axis=1)
+        changes = (in_look[1:] != in_look[:-1]) | (widths[1:] != widths[:-1]).any(axis=1)
+        starts = [0, *(np.flatnonzero(changes) + 1).tolist()]
+        for start, end in zip(starts, [*starts[1:], len(block)], strict=True):
+            if not in_look[start]:
+                self.screen_for(width_of(block.lo[start], block.hi[start]))
+            self.take(block[start:end], counts[start:end], in_look=bool(in_look[start]))
+
+    def take(self, block: Block, counts: Counts, *, in_look: bool) -> None:
+        """Take in exposures that are known to belong to the look, or else to the finest screen."""
+        if in_look:
+            self.look = self.look or self._new_look(block.lo[0])
+            self.look.update(block, counts)
+        else:
+            photons = np.ascontiguousarray(counts, np.int64)
+            self.screens[-1].evidence.update(block.lo, block.hi, block.gate_s, photons)
+
+    def screen_for(self, width: Width) -> Screen:
+        """End any look, and zoom in, zoom out or start afresh to reach the screen of `width`."""
+        self.end_look()
+        screens = self.screens
+        if any(screen.width == width for screen in screens):
+            while screens[-1].width != width:
+                finer = screens.pop()
+                screens[-1].absorb(finer)
+        elif screens and width == zoomed_width(self.rig, screens[-1].width):
+            screens.append(screens[-1].zoomed(width, self.rest_of(screens[-1])))
+        else:
+            screens[:] = [self._new_screen(width)]
+        return screens[-1]
+
+    def _new_screen(self, width: Width) -> Screen:
+        grid = field_grid(self.rig, width)
+        shares = cell_shares(self._prior, grid)
+        screen = Screen(self.rig, grid, width, shares, self.background_cps)
+        screen.evidence.sources = self._sources
+        for box in self._ruled_out:
+            screen.rule_out(box)
+        if self.dim_spots:
+            screen.expect_only_stated()
+        return screen
+
+    @property
+    def background_cps(self) -> float:
+        return self.screens[0].evidence.background_cps if self.screens else self.rig.background_cps
+
+    def _new_look(self, first_point: Floats) -> Look:
+        rig = self.rig
+        near = Box(first_point, first_point).grown(_LOOK_REACH_SIGMAS * rig.sigma, rig.field)
+        seen_before = any(near.holds(spot.position) for spot in self.dim_spots)
+        # The odds are against an empty field or an emitter elsewhere, which may both be bright.
+        odds = self.screens[-1].weight_in(near) / 2 if self.screens and not seen_before else 1.0
+        wary = (
+            self.rejections > 0
+            or len(self.dim_spots) > seen_before
+            or (bool(self.screens) and self.screens[0].is_uneven())
+            or self.background_cps > 2 * rig.background_cps + 0.05 * rig.signal_cps
+        )
+        return Look(rig, self.lattice, odds, self.background_cps + rig.dark_cps, wary)
+
+    def end_look(self) -> None:
+        """Hand what the look found back to the screens."""
+        if self.look is None:
+            return
+        rig, finding, (lit, lit_s) = self.rig, self.look.finding(), self.look.lit
+        self.look = None
+        passed_over = finding.verdict in (Verdict.DIM, Verdict.NO_EMITTER)
+        core = Box(finding.position, finding.position).grown(
+            _RULED_OUT_SIGMAS * rig.sigma, rig.field
+        )
+        if passed_over:
+            self._ruled_out.append(core)
+            if finding.rate_cps:
+                self._sources = np.vstack([self._sources, [finding.rate_cps, *finding.position]])
+            if finding.verdict is Verdict.DIM:
+                self.dim_spots.append(finding)
+            else:
+                self.rejections += 1
+        for screen in self.screens:
+            screen.evidence.sources = self._sources
+            if passed_over:
+                screen.rule_out(core)
+            if self.dim_spots:
+                screen.expect_only_stated()
+            screen.limit(
+                lit.grown(np.array(screen.width) if passed_over else 0, rig.field),
+                _DARK_ODDS,
+                self.rest_of(screen),
+            )
+            if not any(screen.width):
+                empty_cps = max(finding.background_cps - rig.dark_cps, 0)
+                screen.note_background(finding.position, empty_cps, lit_s)
+
+    def rest_of(self, screen: Screen) -> float:
+        """The weight that lies outside one of the screens."""
+        outer = self.screens[: self.screens.index(screen) + 1]
+        return sum(
+            max(coarse.total - coarse.weight_in(fine.grid.box), 0.0)
+            for coarse, fine in zip(outer, outer[1:], strict=False)
+        )
+
+    def _layers(self) -> list[picture.Layer]:
+        screens = self.screens or [self._first_screen()]
+        return picture.layers(screens, self.look.finding() if self.look else None)
+
+    def _first_screen(self) -> Screen:
+        """The prior alone, on cells coarse enough for any field."""
+        return self._new_screen((float(self.rig.field.width.max()) / 32,) * self.rig.dims)
+
+    def bits(self) -> float:
+        return picture.bits(self._layers(), self.rig.field)
+
+    def absent_probability(self) -> float:
+        if not self.screens and not self.look:
+            return 0.5
+        worth = self.screens[0].evidence.dim_worth if self.screens else DIM_ODDS
+        ratio = (self.rest_of(self.screens[-1]) + self.screens[-1].total) if self.screens else 1
+        seen = [*self.dim_spots, *([self.look.finding()] if self.look else [])]
+        real = max((finding.real for finding in seen), default=0.0)
+        return (1 - real) / (1 + ratio / (1 + worth))
+
+    def focus(self) -> Box:
+        return picture.focus(self._layers(), self.rig.field)
+
+    def density(self, box: Box, shape: tuple[int, ...]) -> Floats:
+        return picture.density(self._layers(), box, shape)

@@ -1,0 +1,106 @@
+"""The posterior of one spot of unknown brightness and width, on an unknown background."""
+
+import math
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from ... import _glance
+from ...block import Box, Floats
+from ...rig import Rig
+
+# The priors' standard deviations, of the logarithms of the background, the rate and the width.
+_LOG_SDS = (1.0, 0.8, 0.25)
+_DRAWS = 384
+# Draws are normal with one of these widths, so that they reach the posterior's long tails.
+_DRAW_WIDTHS = (1.0, 1.3, 2.2)
+_PRIMES = (2, 3, 5, 7, 11, 13)
+
+
+@dataclass(frozen=True, eq=False)
+class Glance:
+    """Weighted samples of the posterior, whose `weights` add up to 1.
+
+    `log_ratio` is the log of the odds that the counts give a spot over an even glow. `outside` is
+    the chance that the spot lies beyond the field; the samples are given that it does not.
+    `stretch` and `unevenness` are chi-squares, of 2 and of up to 8 degrees of freedom.
+    """
+
+    weights: Floats
+    positions: Floats
+    rates_cps: Floats
+    widths: Floats
+    backgrounds_cps: Floats
+    log_ratio: float
+    outside: float
+    stretch: float
+    unevenness: float
+
+    def chance(self, holds: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> float:
+        return float(self.weights @ holds)
+
+    def inside(self, box: Box) -> float:
+        return self.chance(((box.lo <= self.positions) & (self.positions <= box.hi)).all(axis=1))
+
+
+def take_glance(
+    rig: Rig, points: Floats, gate_s: Floats, counts: Floats, empty_cps: float
+) -> Glance:
+    """The spot among `points`, where the count rate without it is thought to be `empty_cps`."""
+    at = points / rig.sigma
+    total_s = float(gate_s.sum())
+    middle = gate_s @ at / total_s
+    spread = np.sqrt(gate_s @ (at - middle) ** 2 / total_s + 1)
+    mean = np.array([math.log(empty_cps), math.log(rig.signal_cps), 0, *middle])
+    draws, log_density = _draws(len(mean))
+    values, logs, stretch, unevenness = _glance.sample(
+        at, gate_s, counts, mean, np.array([*_LOG_SDS, *spread]), draws
+    )
+    logs = np.nan_to_num(logs - log_density, nan=-np.inf, neginf=-np.inf)
+    highest = float(logs.max())
+    weights = np.exp(logs - highest)
+    anywhere = float(weights.sum())
+    positions = values[:, 3:] * rig.sigma
+    kept = weights * ((rig.field.lo <= positions) & (positions <= rig.field.hi)).all(axis=1)
+    within = float(kept.sum())
+    backgrounds_cps, rates_cps, widths = np.exp(np.minimum(values[:, :3], 100)).T
+    log_even = _log_even_glow(total_s, float(counts.sum()), mean[0])
+    return Glance(
+        kept / within if within > 1e-9 else weights / anywhere,
+        positions,
+        rates_cps,
+        widths,
+        backgrounds_cps,
+        highest + math.log(anywhere / len(logs)) - log_even,
+        1 - within / anywhere,
+        stretch,
+        unevenness,
+    )
+
+
+def _log_even_glow(total_s: float, photons: float, log_expected_cps: float) -> float:
+    """The log likelihood of one rate everywhere, averaged over its prior by Laplace's method."""
+    stiffness = _LOG_SDS[0] ** -2
+    log_cps = max(log_expected_cps, math.log((photons + 1e-9) / total_s))
+    for _ in range(30):
+        mean = math.exp(log_cps) * total_s
+        step = (photons - mean - stiffness * (log_cps - log_expected_cps)) / (mean + stiffness)
+        log_cps += step
+        if abs(step) < 1e-6:
+            break
+    strain = stiffness * (log_cps - log_expected_cps) ** 2
+    return photons * log_cps - mean - (strain + math.log1p(mean / stiffness)) / 2
+
+
+@cache
+def _draws(size: int) -> tuple[Floats, Floats]:
+    """Evenly spread draws and their log density. They are fixed, so a search can be repeated."""
+    turns = (np.arange(1, _DRAWS // 2 + 1)[:, np.newaxis] * np.sqrt(_PRIMES)) % 1
+    radii, angles = np.sqrt(-2 * np.log(turns[:, :3])), 2 * np.pi * turns[:, 3:]
+    normal = np.hstack([radii * np.cos(angles), radii * np.sin(angles)])[:, :size]
+    widths = np.array(_DRAW_WIDTHS)
+    half = normal * np.resize(widths, len(normal))[:, np.newaxis]
+    draws = np.vstack([half, -half])
+    radius2 = (draws**2).sum(axis=1, keepdims=True)
+    return draws, np.log((np.exp(-radius2 / (2 * widths**2)) / widths**size).mean(axis=1))

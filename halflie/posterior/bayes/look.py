@@ -1,0 +1,218 @@
+"""A close look at one candidate with the bare spot, and the verdict on it."""
+
+import math
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+import numpy as np
+
+from ...block import Block, Box, Counts, Floats
+from ...rig import Rig
+from ...tally import WindowTally
+from .glance import Glance, take_glance
+from .grid import Grid
+
+# A spot below the first share of the stated signal is an answer only if the field has no
+# brighter one. One below the second is not what is sought.
+BRIGHT_SHARE = 0.45
+FAINTEST_SHARE = 0.15
+
+_INSPECTION_PHOTONS = 150.0
+# After this many times as much light, a verdict on the kind of spot is no longer put off.
+_PATIENCE = 6.0
+_DISMISSED_NATS = -2.0
+_SEEN_NATS = 4.0
+_UNDECIDED_PHOTONS = 100.0
+# A round spot on an even background passes each of these about 199 times in 200.
+_MOST_STRETCH = 10.6
+_MOST_UNEVENNESS = 22.0
+_WIDEST = 1.55
+_CLEAR_SIGNIFICANCE = 8.0
+_FARTHEST_SIGMAS = 5.0
+
+
+class Verdict(Enum):
+    UNSURE = auto()
+    # It may be glow or a cluster, and only a deep look at its surroundings can tell.
+    INSPECT = auto()
+    NOTHING = auto()
+    NO_EMITTER = auto()
+    DIM = auto()
+    BRIGHT = auto()
+
+
+@dataclass(frozen=True, eq=False)
+class Finding:
+    """`real` is the chance that a spot is there, and `inside` that `box` then holds it."""
+
+    verdict: Verdict
+    position: Floats
+    uncertainty: Floats
+    box: Box
+    real: float
+    inside: float
+    rate_cps: float
+    background_cps: float
+
+    @property
+    def confidence(self) -> float:
+        return self.real * self.inside
+
+
+def inspection_photons(rig: Rig, empty_cps: float) -> float:
+    """How many photons of the stated signal it takes to judge a spot's shape."""
+    return _INSPECTION_PHOTONS * (1 + 3 * empty_cps / rig.signal_cps)
+
+
+def points_a_spot(rig: Rig, lattice: Grid) -> float:
+    """The light on an emitter, in gates, when each corner of the lattice has one gate."""
+    return float(np.prod(math.sqrt(2 * math.pi) * rig.sigma / lattice.pitch))
+
+
+class Look:
+    """The exposures of one candidate, which lie on the corners of `lattice`.
+
+    Only they place the emitter. A screen's exposures are uneven in space and spread in time, so
+    an emitter that blinked or drifted would bias them.
+    """
+
+    def __init__(self, rig: Rig, lattice: Grid, odds: float, empty_cps: float, wary: bool) -> None:
+        """`odds` are those on an emitter beforehand. A `wary` look inspects whatever it sees."""
+        self._rig, self._lattice, self._wary = rig, lattice, wary
+        self._log_odds = math.log(min(max(odds, 1e-6), 1.0))
+        self.empty_cps = max(empty_cps, 1e-3 * rig.signal_cps)
+        self._tally = WindowTally(rig.dims)
+        self._finding: Finding | None = None
+
+    def update(self, block: Block, counts: Counts) -> None:
+        self._tally.add(block, counts.astype(np.float64))
+        self._finding = None
+
+    @property
+    def lit(self) -> tuple[Box, float]:
+        """The box round the exposures, and their total time."""
+        block, _ = self._tally.merged()
+        return Box(block.lo.min(axis=0), block.lo.max(axis=0)), float(block.gate_s.sum())
+
+    def finding(self) -> Finding:
+        if self._finding is None:
+            self._finding = self._judge(*self._tally.merged())
+        return self._finding
+
+    def _judge(self, block: Block, counts: Floats) -> Finding:
+        rig = self._rig
+        glance = take_glance(rig, block.lo, block.gate_s, counts, self.empty_cps)
+        position = np.clip(glance.weights @ glance.positions, *rig.field)
+        box = rig.answer_box(position)
+        finding = Finding(
+            Verdict.UNSURE,
+            position,
+            np.sqrt(glance.weights @ (glance.positions - position) ** 2) + 1e-6 * rig.sigma,
+            box,
+            1 / (1 + math.exp(min(-self._log_odds - glance.log_ratio, 700))),
+            # The samples cannot resolve a smaller doubt than this.
+            min(glance.inside(box), 1 - (1 - rig.confidence) / 20),
+            float(glance.weights @ glance.rates_cps),
+            float(glance.weights @ glance.backgrounds_cps),
+        )
+        total_s = float(block.gate_s.sum())
+        if glance.log_ratio < _DISMISSED_NATS:
+            mean_cps = float(counts.sum()) / total_s
+            finding = replace(finding, position=block.gate_s @ block.lo / total_s, rate_cps=0.0)
+            return self._dismissed(replace(finding, background_cps=mean_cps), total_s)
+        offsets2 = (((block.lo - position) / rig.sigma) ** 2).sum(axis=1)
+        photons = rig.signal_cps * float(block.gate_s @ np.exp(-offsets2 / 2))
+        needed = inspection_photons(rig, self.empty_cps)
+        tired = photons > _PATIENCE * needed
+        if glance.log_ratio < _SEEN_NATS:
+            lost = photons > needed or offsets2.min() > _FARTHEST_SIGMAS**2
+            return self._dismissed(finding, total_s) if lost else finding
+        if glance.outside > 0.9999 or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
+            return replace(finding, verdict=Verdict.NO_EMITTER)
+        if not (self._wary or self._is_odd(glance)):
+            return replace(finding, verdict=self._kind(finding, glance, photons))
+        around_s = block.gate_s[offsets2 < _FARTHEST_SIGMAS**2]
+        depth = float(np.median(around_s)) if len(around_s) else 0.0
+        if depth * rig.signal_cps * points_a_spot(rig, self._lattice) < 0.8 * needed and not tired:
+            return replace(finding, verdict=Verdict.INSPECT)
+        return self._inspected(finding, block, counts, tired)
+
+    @property
+    def _faintest_cps(self) -> float:
+        return FAINTEST_SHARE * self._rig.signal_cps
+
+    def _dismissed(self, finding: Finding, total_s: float) -> Finding:
+        """No spot shows. Glow explains the candidate for good; a dark emitter may come back."""
+        excess = (finding.background_cps - self.empty_cps) * total_s
+        glows = excess > max(self._faintest_cps * total_s, 4 * math.sqrt(self.empty_cps * total_s))
+        return replace(finding, verdict=Verdict.NO_EMITTER if glows else Verdict.NOTHING)
+
+    def _is_odd(self, glance: Glance) -> bool:
+        glow_cps = 2 * self.empty_cps + 0.05 * self._rig.signal_cps
+        return (
+            glance.stretch > _MOST_STRETCH
+            or glance.unevenness > _MOST_UNEVENNESS
+            or glance.chance(glance.widths > _WIDEST) > 0.5
+            or glance.chance(glance.backgrounds_cps > glow_cps) > 0.8
+        )
+
+    def _kind(self, finding: Finding, glance: Glance, photons: float) -> Verdict:
+        if finding.confidence < self._rig.confidence:
+            return Verdict.UNSURE
+        bright = glance.chance(glance.rates_cps > BRIGHT_SHARE * self._rig.signal_cps)
+        if 0.02 < bright < 0.85 and photons < _UNDECIDED_PHOTONS:
+            return Verdict.UNSURE
+        return self._by_rate(finding.rate_cps)
+
+    def _by_rate(self, rate_cps: float) -> Verdict:
+        if rate_cps < self._faintest_cps:
+            return Verdict.NO_EMITTER
+        return Verdict.BRIGHT if rate_cps > BRIGHT_SHARE * self._rig.signal_cps else Verdict.DIM
+
+    def _inspected(self, glanced: Finding, block: Block, counts: Floats, tired: bool) -> Finding:
+        # Deferred, because it needs SciPy and a clean specimen never gets here.
+        from ...spots import Shape, fit_spot
+
+        rig = self._rig
+        fit = fit_spot(
+            block.lo,
+            block.gate_s,
+            counts,
+            sigma=rig.sigma,
+            start=glanced.position,
+            within=rig.field,
+        )
+        if fit.shape is Shape.CLUSTER:
+            fit = next(member for member in fit.members if member.shape is Shape.SPOT)
+        if fit.shape is not Shape.SPOT:
+            sure = tired or fit.significance > _CLEAR_SIGNIFICANCE
+            verdict = Verdict.NO_EMITTER if sure else Verdict.INSPECT
+            return replace(glanced, verdict=verdict, rate_cps=0.0, real=0.0)
+        box = rig.answer_box(fit.position)
+        finding = Finding(
+            self._by_rate(fit.rate_cps),
+            fit.position,
+            fit.uncertainty,
+            box,
+            glanced.real,
+            _normal_inside(rig, box, fit.position, fit.uncertainty),
+            fit.rate_cps,
+            fit.background_cps,
+        )
+        close_call = abs(fit.rate_cps - BRIGHT_SHARE * rig.signal_cps) < 2.5 * fit.rate_error_cps
+        sought = finding.verdict is not Verdict.NO_EMITTER
+        if (close_call and not tired) or (sought and finding.confidence < rig.confidence):
+            hopeless = tired and finding.verdict is Verdict.DIM and fit.misfit > 2
+            return replace(finding, verdict=Verdict.NO_EMITTER if hopeless else Verdict.INSPECT)
+        return finding
+
+
+def _normal_inside(rig: Rig, box: Box, position: Floats, uncertainty: Floats) -> float:
+    """The share of a normal error's mass in the field that lies in `box`."""
+    # A fit's errors are themselves uncertain, which lengthens the tails.
+    scale = 1 / (1.15 * math.sqrt(2) * uncertainty)
+    inside = 1.0
+    for edges in ((np.array([*box, *rig.field]) - position) * scale).T.tolist():
+        lo, hi, field_lo, field_hi = map(math.erf, edges)
+        inside *= (hi - lo) / (field_hi - field_lo + 1e-300)
+    return min(inside, 1 - (1 - rig.confidence) / 20)

@@ -1,0 +1,113 @@
+"""The blocks of a look: even light over a candidate, and some on its surroundings."""
+
+import math
+
+import numpy as np
+
+from ...block import MAX_BLOCK_S, Block, Box, Floats
+from ...painting import serpentine
+from ...posterior.bayes.grid import Grid, Width, zoomed_width
+from ...posterior.bayes.look import points_a_spot
+from ...rig import Rig
+from ..base import Cost
+
+# What a change of direction costs real mirrors, beyond the rig's model of a move.
+_TURN_S = 0.5e-3
+_CORE_SIGMAS = 2.9
+_RIM_SIGMAS = 4.6
+_RIM_SHARE = 0.2
+_INSPECTED_SIGMAS = (5.4, 5.4, 2.4)
+# The more passes share the light, the less a blink favours one side of the spot.
+_MOST_PASSES = 16
+_DETECTION_PHOTONS = 14.0
+
+
+def turn_s(rig: Rig) -> float:
+    return 0.0 if rig.instrument == "simulator" else _TURN_S
+
+
+def needed_photons(rig: Rig, empty_cps: float) -> float:
+    """About how many photons of the stated signal place an emitter in the rig's box."""
+    doubt = (1 - rig.confidence) / rig.dims
+    # The square of the normal quantile of that doubt.
+    sds2 = max(-2 * math.log(doubt) - math.log(1 - math.pi * math.log(doubt)), 0.5)
+    placing = sds2 * (2 * float(rig.sigma.max()) / rig.precision) ** 2
+    return max(1.4 * placing, _DETECTION_PHOTONS) * (1 + 6 * empty_cps / rig.signal_cps)
+
+
+def _photon_s(rig: Rig, reach_sigmas: float) -> float:
+    """The time for which a round of this reach runs for each photon that it expects."""
+    return (reach_sigmas / 1.4) ** rig.dims / rig.signal_cps
+
+
+def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
+    """The size of round that balances the latency of another against light that is not needed."""
+    needed = needed_photons(rig, empty_cps)
+    photon_s = 1.3 * _photon_s(rig, _CORE_SIGMAS) + dose_weight / rig.signal_cps
+    latency_s = rig.block_s + 8 * turn_s(rig)
+    return min(max(math.sqrt(2 * needed * latency_s / photon_s), needed / 8), 2.5 * needed)
+
+
+def look_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
+    """The mean cost of the look that follows a first screen of `width`."""
+    while finer := zoomed_width(rig, width):
+        width = finer
+    empty_cps = rig.background_cps + rig.dark_cps
+    each = round_photons(rig, empty_cps, dose_weight)
+    rounds = max(needed_photons(rig, empty_cps) / each + 0.5, 1.1)
+    reach = _CORE_SIGMAS + max(width) / rig.sigma[0] / 4
+    lit_s = rounds * each * 1.3 * _photon_s(rig, reach)
+    points = 5.0**rig.dims
+    queries = min(lit_s / rig.min_gate_s, rounds * _MOST_PASSES * points)
+    moves_s = rig.move_s * (1 if rig.free_move_um > 2 * rig.sigma[0] else 2 * points)
+    return Cost(queries, float(lit_s + rounds * (rig.block_s + moves_s)))
+
+
+def _corners(rig: Rig, lattice: Grid, box: Box) -> tuple[Floats, Floats]:
+    """The lattice's corners in `box`, in serpentine order, and the sum of each one's indices."""
+    first = np.floor((box.lo - lattice.box.lo) / lattice.pitch + 0.5).clip(0, lattice.cells)
+    last = np.floor((box.hi - lattice.box.lo) / lattice.pitch + 0.5).clip(0, lattice.cells)
+    indices = serpentine([np.arange(a, b + 1) for a, b in zip(first, last, strict=True)])
+    return np.minimum(lattice.box.lo + indices * lattice.pitch, rig.field.hi), indices.sum(axis=1)
+
+
+def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Floats, Floats]:
+    """Light each point for `each_s` in all, going to and fro."""
+    gates = max(round(each_s / rig.min_gate_s), 1)
+    free = not turn_s(rig) and rig.free_move_um >= 2 * lattice.pitch[0]
+    most = _MOST_PASSES if free and rig.dims < 3 else 2
+    # One exposure must fit in a block.
+    passes = max(min(gates, most), math.ceil(2 * each_s / MAX_BLOCK_S))
+    both_ways = np.concatenate([points, points[::-1]])
+    tour = np.resize(both_ways, (passes * len(points), rig.dims))
+    return tour, np.full(len(tour), max(round(gates / passes), 1) * rig.min_gate_s)
+
+
+def glance_round(rig: Rig, lattice: Grid, likely: Box, photons: float) -> Block:
+    """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`."""
+    points, parity = _corners(rig, lattice, likely.grown(_RIM_SIGMAS * rig.sigma, rig.field))
+    density = points_a_spot(rig, lattice)
+    # Every other corner lights a fine lattice just as evenly.
+    if rig.dims > 1 and density > 1.8**rig.dims and lattice.cells.min() > 1:
+        points, density = points[parity % 2 == 0], density / 2
+    beyond = np.maximum(np.maximum(likely.lo - points, points - likely.hi), 0) / rig.sigma
+    distances = np.sqrt((beyond**2).sum(axis=1))
+    each_s = photons / (rig.signal_cps * density)
+    core, core_s = _passes(rig, lattice, points[distances <= _CORE_SIGMAS], each_s)
+    # One pass over everything measures the background, and keeps to free steps.
+    around = points[distances <= _RIM_SIGMAS]
+    if rig.dims == 3:
+        around = points[(distances <= _RIM_SIGMAS) & (beyond[:, 2] < 1)]
+    rim_s = max(round(_RIM_SHARE * each_s / rig.min_gate_s), 1) * rig.min_gate_s
+    rim = around[::-1]
+    tour = np.concatenate([rim, core])
+    return Block(tour, tour, np.concatenate([np.full(len(rim), rim_s), core_s]))
+
+
+def inspection_round(rig: Rig, lattice: Grid, centre: Floats, photons: float) -> Block:
+    """Even light over a spot and all of its surroundings."""
+    reach = np.array(_INSPECTED_SIGMAS[: rig.dims]) * rig.sigma
+    points, _ = _corners(rig, lattice, Box(centre - reach, centre + reach))
+    each_s = photons / (rig.signal_cps * points_a_spot(rig, lattice))
+    tour, gate_s = _passes(rig, lattice, points, each_s)
+    return Block(tour, tour, gate_s)

@@ -1,0 +1,277 @@
+"""What bayes does next: sweep a screen, zoom, look at a candidate, or answer."""
+
+import math
+
+import numpy as np
+
+from ... import _screen
+from ...block import MAX_BLOCK_S, Block, Box, Counts, Floats
+from ...budget import Budget
+from ...dose import DoseLedger
+from ...posterior.bayes import BayesPosterior
+from ...posterior.bayes.grid import zoomed_width
+from ...posterior.bayes.look import Finding, Verdict, inspection_photons
+from ...posterior.bayes.prior import DOUBT, Prior
+from ...posterior.bayes.screen import DIM_SHARE, Screen
+from ...result import Outcome
+from ...rig import Rig
+from ...units import format_si
+from ..base import Cost, Estimate, Strategy
+from .pace import best_pace, pace_on, whole_cost
+from .rounds import glance_round, inspection_round, needed_photons, round_photons, turn_s
+
+# A candidate with this share of the posterior is examined, and a zoom with less than this is left.
+_PROMISING = 0.3
+_ABANDONED = 0.1
+# A dim spot is the answer once a bright one anywhere else is this unlikely.
+_NO_BRIGHTER = 0.02
+_DEEPEST_NATS = 12.0
+# Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
+_FALSE_LEADS = 6
+
+
+class Bayes(Strategy):
+    budget = Budget()
+
+    def __init__(self, rig: Rig, dose_weight: float, prior: Prior | None) -> None:
+        super().__init__(rig)
+        self._dose_weight, self._prior = dose_weight, prior
+        self._posterior = BayesPosterior(rig, prior)
+        self._widest_um = math.inf
+        self._paced_for_cps = rig.background_cps
+        self._pace = best_pace(rig, rig.background_cps, dose_weight, math.inf)
+        self._expected = whole_cost(rig, self._pace, dose_weight)
+        self._routes: dict[Screen, _screen.Route] = {}
+        self._ledger = DoseLedger(rig)
+        # What is left of the block last planned. Nothing is decided until all of it has run.
+        self._pending: Block | None = None
+        self._looking = False
+        self._look_photons = 0.0
+        self._false_leads = 0
+        self._fallback: Finding | None = None
+        self._answer: Estimate | None = None
+        self._posterior.screen_for(self._pace.width)
+
+    def expected_cost(self) -> Cost:
+        return self._expected
+
+    def new_posterior(self) -> BayesPosterior:
+        return BayesPosterior(self.rig, self._prior)
+
+    def ask(self) -> Block:
+        if self._pending is None:
+            self._heed_budget()
+            self._pending = self._sweep(self._posterior.screen_for(self._pace.width))
+        return self._pending
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        planned = self.ask()
+        self._posterior.take(block, counts, in_look=self._looking)
+        if self.budget.dose_s:
+            self._ledger.add(block, block.gate_s)
+        if len(block) < len(planned):
+            self._pending = planned[len(block) :]
+        else:
+            self._pending = self._after_round() if self._looking else self._after_sweep()
+
+    def estimate(self) -> Estimate:
+        if self._answer:
+            return self._answer
+        posterior = self._posterior
+        seen = [*posterior.dim_spots, *([posterior.look.finding()] if posterior.look else [])]
+        best = max(seen, key=lambda finding: finding.confidence, default=None)
+        if best and best.real > 0.5:
+            return Estimate(best.box, best.confidence, best.position)
+        box = posterior.focus()
+        inside = float(posterior.density(box, (1,) * self.rig.dims).sum())
+        return Estimate(box, min(inside, 1.0) * (1 - posterior.absent_probability()))
+
+    def _heed_budget(self) -> None:
+        """A dose budget makes light as dear as it must be for a round to use a small part of it."""
+        if not self.budget.dose_s:
+            return
+        rig, photons = self.rig, self.budget.dose_s * self.rig.signal_cps
+        spare = photons / needed_photons(rig, self._empty_cps)
+        weight = 100 * rig.block_s * rig.signal_cps / (photons * spare) if spare < 10 else 0
+        if weight > self._dose_weight:
+            self._dose_weight = weight
+            self._pace = best_pace(rig, self._paced_for_cps, weight, self._widest_um)
+            self._posterior = BayesPosterior(rig, self._prior)
+
+    @property
+    def _empty_cps(self) -> float:
+        return self._posterior.background_cps + self.rig.dark_cps
+
+    def _sweep(self, screen: Screen) -> Block:
+        self._looking = False
+        if screen not in self._routes:
+            self._routes = {s: r for s, r in self._routes.items() if s in self._posterior.screens}
+            self._routes[screen] = self._new_route(screen)
+        centres, gate_s = self._routes[screen].plan()
+        if not any(screen.width):
+            return Block(centres, centres, gate_s)
+        field, width = self.rig.field, np.array(screen.width)
+        lo = np.maximum(np.minimum(centres - width / 2, field.hi - width), field.lo)
+        return Block(lo, np.minimum(lo + width, field.hi), gate_s)
+
+    def _new_route(self, screen: Screen) -> _screen.Route:
+        rig, pace = self.rig, self._pace
+        if screen is not self._posterior.screens[0]:
+            pace = pace_on(rig, screen.grid, screen.width, screen.evidence.background_cps)
+        latency_s = max(rig.block_s, 20 * pace.gate_s)
+        # Each nat beyond what was needed is light wasted on the emitter.
+        nat_s = self._dose_weight / pace.nats_per_s
+        depth_nats = math.sqrt(16 * latency_s / nat_s) if nat_s else math.inf
+        return _screen.Route(
+            screen.evidence,
+            pace.width,
+            pace.stride,
+            gate_s=pace.gate_s,
+            glides=pace.glides,
+            free_move=rig.free_move_um,
+            move_s=rig.move_s,
+            speed=rig.move_speed_um_per_s,
+            turn_s=turn_s(rig),
+            latency_s=latency_s,
+            longest_s=0.95 * MAX_BLOCK_S,
+            depth_nats=min(max(depth_nats, 1.0), _DEEPEST_NATS),
+        )
+
+    def _after_sweep(self) -> Block | None:
+        posterior = self._posterior
+        screen = posterior.screens[-1]
+        beyond = posterior.rest_of(screen)
+        if screen.total < _ABANDONED * min(screen.total + beyond, 1) or self._exhausted(screen):
+            if screen is not posterior.screens[0]:
+                return self._zoom_out()
+            return self._give_up()
+        if self._repaced():
+            return self._sweep(posterior.screen_for(self._pace.width))
+        candidate = screen.candidate()
+        if candidate.weight < _PROMISING * min(screen.total + beyond, 3):
+            return self._sweep(screen)
+        if finer := zoomed_width(self.rig, screen.width):
+            return self._sweep(posterior.screen_for(finer))
+        self._look_photons = 0.0
+        return self._glance(self._core_of(screen, candidate.box))
+
+    def _exhausted(self, screen: Screen) -> bool:
+        """Whether the screen has ruled out all that is sought."""
+        _, stated, dim = screen.evidence.sums()
+        # A prior speeds the search up, and must not make it less thorough anywhere.
+        least_share = DOUBT if self._prior else 1.0
+        if self._posterior.dim_spots:
+            return stated < _NO_BRIGHTER * least_share
+        return max(stated, dim) < (1 - self.rig.confidence) / 2 * least_share
+
+    def _zoom_out(self) -> Block:
+        self._false_leads += 1
+        posterior = self._posterior
+        return self._sweep(posterior.screen_for(posterior.screens[-2].width))
+
+    def _repaced(self) -> bool:
+        """Choose the window again if the background is not as thought. True if it is another."""
+        rig, posterior, old = self.rig, self._posterior, self._pace
+        measured_cps = posterior.background_cps
+        floor_cps = 1e-3 * rig.signal_cps
+        change = (measured_cps + floor_cps) / (self._paced_for_cps + floor_cps)
+        if self._false_leads + 2 * posterior.rejections >= _FALSE_LEADS and any(old.width):
+            if posterior.rejections or posterior.screens[0].is_uneven():
+                self._widest_um = max(old.width) / 5
+                self._false_leads = -2 * posterior.rejections
+                change = math.inf
+        if 0.5 < change < 2:
+            return False
+        # Few distinct figures keep the cache of paces useful.
+        self._paced_for_cps = float(f"{measured_cps:.1g}")
+        pace = best_pace(rig, self._paced_for_cps, self._dose_weight, self._widest_um)
+        root = posterior.screens[0]
+        kept = pace_on(rig, root.grid, old.width, self._paced_for_cps)
+        worth_restart = pace.sweep.time_s < 0.6 * kept.sweep.time_s or math.isinf(change)
+        self._pace = pace if worth_restart else kept
+        if self._pace.width != old.width:
+            return True
+        if self._pace.gate_s != old.gate_s or self._pace.stride != old.stride:
+            self._routes.pop(root, None)
+        return False
+
+    def _core_of(self, screen: Screen, likely: Box) -> Box:
+        """Where in the candidate's box the emitter is, to within a standard deviation or so."""
+        span = screen.grid.span(likely)
+        weights = screen.weights()[span]
+        part = screen.grid.part(span)
+        cells = np.indices(weights.shape).reshape(self.rig.dims, -1).T + 0.5
+        shares = weights.ravel() / weights.sum()
+        mean = shares @ cells
+        spread = np.sqrt(shares @ (cells - mean) ** 2 + 1 / 12) * part.pitch
+        return self._around(part.box.lo + mean * part.pitch, spread)
+
+    def _around(self, position: Floats, spread: Floats) -> Box:
+        margin = np.clip(1.5 * spread - 0.8 * self.rig.sigma, 0, 8 * self.rig.sigma)
+        return Box(position, position).grown(margin, self.rig.field)
+
+    def _affordable(self, position: Floats, photons: float) -> float:
+        """At most half of what is left of the dose budget, so that the round is not cut short."""
+        if not self.budget.dose_s:
+            return photons
+        left_s = 0.85 * self.budget.dose_s - self._ledger.totals(position)[0]
+        return min(photons, left_s * self.rig.signal_cps / 2)
+
+    def _glance(self, likely: Box) -> Block:
+        self._looking = True
+        photons = round_photons(self.rig, self._empty_cps, self._dose_weight)
+        # Rounds grow, so that a dim emitter does not take a great many of them.
+        photons = max(photons, self._look_photons / (6 if self._dose_weight else 2))
+        photons = self._affordable(likely.centre, photons)
+        self._look_photons += photons
+        return glance_round(self.rig, self._posterior.lattice, likely, photons)
+
+    def _inspect(self, position: Floats) -> Block:
+        photons = max(inspection_photons(self.rig, self._empty_cps), self._look_photons / 2)
+        photons = self._affordable(position, photons)
+        self._look_photons += photons
+        return inspection_round(self.rig, self._posterior.lattice, position, photons)
+
+    def _after_round(self) -> Block | None:
+        posterior = self._posterior
+        assert posterior.look is not None
+        finding = posterior.look.finding()
+        if finding.verdict is Verdict.UNSURE:
+            return self._glance(self._around(finding.position, finding.uncertainty))
+        if finding.verdict is Verdict.INSPECT:
+            return self._inspect(finding.position)
+        if finding.verdict is Verdict.BRIGHT:
+            return self._found(finding)
+        if self._fallback:
+            return self._found_dim(finding, self._fallback)
+        return self._sweep(posterior.screen_for(posterior.screens[-1].width))
+
+    def _found(self, finding: Finding, message: str = "") -> None:
+        self.outcome = Outcome.FOUND
+        self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
+
+    def _found_dim(self, again: Finding, first: Finding) -> None:
+        shines = again.verdict is Verdict.DIM
+        finding = again if shines else first
+        message = (
+            f"It gives about {format_si(finding.rate_cps, 'cps', 2)}, well below the stated "
+            f"{format_si(self.rig.signal_cps, 'cps')}, and the field has none as bright as that."
+        )
+        return self._found(finding, message if shines else f"{message} It has since faded.")
+
+    def _give_up(self) -> Block | None:
+        """No emitter as sought is left: return to the best dim spot, or say that there is none."""
+        posterior = self._posterior
+        if posterior.dim_spots:
+            # It is measured again, because it may have drifted since.
+            self._fallback = max(posterior.dim_spots, key=lambda spot: spot.rate_cps)
+            self._look_photons = 0.0
+            return self._glance(Box(self._fallback.position, self._fallback.position))
+        faintest = format_si(DIM_SHARE * self.rig.signal_cps, "cps", 2)
+        message = f"No emitter of {faintest} or more is in the field."
+        if posterior.rejections:
+            message += f" Places that shone but were no such emitter: {posterior.rejections}."
+        _, stated, dim = posterior.screens[0].evidence.sums()
+        self.outcome = Outcome.NOTHING_THERE
+        self._answer = Estimate(self.rig.field, 1 / (1 + max(stated, dim)), message=message)
+        return None
