@@ -35,6 +35,7 @@ class AlignmentPanel(QWidget):
         self._pointer: Pointer | None = None
         self.position: tuple[float, ...] = ()
         self._history: deque[tuple[float, float]] = deque(maxlen=round(_TRACE_S / GATE_S))
+        self.reading: Reading | None = None
         self._best: Reading | None = None
         self._holder = Holder(self)
         self._holder.busy_changed.connect(self.busy_changed)
@@ -150,6 +151,7 @@ class AlignmentPanel(QWidget):
         task.published.connect(self._show)
 
     def _show(self, reading: Reading) -> None:
+        self.reading = reading
         self._history.append((time.monotonic(), reading.rate_cps))
         times_s, rates_cps = np.array(self._history).T
         self._curve.setData(times_s - times_s[-1], rates_cps)
@@ -182,4 +184,5 @@ class AlignmentPanel(QWidget):
         idle = "Start opens the shutter and holds the beam on the crosshair."
         self.trace.show_message("" if busy or self._history or not plan else idle)
         if not busy:
+            self.reading = None
             self.rate.setText(_NO_RATE)

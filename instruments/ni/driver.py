@@ -101,9 +101,7 @@ class Driver:
             waveform.volts[-1] = levels[:, -1].min()
         scanner.load(waveform.volts)
         self._set_shutter(light is not Light.OFF, cancel)
-        # The waveform was planned for mirrors at rest.
-        if (wait_s := self._stopped_at + self._composer.still_after_s - time.perf_counter()) > 0:
-            time.sleep(wait_s)
+        self._wait_for_mirrors()
         if cancel.is_set():
             return _NOTHING
         scanner.start()
@@ -121,6 +119,11 @@ class Driver:
         self._stopped_at = time.perf_counter()
         if not self.can_darken:
             self._lit_since = self._stopped_at
+
+    def _wait_for_mirrors(self) -> None:
+        """A waveform is planned for mirrors at rest. The calls of a restart mostly outlast this."""
+        if (wait_s := self._stopped_at + self._composer.still_after_s - time.perf_counter()) > 0:
+            time.sleep(wait_s)
 
     def _set_shutter(self, wanted_open: bool, cancel: Event) -> None:
         shutter, table = self._shutter, self._wiring.hardware.shutter

@@ -1,0 +1,136 @@
+"""Halflie's own time between two blocks of q-sectioning, on the virtual card.
+
+A gap runs from the last read of one block to the start of the next. Taken off it are the calls of
+the NI client, which are the baseline, and any wait for the mirrors to come to rest. Its CPU time
+leaves out waiting for the interpreter and for a core. The window plots and logs the searches.
+"""
+
+import inspect
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+import numpy as np
+from card_support import served
+from nidaqmx._grpc_interpreter import GrpcStubInterpreter
+from PySide6.QtCore import QEventLoop, QTimer
+
+from halflie import Plan, Runner, load_rig
+from halflie_gui.application import application, guarded
+from halflie_gui.main_window import MainWindow
+from halflie_instruments.ni.driver import Driver
+from halflie_instruments.ni.scanner import Scanner
+
+SECONDS_A_ROW = 15
+RIGS = ("virtual-ni-shaped", "virtual-ni")
+
+
+def clocks() -> np.ndarray:
+    return np.array([time.perf_counter(), time.thread_time()])
+
+
+class Gaps:
+    """Each row of `seen` is a gap's own time, its own CPU time, and the client's time."""
+
+    def __init__(self) -> None:
+        self.seen: list[tuple[float, float, float]] = []
+        self._since: np.ndarray | None = None
+        self._wall_s = self._cpu_s = 0.0
+        for name, _ in inspect.getmembers(GrpcStubInterpreter, inspect.isfunction):
+            if not name.startswith("_"):
+                self._leave_out(GrpcStubInterpreter, name)
+        self._leave_out(Driver, "_wait_for_mirrors")
+        self._after(Scanner, "read", self._begin)
+        self._after(Scanner, "start", self._end)
+        self._after(Driver, "_approach", self._forget)
+        self._after(Driver, "_close_shutter", self._forget)
+
+    def _leave_out(self, owner: type, name: str) -> None:
+        method = getattr(owner, name)
+
+        def timed(*arguments: object) -> object:
+            wall_s, cpu_s = time.perf_counter(), time.thread_time()
+            try:
+                return method(*arguments)
+            finally:
+                self._cpu_s += time.thread_time() - cpu_s
+                self._wall_s += time.perf_counter() - wall_s
+
+        setattr(owner, name, timed)
+
+    def _after(self, owner: type, name: str, then: Callable[[], None]) -> None:
+        method = getattr(owner, name)
+
+        def followed(*arguments: object) -> None:
+            method(*arguments)
+            then()
+
+        setattr(owner, name, followed)
+
+    def _begin(self) -> None:
+        self._wall_s = self._cpu_s = 0.0
+        self._since = clocks()
+
+    def _forget(self) -> None:
+        self._since = None
+
+    def _end(self) -> None:
+        if self._since is not None:
+            wall_s, cpu_s = clocks() - self._since
+            self.seen.append((wall_s - self._wall_s, cpu_s - self._cpu_s, self._wall_s))
+        self._since = None
+
+    def row(self, name: str, search: Callable[[], object]) -> str:
+        search()
+        self.seen.clear()
+        deadline = time.perf_counter() + SECONDS_A_ROW
+        while time.perf_counter() < deadline:
+            search()
+        median, high = 1e3 * np.percentile(self.seen, [50, 99], axis=0)
+        return (
+            f"| {name} | {len(self.seen)} | {median[0]:.2f} | {high[0]:.2f} | {median[1]:.2f} "
+            f"| {high[1]:.2f} | {median[2]:.1f} | {median[0] / median[2]:.2f} |"
+        )
+
+
+def searcher_in(window: MainWindow, rig_file: Path) -> Callable[[], None]:
+    setup = window.search.setup
+    setup.choose_rig(str(rig_file))
+    choice = setup.fields["strategy"]
+    choice.setCurrentIndex(choice.findData("qsection"))
+
+    def search() -> None:
+        loop = QEventLoop()
+        window.conductor.run_ended.connect(loop.quit)
+        QTimer.singleShot(0, window.commands.start.trigger)
+        loop.exec()
+        assert window.conductor.show.result.found, window.conductor.show.result.message
+
+    return search
+
+
+def main() -> None:
+    if sys.platform == "linux" and not os.environ.get("DISPLAY"):
+        os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
+    application()
+    gaps = Gaps()
+    print("| Rig | Gaps | Median, ms | 99th, ms | CPU median | CPU 99th | Client, ms | Of client |")
+    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    with tempfile.TemporaryDirectory() as home:
+        os.environ["HALFLIE_HOME"] = home
+        window = MainWindow()
+        window.resize(1366, 728)
+        with guarded(window):
+            window.show()
+            for preset in RIGS:
+                with served(preset) as rig_file:
+                    plan = Plan(load_rig(rig_file), "qsection")
+                    print(gaps.row(f"{preset}, alone", lambda plan=plan: Runner(plan).run()))
+                    print(gaps.row(f"{preset}, window", searcher_in(window, rig_file)), flush=True)
+
+
+if __name__ == "__main__":
+    main()

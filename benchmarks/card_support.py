@@ -1,0 +1,30 @@
+"""What the card's benchmarks share."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+from halflie.rigfile import preset_text
+from halflie_instruments.commissioning.rig_text import edited
+
+EMITTER = (3.2, 17.6)
+
+
+@contextmanager
+def served(preset: str, changes: Mapping[str, object] | None = None) -> Iterator[Path]:
+    """A rig file whose card is `halflie virtual-daq`, in a process of its own as hardware is."""
+    with tempfile.TemporaryDirectory() as folder:
+        wiring, rig_file = Path(folder, "wiring.toml"), Path(folder, "rig.toml")
+        wiring.write_text(edited(preset_text(preset), changes or {}), encoding="utf-8")
+        command = [sys.executable, "-m", "halflie", "virtual-daq", "--rig", wiring, "--port", "0"]
+        command += ["--emitter", ",".join(map(str, EMITTER)), "--seed", "1"]
+        with subprocess.Popen([*command, "--write-rig", rig_file], stdout=subprocess.PIPE) as card:
+            try:
+                if not card.stdout.readline():
+                    raise RuntimeError("The virtual card did not start.")
+                yield rig_file
+            finally:
+                card.terminate()

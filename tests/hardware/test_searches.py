@@ -1,0 +1,92 @@
+"""Whole searches on the virtual card."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from support_hardware import SPOT, assert_safe, focusing_rig, plan_of, rig_with
+
+from halflie import Emitter, Runner
+from halflie_instruments.virtual.models import Clock
+from halflie_instruments.virtual.server import Rehearsal
+
+SMALL = {"field_lo": (0, 14), "field_hi": (6, 20)}
+SIZE_Y = {"channel": "ao3", "width_um": [0.0, 20.0], "volts": [5.0, 0.0], "max_slew_v_per_s": 2e4}
+
+
+def rehearse(plan):
+    runner = Runner(plan, opener=partial(Rehearsal, clock=Clock.INSTANT))
+    result = runner.run()
+    assert result.outcome != "fault", result.message
+    assert runner.instrument.daq.state().tasks == 0
+    return result, runner.instrument
+
+
+@pytest.mark.parametrize("preset", ["virtual-ni", "virtual-ni-shaped"])
+def test_the_command_finds_the_emitter_and_a_seed_repeats_it(run_cli, preset):
+    words = ("search", "--rig", preset, "--emitter", "3.2,17.6", "--seed", 4, "--json")
+    first, again = (json.loads(run_cli(*words).out) for _ in range(2))
+    assert first["found"]
+    assert np.abs(np.subtract(first["position"], SPOT)).max() < 0.15
+    assert np.subtract(first["hi"], first["lo"]).max() <= 0.3
+    assert (again["position"], again["queries"]) == (first["position"], first["queries"])
+
+
+@pytest.mark.parametrize("preset", ["virtual-ni", "virtual-ni-shaped"])
+@pytest.mark.parametrize("strategy", ["qsection", "planned", "bayes", "raster", "survey"])
+def test_every_strategy_finds_the_emitter(strategy, preset):
+    result, card = rehearse(plan_of(rig_with(preset=preset, **SMALL), strategy=strategy))
+    assert result.found
+    assert np.abs(result.position - SPOT).max() < 0.15
+    assert_safe(card.daq)
+
+
+@pytest.mark.parametrize(
+    "rig",
+    [
+        rig_with({"y": None}, field_lo=(0,), field_hi=(20,)),
+        rig_with({"shutter": None, "virtual.model": "PCI-6251"}, **SMALL),
+        rig_with({"x.um_per_v": -40.0, "y.min_v": 0.0, "y.max_v": 0.4}, **SMALL),
+        rig_with({"power": None, "size_y": SIZE_Y}, "virtual-ni-shaped", beam="rectangle"),
+        focusing_rig().replace(**SMALL),
+    ],
+    ids=["x alone", "two outputs, no shutter", "tight limits", "rectangle", "with a focus drive"],
+)
+def test_other_wirings(rig):
+    result, _ = rehearse(plan_of(rig, at=SPOT[: rig.dims]))
+    assert result.box.holds(SPOT[: rig.dims])
+
+
+def test_refocusing_finds_the_depth_and_returns_the_focus_to_rest():
+    plan = plan_of(focusing_rig().with_focus_axis(), (*SPOT, 0.5), strategy="refocus")
+    result, card = rehearse(plan.replace(options={"position": [3.3, 17.5, 0.0]}))
+    (spot,) = result.emitters
+    assert np.all(np.abs(np.subtract(spot.position, (*SPOT, 0.5))) < 4 * np.array(spot.uncertainty))
+    assert card.daq.state().volts["ao2"] == 4.0
+
+
+def test_the_dose_reported_is_the_dose_taken():
+    result, card = rehearse(plan_of(rig_with(**SMALL), strategy="raster"))
+    assert result.dose_s == pytest.approx(card.true_doses_s()[0], rel=0.3)
+
+
+def test_a_slower_restart_gets_longer_blocks():
+    def first_block(block_s):
+        return plan_of(rig_with(block_s=block_s)).new_search().ask().gate_s.sum()
+
+    # The best length grows as the square root of the latency.
+    assert first_block(8e-3) / first_block(2e-3) == pytest.approx(2, rel=0.2)
+
+
+def test_an_empty_field_is_found_empty():
+    plan = plan_of(rig_with(**SMALL), at=None)
+    assert rehearse(plan)[0].outcome == "nothing there"
+
+
+def test_the_survey_finds_each_of_several():
+    places = [(1.0, 15.0), SPOT, (5.0, 19.0)]
+    plan = plan_of(rig_with(**SMALL), strategy="survey")
+    plan = plan.replace(specimen=plan.specimen.replace(emitters=tuple(map(Emitter, places))))
+    found = sorted(tuple(spot.position) for spot in rehearse(plan)[0].emitters)
+    np.testing.assert_allclose(found, places, atol=0.1)
