@@ -14,7 +14,7 @@ from ..control import stop_on_signals
 from ..errors import InputError
 from ..plan import Plan
 from ..studies import Progress, Study, Summary, export_study, load_study, save_study
-from ..studies.figures import MISSING, describe_rig, figures, table_rows
+from ..studies.figures import MISSING, describe_study, figures, table_rows
 from ..studies.files import check_export_name
 from ..studies.game import chosen_strategy
 from ..studies.kernels import kernel_for
@@ -162,8 +162,7 @@ def _report(study: Study, as_json: bool) -> None:
         rows = study.rows()
         emit_json({**rows[0], "complete": study.complete, "setting": study.setting, "rows": rows})
         return
-    plan = study.plans[0]
-    print(f"Simulation of {describe_rig(plan.rig, study.setting)}, seed {plan.seed}")
+    print(f"Simulation of {describe_study(study)}")
     if study.setting or len(study.plans) > 1:
         _print_table(study)
     else:

@@ -35,7 +35,7 @@ def _spectrum(cuts: Cuts) -> tuple[float, Floats, Spectrum]:
     # Odd, and so far out in the tail that nothing wraps round.
     period = 2 * math.ceil(cuts.mean_queries + 50 * (cuts.repeats + 1)) + 1
     count = min(int(np.clip(_MOST_TERMS // math.prod(cuts.table), *_FREQUENCIES)), period // 2)
-    turns = np.arange(1, count + 1) * (2 * np.pi / period)
+    turns = np.arange(1, count + 1, dtype=np.float64) * (2 * np.pi / period)
     return float(period), turns, _Spectra(cuts, turns).whole()
 
 

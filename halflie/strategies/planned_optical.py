@@ -61,10 +61,8 @@ class OpticalPlanned(OpticalQSection):
 
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig, _SPARE_Q, None)
-        self.choices = {"levels": list(quickest_levels(rig)[0])}
-
-    def expected_cost(self) -> Cost:
-        return quickest_levels(self.rig)[1]
+        qs, self._expected = quickest_levels(rig)
+        self.choices = {"levels": list(qs)}
 
     def _descend(self, cell: Box) -> None:
         qs, depth = quickest_levels(self._painting_rig)[0], len(self._path)

@@ -95,3 +95,12 @@ def describe_rig(rig: Rig, swept: str | None = None) -> str:
         "dims": f"{rig.dims} axes" if rig.is_game and rig.dims > 1 else "",
     }
     return ", ".join([rig.name, *(text for name, text in stated.items() if text and name != swept)])
+
+
+def describe_study(study: Study, value_index: int | None = None) -> str:
+    """The rig and the seed, and the point of a sweep if one is named."""
+    plan = study.plans[0]
+    text = f"{describe_rig(plan.rig, study.setting)}, seed {plan.seed}"
+    if study.setting is None or value_index is None:
+        return text
+    return f"{text}, at {study.setting} {study.values[value_index]:g}"

@@ -131,8 +131,12 @@ def _stored(totals: Totals) -> dict[str, Any]:
 def _study_of(contents: Mapping[str, Any]) -> Study:
     plans = [Plan.from_dict(plan) for plan in contents["plans"]]
     for plan in plans:
-        if unknown := set(plan.options) - set(option_names(plan.strategy)):
-            raise InputError(f"{plan.strategy} has no option {min(unknown)!r}")
+        if not isinstance(plan.rig.name, str):
+            raise InputError(f"a rig's name is {plan.rig.name!r}")
+        option_names(plan.strategy)
+        # A search on optics may need a scan that is not on this computer.
+        if plan.rig.is_game:
+            plan.new_search()
     study = Study(plans, contents["trials"], contents["setting"], contents["values"])
     results = contents["results"]
     if len(results) != len(study.summaries):

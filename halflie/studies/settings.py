@@ -1,5 +1,6 @@
 """What a sweep can vary."""
 
+import math
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple
 
@@ -109,7 +110,7 @@ def check_has_effect(plans: tuple[Plan, ...], name: str) -> None:
 def spaced_values(
     name: str, first: float, last: float, points: float, logarithmic: bool
 ) -> tuple[float, ...]:
-    """Steps from `first` to `last`, without the noise of floating point or any repeats."""
+    """Steps from `first` to `last`, in round numbers and without repeats."""
     count = check_integer("The number of points", points, at_least=2, at_most=MAX_VALUES)
     for end in (first, last):
         if logarithmic:
@@ -117,4 +118,8 @@ def spaced_values(
         check_number("An end of the sweep", end)
     steps = (np.geomspace if logarithmic else np.linspace)(first, last, count)
     whole = setting_named(name).whole
-    return tuple(dict.fromkeys(round(at) if whole else float(f"{at:.12g}") for at in steps))
+    # Enough digits that rounding moves no value by more than a twentieth of a step.
+    largest = np.maximum(np.abs(steps[1:]), np.abs(steps[:-1])).clip(min=1e-300)
+    digits = math.ceil(2 - math.log10(max((np.abs(np.diff(steps)) / largest).min(), 1e-13)))
+    values = [first, *(float(f"{at:.{max(digits, 3)}g}") for at in steps[1:-1]), last]
+    return tuple(dict.fromkeys(round(at) if whole else at for at in values))

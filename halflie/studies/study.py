@@ -38,7 +38,11 @@ class Study:
         setting: str | None = None,
         values: Iterable[float] = (),
     ) -> None:
-        self.plans = tuple(map(simulated, [plans] if isinstance(plans, Plan) else plans))
+        listed = [plans] if isinstance(plans, Plan | str) else list(plans)
+        for plan in listed:
+            if not isinstance(plan, Plan):
+                raise InputError(f"Each strategy must be a Plan(rig, strategy), not {plan!r}.")
+        self.plans = tuple(map(simulated, listed))
         self.trials = check_trials(trials)
         self.setting = setting
         self.values = tuple(values)

@@ -128,8 +128,8 @@ def run_trial(plan: Plan, cancel: Event | None = None) -> Trial:
 
 def _lists_all(result: Result, positions: Floats, rig: Rig) -> bool:
     boxes = [rig.answer_box(np.array(spot.position)) for spot in result.emitters]
-    each_listed = all(any(box.holds(at) for box in boxes) for at in positions)
-    return each_listed and len(boxes) == len(positions)
+    sought = [at for at in positions if rig.field.holds(at)]
+    return len(boxes) == len(sought) and all(any(box.holds(at) for box in boxes) for at in sought)
 
 
 def run_range(plan: Plan, trials: range, cancel: Event | None) -> Trials:

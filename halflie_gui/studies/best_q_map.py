@@ -7,22 +7,32 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QColor, QShowEvent
-from PySide6.QtWidgets import QLabel, QVBoxLayout, QWidget
 
 from halflie import theory
 from halflie.rig import FINEST_PRECISION
 
 from ..theme import colours, on_theme
 from ..widgets import Task
-from .drawing import floor_pen
+from .drawing import FLOOR_MARK, KeyEntry, floor_pen
 from .map_view import MapView
 
 _DECADES = 20
 _LOSSES = [step / 100 for step in range(100)]
 _COLUMNS = 2000
 _FIRST_DECADE = math.log10(2)
-# The key's entries and their colours in the theme's series. Trisection is the calm background.
-_KEY = {"q = 2": 6, "q = 3": 0, "q = 4": 1, "q = 5": 2, "q = 6": 3, "q ≥ 7": 4, "a tie": 7}
+# The key's entries and their colours in the theme. Trisection is the calm background.
+_KEY: dict[str, str | int] = {
+    "q = 2": 0,
+    "q = 3": "border",
+    "q = 4": 1,
+    "q = 5": 2,
+    "q = 6": 3,
+    "a tie": "text",
+}
+_MARKS = (
+    ("○", "text", "the study's setting"),
+    (FLOOR_MARK, "text", "2⁴⁹ cells, the paper's limit"),
+)
 
 
 def _all_spans(task: Task | None = None) -> list[list[theory.Span]]:
@@ -34,7 +44,7 @@ def _all_spans(task: Task | None = None) -> list[list[theory.Span]]:
 
 
 def _key_entry(winners: tuple[int, ...]) -> int:
-    return len(_KEY) - 1 if len(winners) > 1 else min(winners[0], 7) - 2
+    return len(_KEY) - 1 if len(winners) > 1 else list(_KEY).index(f"q = {winners[0]}")
 
 
 class BestQMap(MapView):
@@ -47,7 +57,7 @@ class BestQMap(MapView):
         super().__init__("Precision", "Loss α", hint)
         self._spans: list[list[theory.Span]] = []
         self._task: Task | None = None
-        x_range, y_range = (_FIRST_DECADE, _DECADES), (-0.005, 0.995)
+        x_range, y_range = (_FIRST_DECADE, _DECADES), (-0.005, 1.02)
         self.plot.setLimits(xMin=x_range[0], xMax=x_range[1], yMin=y_range[0], yMax=y_range[1])
         self.plot.setLimits(minXRange=1, minYRange=0.05)
         self.plot.setRange(xRange=x_range, yRange=y_range, padding=0)
@@ -56,13 +66,6 @@ class BestQMap(MapView):
         self._marker = self.plot.markers("text", symbol="o", size=13, hollow=True)
         self._float_limit = pg.InfiniteLine(49 * math.log10(2))
         self.plot.addItem(self._float_limit)
-        note = pg.TextItem("2⁴⁹ cells, where the paper stops", "w", fill=(0, 0, 0, 150))
-        note.setPos(self._float_limit.value() + 0.1, 0.9)
-        self.plot.addItem(note)
-        self._key = QLabel()
-        holder = QWidget()
-        QVBoxLayout(holder).addWidget(self._key)
-        self.beside.addWidget(holder)
         self.plot.plotItem.vb.sigXRangeChanged.connect(self._draw)
         on_theme(self, self._restyle)
 
@@ -121,11 +124,8 @@ class BestQMap(MapView):
 
     def _restyle(self) -> None:
         self._float_limit.setPen(floor_pen())
-        entries = (
-            f'<p><span style="color:{colours().pick(at)}">██</span> {name}</p>'
-            for name, at in _KEY.items()
-        )
-        self._key.setText("<p><b>Best q</b></p>" + "".join(entries))
+        winners: list[KeyEntry] = [("█", at, name) for name, at in _KEY.items()]
+        self.figure.show_key([*winners, *_MARKS])
         self._draw()
 
     def _read(self, x: float, y: float) -> str:

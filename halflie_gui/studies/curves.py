@@ -79,7 +79,8 @@ def _share_below(histogram: Histogram, edges: Floats) -> Floats:
     if histogram.std == 0:
         return np.asarray(edges > histogram.mean, dtype=np.float64)
     reached = np.concatenate([[0], histogram.counts.cumsum()]) / histogram.trials
-    return np.interp((edges + 0.5) / histogram.bin_width, np.arange(len(reached)), reached)
+    in_bins = (edges + 0.5) / histogram.bin_width
+    return np.asarray(np.interp(in_bins, np.arange(len(reached)), reached))
 
 
 class Point(NamedTuple):

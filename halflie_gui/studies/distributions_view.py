@@ -5,12 +5,22 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from ..theme import colours, on_theme, translucent
-from ..widgets import Plot, label, row
+from ..widgets import label, row
 from .curves import Distributions
-from .drawing import add_key, broad, dashed, floor_pen
+from .drawing import (
+    EXACT_KEY,
+    FLOOR_MARK,
+    Figure,
+    KeyEntry,
+    broad,
+    dashed,
+    floor_pen,
+    show_axes,
+    study_plot,
+)
 
 # A bin with this share is a spike, such as a raster's, and may run off the top.
 _SPIKE = 0.6
@@ -24,27 +34,23 @@ class DistributionsView(QWidget):
         self.shown: Distributions | None = None
         # None until the user chooses.
         self.logarithmic: bool | None = None
-        self.caption = label(role="muted")
+        self._caption = ""
+        self.hint = label(role="muted")
         self.log_box = QCheckBox("Logarithmic axis")
         self.log_box.clicked.connect(self._choose_axis)
-        self.histograms = Plot("Queries", "Searches in each bin (%)", legend=True)
-        self.cumulative = Plot("Queries", "Searches ended (%)")
-        self.figure = QWidget()
-        self.figure.setProperty("figure", True)
-        plots = QHBoxLayout(self.figure)
-        plots.setContentsMargins(0, 0, 0, 0)
-        plots.setSpacing(0)
-        plots.addWidget(self.histograms, 3)
-        plots.addWidget(self.cumulative, 2)
+        self.histograms = study_plot("Queries", "Searches in each bin (%)")
+        self.cumulative = study_plot("Queries", "Searches ended (%)")
+        self.figure = Figure((self.histograms, 3), (self.cumulative, 2))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)
-        layout.addWidget(row(self.caption, None, self.log_box))
+        layout.addWidget(row(self.hint, None, self.log_box))
         layout.addWidget(self.figure, 1)
         on_theme(self, self._draw)
 
-    def show_distributions(self, shown: Distributions | None, caption: str) -> None:
+    def show_distributions(self, shown: Distributions | None, caption: str, hint: str) -> None:
         before, self.shown = self.shown, shown
-        self.caption.setText(caption)
+        self._caption = caption
+        self.hint.setText(hint)
         self._draw()
         # A zoom survives for as long as the bins do.
         if shown and not (before and np.array_equal(before.edges, shown.edges)):
@@ -62,11 +68,14 @@ class DistributionsView(QWidget):
     def _draw(self) -> None:
         shown = self.shown
         self.histograms.show_message("" if shown else "Choose strategies, and press Run.")
-        self.histograms.plotItem.legend.setVisible(shown is not None)
+        self.log_box.setEnabled(shown is not None)
+        self.cumulative.setVisible(shown is not None)
         for plot in (self.histograms, self.cumulative):
             plot.plotItem.clear()
+            show_axes(plot, shown is not None)
         if shown is None:
             return
+        key: list[KeyEntry] = [("■", at, each.label) for at, each in enumerate(shown.shares)]
         self.log_box.setChecked(shown.logarithmic)
         for plot in (self.histograms, self.cumulative):
             plot.setLogMode(x=shown.logarithmic)
@@ -74,21 +83,21 @@ class DistributionsView(QWidget):
         for index in range(len(shown.shares)):
             self._draw_strategy(shown, index)
         if any(np.isfinite(shares.exact).all() for shares in shown.shares):
-            add_key(self.histograms, "exact", dashed(colours().muted))
+            key.append(EXACT_KEY)
         if shown.floor:
-            add_key(self.histograms, f"floor of the mean, {shown.floor:,.5g}", floor_pen())
+            key.append((FLOOR_MARK, "text", f"floor of the mean, {shown.floor:,.5g}"))
             at = math.log10(shown.floor) if shown.logarithmic else shown.floor
             for plot in (self.histograms, self.cumulative):
                 plot.addItem(pg.InfiniteLine(at, pen=floor_pen()))
+        self.figure.show_key(key, self._caption)
 
     def _draw_strategy(self, shown: Distributions, index: int) -> None:
-        edges, (name, simulated, exact) = shown.edges, shown.shares[index]
+        edges, (_, simulated, exact) = shown.edges, shown.shares[index]
         colour = colours().pick(index)
         if np.isfinite(simulated).all():
             self.histograms.plot(
                 np.repeat(edges, 2),
                 np.pad(np.repeat(100 * np.diff(simulated), 2), 1),
-                name=name,
                 pen=translucent(colour, 0.7),
                 fillLevel=0,
                 brush=translucent(colour, 0.22),

@@ -1,11 +1,25 @@
 """Marks that the plots of a study share. They are drawn afresh with each update or theme."""
 
+import math
+import re
+import textwrap
+from collections.abc import Iterable
+from html import escape
+
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
+from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from ..theme import colours, translucent
+from ..theme import colours, on_theme, translucent
 from ..widgets import Plot
+
+# A mark, its colour in the theme, and what it stands for.
+KeyEntry = tuple[str, str | int, str]
+EXACT_KEY = ("– –", "text", "exact")
+FLOOR_MARK = "<b>····</b>"
+_LONGEST_TEXT = 90
+_TICK_PX = 40
 
 
 def dashed(colour: str) -> QPen:
@@ -24,6 +38,57 @@ def broad(colour: str) -> QPen:
     return pen
 
 
-def add_key(plot: Plot, name: str, pen: QPen) -> None:
-    """An entry of the legend that stands for a kind of line, and not for one curve."""
-    plot.addItem(pg.PlotDataItem(pen=pen, name=name))
+class _Axis(pg.AxisItem):  # type: ignore[misc]
+    """On a logarithmic scale pyqtgraph labels every multiple of a decade, and they collide."""
+
+    def logTickValues(
+        self, least: float, most: float, pixels: float, _linear: object
+    ) -> list[tuple[None, list[float]]]:
+        decade_px = pixels / max(most - least, 1e-9)
+        multiples = (1, 2, 5) if decade_px > 4 * _TICK_PX else (1,)
+        every = max(math.ceil(_TICK_PX / max(decade_px, 1e-3)), 1)
+        decades = range(every * math.floor(least / every), math.ceil(most) + 1, every)
+        return [(None, [decade + math.log10(each) for decade in decades for each in multiples])]
+
+    def logTickStrings(self, values: list[float], _scale: float, _spacing: object) -> list[str]:
+        return [re.sub(r"e\+?(-?)0?", r"e\1", f"{10.0 ** min(at, 300):.5g}") for at in values]
+
+
+def study_plot(x_label: str = "", y_label: str = "") -> Plot:
+    """A plot whose axes may turn logarithmic."""
+    return Plot(x_label, y_label, axisItems={side: _Axis(side) for side in ("left", "bottom")})
+
+
+def show_axes(plot: Plot, shown: bool) -> None:
+    for side in ("left", "bottom"):
+        plot.showAxis(side, shown)
+
+
+class Figure(QWidget):
+    """Plots side by side under their key, where it hides no data. It is saved as one picture."""
+
+    def __init__(self, *plots: tuple[Plot, int]) -> None:
+        super().__init__()
+        self.setProperty("figure", True)
+        self.key = QLabel(wordWrap=True, textFormat=Qt.TextFormat.RichText, margin=4, indent=8)
+        self.plots = QHBoxLayout()
+        for plot, stretch in plots:
+            self.plots.addWidget(plot, stretch)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.setSpacing(0)
+        layout.addWidget(self.key)
+        layout.addLayout(self.plots, 1)
+        on_theme(self, lambda: self.key.setStyleSheet(f"background: {colours().surface}"))
+
+    def show_key(self, entries: Iterable[KeyEntry], caption: str = "") -> None:
+        parts = [
+            f'<span style="color:{colours().pick(colour)}">{mark}</span>&nbsp;{_unbroken(text)}'
+            for mark, colour, text in entries
+        ]
+        parts.append(f'<span style="color:{colours().muted}">{_unbroken(caption)}</span>')
+        self.key.setText("&nbsp;&nbsp;&nbsp; ".join(parts))
+
+
+def _unbroken(text: str) -> str:
+    return escape(textwrap.shorten(text, _LONGEST_TEXT, placeholder="…")).replace(" ", "&nbsp;")

@@ -1,6 +1,5 @@
 """What one query tells, for every window and loss."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,10 @@ _CENTRES = (np.arange(_PIXELS) + 0.5) / _PIXELS
 _LIT = "Share of the probability that the window lights"
 # Shows against both ends of the colour map, in either theme.
 _OVER_IMAGE = "#3fd0ff"
+_KEY = (
+    ("<b>—</b>", "point", "the best window: 1/2 with no loss, and 1/e as every photon is lost"),
+    ("– –", "point", "the study's loss"),
+)
 
 
 class InformationMap(MapView):
@@ -36,18 +39,11 @@ class InformationMap(MapView):
         self._ridge = self.plot.plot(pen=pg.mkPen(_OVER_IMAGE, width=2), antialias=True)
         self._loss_line = pg.InfiniteLine(angle=0, pen=pg.mkPen(_OVER_IMAGE, dash=[4, 4]))
         self.plot.addItem(self._loss_line)
-        for text, at, anchor in (
-            ("best window: 1/2 with no loss", (0.5, 0.0), (-0.02, 1.1)),
-            ("1/e as every photon is lost", (1 / math.e, 0.97), (-0.03, 0)),
-        ):
-            note = pg.TextItem(text, "w", anchor=anchor, fill=(0, 0, 0, 150))
-            note.setPos(*at)
-            self.plot.addItem(note)
         self.section = Plot("Share lit", "Bits a query")
         self.section.setMouseEnabled(False, False)
         self._curve = self.section.line(width=2, antialias=True)
         self._cursor = self.section.markers("text", hollow=True, size=9)
-        self.beside.addWidget(self.section, 2)
+        self.figure.plots.addWidget(self.section, 2)
         self.relative_box.toggled.connect(self._draw)
         self._section_alpha = 0.0
         on_theme(self, self._restyle)
@@ -87,6 +83,7 @@ class InformationMap(MapView):
         axis.setLabel("Share of the capacity" if relative else "Bits a query")
         axis.setWidth(50)
         self._title_section()
+        self.figure.show_key(_KEY)
 
     def _title_section(self) -> None:
         size = f"{self.font().pointSize()}pt"

@@ -6,7 +6,8 @@ import pyqtgraph as pg
 from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from ..widgets import Plot, label, row
+from ..widgets import Plot, label
+from .drawing import Figure
 
 
 class MapView(QWidget):
@@ -21,16 +22,14 @@ class MapView(QWidget):
         self.readout = label(hint)
         # A long read-out must not widen the window.
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.figure = QWidget()
-        self.figure.setProperty("figure", True)
-        self.beside = QHBoxLayout(self.figure)
-        self.beside.setContentsMargins(0, 0, 0, 0)
-        self.beside.setSpacing(0)
-        self.beside.addWidget(self.plot, 3)
-        top = row(self.readout, *controls)
+        self.figure = Figure((self.plot, 3))
+        top = QHBoxLayout()
+        top.addWidget(self.readout, 1)
+        for control in controls:
+            top.addWidget(control)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)
-        layout.addWidget(top)
+        layout.addLayout(top)
         layout.addWidget(self.figure, 1)
         self.plot.scene().sigMouseMoved.connect(self._moved)
         self.plot.scene().sigMouseClicked.connect(self._clicked)

@@ -6,7 +6,7 @@ from PySide6.QtCore import QObject, QTimer, Signal
 
 from halflie.block import Floats
 from halflie.studies import Study, Summary
-from halflie.studies.figures import describe_rig, table_rows
+from halflie.studies.figures import describe_study, table_rows
 
 from ..widgets import Task
 from . import curves
@@ -28,12 +28,8 @@ class _Picture(NamedTuple):
 
 def _picture(study: Study, row: int, logarithmic: bool | None) -> _Picture:
     value_index = min(row, len(study.summaries) - 1) // len(study.plans)
-    summaries = study.at(value_index)
-    plan = summaries[0].plan
-    caption = f"{describe_rig(plan.rig, study.setting)}, seed {plan.seed}"
-    if study.setting is not None:
-        caption += f", at {study.setting} {study.values[value_index]:g}; choose a row for another"
-    distributions = curves.distributions(summaries, logarithmic)
+    caption = describe_study(study, value_index)
+    distributions = curves.distributions(study.at(value_index), logarithmic)
     return _Picture(study, table_rows(study), distributions, caption, curves.trends(study))
 
 
@@ -95,7 +91,8 @@ class Results(QObject):
     def _draw(self, picture: _Picture) -> None:
         self.shown = picture.study
         self.table.show_rows(picture.rows, len(picture.study.plans))
-        self.distributions.show_distributions(picture.distributions, picture.caption)
+        hint = "Choose a row to see another point of the sweep." if picture.trends else ""
+        self.distributions.show_distributions(picture.distributions, picture.caption, hint)
         self.sweep.show_trends(picture.study, picture.trends)
         self.updated.emit()
 

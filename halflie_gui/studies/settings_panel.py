@@ -3,7 +3,7 @@
 import math
 
 from PySide6.QtCore import Signal
-from PySide6.QtWidgets import QComboBox, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QComboBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from halflie.budget import Budget
 from halflie.plan import MAX_SEED, Plan, fresh_seed
@@ -54,7 +54,9 @@ class SettingsPanel(QWidget):
             form(("Searches", self.trials), ("Seed", self.seed), ("Cores", self.cores))
         )
         layout.addStretch()
+        self._align_labels()
         self._show_rig(self._entry)
+        self.sweep.setting.currentIndexChanged.connect(self._grey_out_swept)
         self.strategies.changed.connect(self.changed)
 
     def _make_fields(self) -> None:
@@ -92,6 +94,16 @@ class SettingsPanel(QWidget):
         self.cores = NumberField(
             value=None, minimum=1, maximum=usable_cores(), integer=True, blank="all"
         )
+
+    def _align_labels(self) -> None:
+        captions = [each for each in self.findChildren(QLabel) if each.buddy()]
+        widest = max(each.sizeHint().width() for each in captions)
+        for each in captions:
+            each.setMinimumWidth(widest)
+
+    def _grey_out_swept(self) -> None:
+        for name, field in (*self._game_fields.items(), *self._optical_fields.items()):
+            field.setEnabled(name != self.sweep.setting.currentData())
 
     def plans(self) -> list[Plan]:
         """A plan for each strategy. Bad text raises InputError."""

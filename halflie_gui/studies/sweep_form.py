@@ -55,7 +55,7 @@ class SweepForm(QWidget):
         self.setting.setCurrentIndex(max(self.setting.findData(name), 0))
         if values:
             steps = np.diff(values)
-            even = len(values) < 3 or np.allclose(steps, steps[0], atol=0)
+            even = len(values) < 3 or np.allclose(steps, steps[0], rtol=0.2, atol=0)
             self._show_range(values[0], values[-1], max(len(values), 2))
             self.logarithmic.setChecked(not even and min(values) > 0)
         self._opened = values

@@ -15,6 +15,7 @@ from halflie.studies import STUDY_SUFFIX, Progress, Study, export_study, load_st
 from halflie.studies.figures import describe_rig
 from halflie.studies.files import export_rows
 from halflie.studies.labels import strategy_label
+from halflie.units import format_si
 
 from ..widgets import (
     Task,
@@ -104,7 +105,7 @@ class SimulationWorkspace(QWidget):
         views = QSplitter(Qt.Orientation.Vertical, childrenCollapsible=False)
         views.addWidget(self.tabs)
         views.addWidget(self.results.table)
-        views.setSizes([460, 130])
+        views.setSizes([450, 145])
         views.setStretchFactor(0, 1)
         files = (self.open_button, self.save_button, self.table_button, self.histograms_button)
         foot = QWidget()
@@ -206,7 +207,7 @@ class SimulationWorkspace(QWidget):
             spent_s = time.perf_counter() - self._began_s
             self._unsaved_s += spent_s
             self.results.show_study(study)
-            done = f"{_searches(study)} in {spent_s:.1f} s."
+            done = f"{_searches(study)} in {format_si(spent_s, 's', 2)}."
             self.status.setText(done if study.complete else f"Stopped at {_searches(study)}.")
         self.status.show()
         self._update_controls()
