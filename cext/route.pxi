@@ -8,7 +8,7 @@ cdef double P[8]
 def set_params(*v):
     for i in range(len(v)):
         P[i] = v[i]
-set_params(2.0, 0.6, 0.5, 1.0, 1.3, 1.3, 0.7)
+set_params(2.0, 0.6, 0.5, 1.0, 1.3, 1.3, 0.7, 0.7)
 
 
 cdef struct Cell:
@@ -52,7 +52,7 @@ cdef class Route:
     cdef double[:, ::1] centres
     cdef double[::1] gates_s
     cdef Py_ssize_t length
-    cdef double elapsed_s, total, taken, level, peak_nats
+    cdef double elapsed_s, total, taken, level, peak_nats, dwell_nats
     cdef Cell stops[MAX_STOPS]
 
     def __init__(
@@ -97,6 +97,9 @@ cdef class Route:
         cdef Py_ssize_t axis, k, j, i
         cdef double empty_cps, peak_cps, cps
         cdef double dim_part = grid.dim_worth * grid.totals[2] / (grid.totals[0] + 1e-300)
+        # An emitter that is not as bright as stated may be blinking. One long stay while it is dark
+        # would bury it, so its light is then spread over many blocks.
+        self.dwell_nats = min(self.depth_nats, P[7]) if dim_part > 0.5 else self.depth_nats
         for axis in range(3):
             lo[axis] = self.origin[axis] + 0.5 * (self.pitch[axis] - self.width[axis])
             hi[axis] = lo[axis] + self.width[axis]
@@ -265,8 +268,18 @@ cdef class Route:
             if best < 0:
                 return
             self.dwell(self.stops[best].at, P[4] * self.level)
-            count -= 1
-            self.stops[best] = self.stops[count]
+            count = self.drop_stops_near(self.stops[best], count)
+
+    cdef Py_ssize_t drop_stops_near(self, Cell visited, Py_ssize_t count) noexcept nogil:
+        cdef Py_ssize_t index, axis
+        for index in range(count - 1, -1, -1):
+            for axis in range(3):
+                if fabs(<double>(self.stops[index].at[axis] - visited.at[axis])) > self.reach[axis]:
+                    break
+            else:
+                count -= 1
+                self.stops[index] = self.stops[count]
+        return count
 
     cdef double heaviest_near(self, const Py_ssize_t *centre, Py_ssize_t *found) noexcept nogil:
         cdef double most = -1
@@ -310,7 +323,7 @@ cdef class Route:
         cdef double *target
         # Where moving is dear, each stay is long.
         cdef bint stays = self.turn_s > 0 or not self.glides
-        level = max(level, weight * exp(-self.depth_nats))
+        level = max(level, weight * exp(-self.dwell_nats))
         while weight > level and not self.full():
             target = &self.grid._weight[cell[2], cell[1], cell[0]]
             nats = log(weight / level)

@@ -1,4 +1,4 @@
-"""The strategy that picks another for the rig. `halflie.advice` gives the same pick, with figures."""
+"""The strategy that picks another for the rig. `halflie.advice` explains the pick."""
 
 from collections.abc import Mapping
 from functools import lru_cache
@@ -8,6 +8,8 @@ from ..errors import InputError
 from ..rig import Rig
 from . import make_strategy
 from .base import Strategy
+
+BAYES_OPTIONS = ("dose_weight", "prior")
 
 
 def create(
@@ -27,14 +29,17 @@ def create(
 
 def choose(rig: Rig, options: Mapping[str, Any]) -> str:
     """The strategy that one of the options belongs to, or else the quickest on this rig."""
-    for_bayes = [name for name in ("dose_weight", "prior") if options.get(name) is not None]
+    for_bayes = [name for name in BAYES_OPTIONS if options.get(name) is not None]
     if options.get("q") is not None:
         if for_bayes:
             raise InputError(f"q is for qsection and {for_bayes[0]} for bayes; give only one.")
         return "qsection"
     if for_bayes:
         return "bayes"
-    return "planned" if rig.is_game else _quickest_on_optics(rig)
+    if rig.is_game:
+        return "planned"
+    # Both are judged by the rig's model of time, as the advice judges them.
+    return _quickest_on_optics(rig.replace(instrument="simulator", hardware={}))
 
 
 @lru_cache(maxsize=64)

@@ -27,6 +27,7 @@ _UNDECIDED_PHOTONS = 100.0
 _MOST_STRETCH = 10.6
 _MOST_UNEVENNESS = 22.0
 _WIDEST = 1.55
+_DOUBLED_FLUX = 1.4
 _CLEAR_SIGNIFICANCE = 8.0
 _FARTHEST_SIGMAS = 5.0
 
@@ -158,6 +159,11 @@ class Look:
 
     def _kind(self, finding: Finding, glance: Glance, photons: float) -> Verdict:
         if finding.confidence < self._rig.confidence:
+            return Verdict.UNSURE
+        # Two emitters too close to resolve pass for one, until more light shows them stretched.
+        flux = glance.rates_cps * glance.widths**self._rig.dims / self._rig.signal_cps
+        doubled = glance.chance(flux > _DOUBLED_FLUX) > 0.75 or glance.stretch > _MOST_STRETCH / 2
+        if doubled and photons * (glance.weights @ flux) < _UNDECIDED_PHOTONS:
             return Verdict.UNSURE
         bright = glance.chance(glance.rates_cps > BRIGHT_SHARE * self._rig.signal_cps)
         if 0.02 < bright < 0.85 and photons < _UNDECIDED_PHOTONS:

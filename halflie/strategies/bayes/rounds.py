@@ -45,7 +45,7 @@ def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
     needed = needed_photons(rig, empty_cps)
     photon_s = 1.3 * _photon_s(rig, _CORE_SIGMAS) + dose_weight / rig.signal_cps
     latency_s = rig.block_s + 8 * turn_s(rig)
-    return min(max(math.sqrt(2 * needed * latency_s / photon_s), needed / 8), 2.5 * needed)
+    return min(max(math.sqrt(2 * needed * latency_s / photon_s), needed / 8), 1.5 * needed)
 
 
 def look_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
