@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from .checks import unknown_choice
@@ -39,6 +40,7 @@ class Label(NamedTuple):
     unit: str
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def of(cls, text: str) -> "Label":
         text = _plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
         if bracketed := _BRACKETED.fullmatch(text):

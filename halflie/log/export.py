@@ -164,7 +164,7 @@ def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
     packed = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
     storage = {"chunks": (min(log.queries, 2**15),), **packed} if log.queries else {}
     # Through a Python file, a full disk is an OSError and not a failure inside the library.
-    with path.open("w+b") as raw, h5py.File(raw, "w", track_order=True) as file:
+    with path.open("w+b") as raw, h5py.File(raw, "w", track_order=True, rdcc_nbytes=2**20) as file:
         for key, value in _description(log).items():
             file.attrs[key] = value if isinstance(value, int | str) else json.dumps(value)
         group = file.create_group("exposures", track_order=True)

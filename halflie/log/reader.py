@@ -18,6 +18,7 @@ from ..plan import Plan
 from ..result import Outcome, Result
 from ..textfile import PathLike
 from . import database
+from .header import check_plan, check_result
 from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack
 
 _CHUNKS_FROM = """
@@ -29,6 +30,14 @@ ORDER BY first_query
 _LAST_CHUNK = """
 SELECT first_query + queries, photons_so_far, end_s FROM chunks ORDER BY first_query DESC LIMIT 1
 """
+_SIGNS_OF_DAMAGE = (
+    sqlite3.Error,
+    ValueError,
+    TypeError,
+    AttributeError,
+    OverflowError,
+    RecursionError,
+)
 
 
 class Log:
@@ -148,8 +157,8 @@ class Log:
                 raise database.truncated(self.path) from error
             except KeyError as error:
                 raise database.damaged(self.path, f"it lacks {error}") from error
-            except (sqlite3.Error, ValueError, TypeError, AttributeError, RecursionError) as error:
-                raise database.damaged(self.path, str(error).rstrip(".")) from error
+            except _SIGNS_OF_DAMAGE as error:
+                raise database.damaged(self.path, str(error)[:200].rstrip(".")) from error
 
     def _check_length(self, connection: sqlite3.Connection) -> None:
         """SQLite notices whole pages that are missing, but fills a cut one with zeros."""
@@ -166,6 +175,9 @@ class Log:
         # A pasted note may hold what no other format can: a null, or half a character.
         self.note = str(header["note"]).replace("\0", "").encode(errors="replace").decode()
         self.result = Result.from_dict(header["result"]) if "result" in header else None
+        check_plan(self.plan)
+        if self.result is not None:
+            check_result(self.result, self.plan.rig.dims)
 
 
 def open_log(path: PathLike) -> Log:

@@ -71,10 +71,12 @@ def to_csv(points: Sequence[Point]) -> str:
 def find_heading(lines: Sequence[str]) -> Heading | None:
     head = lines[:_MOST_PREAMBLE_LINES]
     for index, line in enumerate(head):
+        if re.search("[:=]", line) or not re.search("[xX]", line):
+            continue
         for delimiter in DELIMITERS:
             cells = split_row(line[:_MOST_HEADING_CHARACTERS].lstrip("#% "), delimiter)
             heading = _heading(index, delimiter, cells)
-            if "x" in heading.columns and not re.search("[:=]", line) and _is_whole(heading, cells):
+            if "x" in heading.columns and _is_whole(heading, cells):
                 below = split_row("".join(lines[index + 1 : index + 2]).lstrip("#% "), delimiter)
                 fuller = None if any(map(_is_number, below)) else with_units(cells, below)
                 return _heading(index + 1, delimiter, fuller) if fuller else heading

@@ -1,9 +1,11 @@
 """Telling a scan's format by its first bytes, whatever the file is called."""
 
+import hashlib
 import logging
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +14,7 @@ from ..errors import HalflieError, InputError
 from . import stores
 from .arrays import image_in
 from .image import Image, calibrate
+from .isolated import read_apart, serve
 from .scan import Scan, ScanSource
 from .text import read_text_image
 
@@ -28,6 +31,8 @@ _FORMATS: dict[tuple[bytes, ...], tuple[str, _Opener]] = {
     (b"MATLAB 5.0 MAT",): ("MATLAB", stores.open_mat),
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): ("TIFF", stores.open_tiff),
 }
+_MOST_REMEMBERED_BYTES = 16 * 2**20
+_FRAGILE_FORMATS = ("HDF5", "MATLAB")
 _NOT_SCANS = {
     (b"\x89PNG", b"\xff\xd8\xff", b"%PDF", b"GIF8"): "a picture; open the data that it shows",
     (b"\x80\2", b"\x80\3", b"\x80\4", b"\x80\5"): "a pickle, which could run code; save it as .npy",
@@ -45,21 +50,41 @@ def read_scan(source: ScanSource) -> Scan:
     return calibrate(read_image(source), source)
 
 
-# Overflow in a file of nonsense ends in a refusal, and needs no warning besides.
-@np.errstate(all="ignore")
 def read_image(source: ScanSource) -> Image:
     """The image in the file's own units."""
+    path = Path(source.path)
+    try:
+        small = path.stat().st_size <= _MOST_REMEMBERED_BYTES
+        digest = hashlib.blake2b(path.read_bytes()).digest() if small else None
+    except OSError:
+        digest = None
+    return _remembered(source, digest) if digest else _read_image(source, _FRAGILE_FORMATS)
+
+
+@lru_cache(maxsize=2)
+def _remembered(source: ScanSource, digest: bytes) -> Image:
+    """A study reads its specimen and its prior for every trial. `digest` tells a changed file."""
+    return _read_image(source, _FRAGILE_FORMATS)
+
+
+def _serve() -> None:
+    serve(lambda source: _read_image(source, apart=()))
+
+
+# Overflow in a file of nonsense ends in a refusal, and needs no warning besides.
+@np.errstate(all="ignore")
+def _read_image(source: ScanSource, apart: tuple[str, ...]) -> Image:
     path = Path(source.path)
     start = _first_bytes(path)
     for signatures, (kind, opener) in _FORMATS.items():
         # HDF5 allows a block of the user's own ahead of its signature.
         if start.startswith(signatures) or (_HDF5 in signatures and _HDF5 in start):
-            return _read_store(source, kind, opener)
+            return _read_store(source, kind, opener, kind in apart)
     for signatures, what in _NOT_SCANS.items():
         if start.startswith(signatures):
             raise InputError(f"{path.name} is {what}.")
     if path.suffix.lower() == ".mat" and b"\0" in start:
-        return _read_store(source, "MATLAB", stores.open_mat)
+        return _read_store(source, "MATLAB", stores.open_mat, "MATLAB" in apart)
     return read_text_image(source)
 
 
@@ -68,13 +93,18 @@ def _first_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
             return file.read(4096 + len(_HDF5))
-    except (OSError, ValueError):
+    except OSError:
         return b""
 
 
-def _read_store(source: ScanSource, kind: str, opener: _Opener) -> Image:
+def _read_store(source: ScanSource, kind: str, opener: _Opener, apart: bool) -> Image:
     path = Path(source.path)
     try:
+        if apart:
+            image = read_apart(source, f"from {__name__} import _serve; _serve()")
+            if image is None:
+                raise _damaged(kind, path, "its reader crashed or hung")
+            return image
         with warnings.catch_warnings(action="ignore"), opener(path) as store:
             return image_in(store, source, path.name)
     except HalflieError:
@@ -82,6 +112,10 @@ def _read_store(source: ScanSource, kind: str, opener: _Opener) -> Image:
     except Exception as error:
         # These libraries answer a damaged file with errors of every type.
         cause = (str(error).splitlines() or [type(error).__name__])[0][:120].rstrip(".")
-        raise InputError(
-            f"The {kind} file {path.name} is damaged or cut off ({cause}); copy or save it again."
-        ) from error
+        raise _damaged(kind, path, cause) from error
+
+
+def _damaged(kind: str, path: Path, cause: str) -> InputError:
+    return InputError(
+        f"The {kind} file {path.name} is damaged or cut off ({cause}); copy or save it again."
+    )

@@ -36,6 +36,8 @@ class ScanSource:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "path", os.fspath(self.path))
+        if "\0" in self.path or not isinstance(self.array, str | None):
+            raise InputError(f"{self.path!r} and {self.array!r} name no file and array.")
         if self.pixel_um is not None:
             finest, coarsest = PIXEL_RANGE_UM
             check_number("The pixel size in µm", self.pixel_um, at_least=finest, at_most=coarsest)

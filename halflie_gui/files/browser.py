@@ -42,7 +42,8 @@ class LogBrowser(QWidget):
     def __init__(self, folder: Path | None = None, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.folder = folder or paths.log_dir()
-        self._chosen: Path | None = None
+        # A log to select once the listing has it.
+        self._awaited: Path | None = None
         self._task: Task | None = None
         self._stale = False
         self._problem = ""
@@ -64,7 +65,7 @@ class LogBrowser(QWidget):
 
     def set_folder(self, folder: Path) -> None:
         if folder != self.folder:
-            self.folder, self._chosen = folder, None
+            self.folder = folder
             if self._task is not None:
                 self._task.cancel()
             self.model.set_rows(())
@@ -76,7 +77,7 @@ class LogBrowser(QWidget):
 
     def select(self, path: Path) -> None:
         """Choose this log, now or once the listing has it."""
-        self._chosen = path
+        self._awaited = path
         self.filter.clear()
         self._show_choice()
 
@@ -180,9 +181,7 @@ class LogBrowser(QWidget):
 
     def _follow_selection(self) -> None:
         for index in self.table.selectionModel().selectedRows():
-            entry = self.model.shown[index.row()].entry
-            self._chosen = entry.path
-            self.details.show_entry(entry)
+            self.details.show_entry(self.model.shown[index.row()].entry)
 
     def _show_choice(self) -> None:
         """Keep the chosen search selected, or else select the first."""
@@ -195,11 +194,13 @@ class LogBrowser(QWidget):
             )
             self.details.show_entry(None)
             return
-        chosen, index = self._chosen, self.model.row_of(self._chosen) or 0
+        index = self.model.row_of(self._awaited)
+        if index is None:
+            index = self.model.row_of(self.details.entry.path if self.details.entry else None) or 0
+        else:
+            self._awaited = None
         if not self.table.selectionModel().isRowSelected(index):
             self.table.selectRow(index)
-        # A stand-in is no choice: the log that was asked for may be in the next listing.
-        self._chosen = chosen
         self.details.show_entry(shown[index].entry)
 
 

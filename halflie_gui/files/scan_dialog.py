@@ -98,7 +98,6 @@ class ScanDialog(QDialog):
         self.summary = label(wrap=True)
         self.remarks = label(role="muted", wrap=True)
         self.open_button = button("Open", self.accept, "primary")
-        self.open_button.setDefault(True)
         self.cancel_button = button("Cancel", self.reject)
         self._form = form(
             ("Array", self.array),
@@ -119,6 +118,8 @@ class ScanDialog(QDialog):
         layout = QHBoxLayout(self)
         layout.addWidget(self.preview, 1)
         layout.addWidget(side)
+        self.cancel_button.setAutoDefault(False)
+        self.open_button.setDefault(True)
         self.resize(820, 480)
 
     def _stated(self) -> ScanSource:

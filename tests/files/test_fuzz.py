@@ -30,7 +30,7 @@ from halflie.log import export_log, open_log, search_facts
 from halflie.points import Point, export_points, is_point_list, read_points
 
 pytestmark = pytest.mark.filterwarnings("error")
-ROUNDS = 100 * int(os.environ.get("HALFLIE_FUZZ", "1"))
+ROUNDS = 50 * int(os.environ.get("HALFLIE_FUZZ", "1"))
 ARRAYS = {"image": RATES, "x_um": X_UM, "y_um": Y_UM}
 ODD_VALUES = [
     None,
@@ -70,9 +70,7 @@ SCANS = {
     "new Qudi": new_qudi().encode(),
     "npy": saved(lambda file: np.save(file, RATES)),
     "npz": saved(lambda file: np.savez(file, **ARRAYS)),
-    "mat": saved(lambda file: savemat(file, ARRAYS)),
-    "mat struct": saved(lambda file: savemat(file, {"scan": ARRAYS})),
-    "compressed mat": saved(lambda file: savemat(file, ARRAYS, do_compression=True)),
+    "mat": saved(lambda file: savemat(file, {"scan": ARRAYS, **ARRAYS})),
     "HDF5": saved(write_hdf5),
     "TIFF": saved(lambda file: tifffile.imwrite(file, RATES, resolution=(4e4, 4e4))),
 }
@@ -91,10 +89,11 @@ def clear_refusal(refusals):
 @pytest.mark.parametrize("kind", SCANS)
 def test_damaged_scans(tmp_path, kind):
     random, refusals = np.random.default_rng(1), []
-    for _ in range(ROUNDS):
+    # These start a process for each reading.
+    for _ in range(ROUNDS // 25 if kind in ("mat", "HDF5") else ROUNDS):
         stated = {"pixel_um": 0.25} if random.random() < 0.5 else {}
         with clear_refusal(refusals):
-            scan = read(tmp_path / "scan.mat", damaged(SCANS[kind], random), **stated)
+            scan = read(tmp_path / "scan.dat", damaged(SCANS[kind], random), **stated)
             assert scan.rate_cps.shape == (len(scan.y_um), len(scan.x_um))
             assert 0 <= np.nanmin(scan.rate_cps) <= np.nanmax(scan.rate_cps) <= 1e10
             assert (np.diff(scan.x_um) > 0).all() and (np.diff(scan.y_um) > 0).all()

@@ -12,7 +12,7 @@ from scipy.io import savemat
 from support_files import RATES, ROWS, X_UM, Y_UM, assert_is_the_scan, read
 
 from halflie import InputError
-from halflie.scans import MissingScanDetail, ScanSource, draft_scan
+from halflie.scans import MissingScanDetail, ScanSource, draft_scan, reading
 
 
 def npy(path, values):
@@ -93,8 +93,9 @@ BARE = {
 
 
 @pytest.fixture
-def path(tmp_path):
-    """The contents tell the format, so one suffix serves for all."""
+def path(tmp_path, monkeypatch):
+    """The contents tell the format, so one suffix serves. Reading in this process is quicker."""
+    monkeypatch.setattr(reading, "_FRAGILE_FORMATS", ())
     return tmp_path / "scan.mat"
 
 
@@ -141,6 +142,25 @@ def test_each_scan_of_a_file_has_its_own_pixel_size(path):
     assert [read(path, array=f"{key}/image").x_um[1] for key in sizes] == [0.25, 2.0]
     with pytest.raises(MissingScanDetail, match="--pixel-size"):
         read(path, array="c/image")
+
+
+def test_questions_and_images_come_back_from_the_process_that_reads_hdf5(tmp_path):
+    path = tmp_path / "scan.h5"
+    hdf5(path, {"dark": RATES * 0, "bright": RATES, "x_um": X_UM, "y_um": Y_UM})
+    with pytest.raises(MissingScanDetail) as raised:
+        read(path)
+    assert raised.value.choices == ("bright", "dark")
+    assert_is_the_scan(read(path, array="bright"))
+
+
+def test_a_matlab_file_that_crashes_its_reader_is_only_refused(tmp_path):
+    path = tmp_path / "scan.mat"
+    savemat(path, {"img": RATES})
+    data = bytearray(path.read_bytes())
+    # The code for the type of the numbers, with which SciPy indexes a table unchecked.
+    data[-RATES.nbytes - 8] = 14
+    with pytest.raises(InputError, match="damaged or cut off"):
+        read(path, bytes(data), pixel_um=1)
 
 
 class Trap:

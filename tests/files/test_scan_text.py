@@ -204,6 +204,12 @@ def test_a_refusal_names_its_cause(tmp_path, message):
         read(tmp_path / "scan.dat", REFUSED[message])
 
 
+def test_a_file_that_changes_is_read_anew_and_a_scan_is_the_callers_own(tmp_path):
+    read(tmp_path / "scan.csv", CLEAN).rate_cps[:] = 0
+    assert_is_the_scan(read(tmp_path / "scan.csv"))
+    assert read(tmp_path / "scan.csv", CLEAN.replace("91250", "81250")).rate_cps.max() == 81250.5
+
+
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match="There is no file"):
         read(tmp_path / "gone.csv")
