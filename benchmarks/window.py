@@ -1,8 +1,10 @@
 """The window under load: frames a second, the longest block of its thread, and memory.
 
-A frame is a painting of the posterior. A block is the gap between two ticks of a 1 ms timer on the
-interface thread, so it includes waiting for the interpreter and for a core. Its CPU time is the
-thread's own work in such a gap. The baseline is an ordinary short search in the same window.
+A frame is a painting of the posterior that shows a later moment than the one before. A block is the
+gap between two ticks of a 1 ms timer on the interface thread, so it includes waiting for the
+interpreter and for a core. Its CPU time is the thread's own work in such a gap. The baseline is an
+ordinary short search in the same window.
+
 Without a screen the window is drawn off screen, which paints all the same.
 """
 
@@ -39,10 +41,13 @@ class Watch(QObject):
         self._first_bytes = self._most_bytes = self._memory().rss
         self._began = self._tick_at = time.perf_counter()
         self._tick_cpu_s = time.thread_time()
-        self._viewport = window.search.stage.posterior.plots[0].viewport()
+        self._stage, self._painted = window.search.stage, window.search.stage.moment
+        self._viewport = self._stage.posterior.plots[0].viewport()
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
-        self.frames += event.type() == QEvent.Type.Paint
+        if event.type() == QEvent.Type.Paint and self._stage.moment is not self._painted:
+            self._painted = self._stage.moment
+            self.frames += 1
         return False
 
     def until(self, done: Callable[[], object]) -> None:

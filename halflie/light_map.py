@@ -51,9 +51,10 @@ class LightMap:
         """The count rate of point exposures round each pixel, and nan where there were none."""
         gate_s = self._blurred(self._gate_s)
         lit = gate_s > 0.02 * self._rig.min_gate_s
-        return np.divide(
+        rate_cps: Floats = np.divide(
             self._blurred(self._counts), gate_s, out=np.full(self._shape, np.nan), where=lit
         )
+        return rate_cps
 
     def _indices(self, edges: Floats, rounding: np.ufunc) -> tuple[Counts, Counts]:
         last = _PIXELS - (rounding is np.floor)

@@ -23,7 +23,8 @@ class TabbedDock(QDockWidget):
     """`lines` is the size that it asks for at first, in lines of text."""
 
     def __init__(self, title: str, lines: QSize) -> None:
-        super().__init__(title, objectName=title)
+        super().__init__(title)
+        self.setObjectName(title)
         self.tabs = QTabBar(expanding=False, usesScrollButtons=False)
         self._pages = _Pages(lines)
         self._controls: list[QWidget | None] = []
@@ -47,7 +48,9 @@ class TabbedDock(QDockWidget):
     def reveal(self, widget: QWidget) -> None:
         """Turn to the page that holds `widget`, if one does."""
         for index in range(self._pages.count()):
-            if (page := self._pages.widget(index)) and page.isAncestorOf(widget):
+            if (page := self._pages.widget(index)) and (
+                page is widget or page.isAncestorOf(widget)
+            ):
                 self.tabs.setCurrentIndex(index)
                 self.show()
 

@@ -10,6 +10,7 @@ from PySide6.QtSvg import QSvgRenderer
 from PySide6.QtWidgets import QToolButton
 
 from .theme import colours, on_theme
+from .widgets import described
 
 _SIDES_PX = (16, 32, 48, 128)
 _DISABLED_OPACITY = 0.45
@@ -21,7 +22,7 @@ def icon(name: str, colour: str = "text") -> QIcon:
 
 
 def icon_button(name: str, tooltip: str, on_click: Callable[[], object]) -> QToolButton:
-    made = QToolButton(autoRaise=True, toolTip=tooltip, accessibleName=tooltip)
+    made = described(QToolButton(autoRaise=True), tooltip, tooltip)
     made.clicked.connect(lambda: on_click())
     on_theme(made, lambda: made.setIcon(icon(name)))
     return made

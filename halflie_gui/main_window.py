@@ -150,8 +150,8 @@ class MainWindow(QMainWindow):
         self.conductor.run_ended.connect(lambda _: self.logs.refresh())
         search.remarked.connect(self.statusBar().showMessage)
         search.stage.failed.connect(self.meet_error)
-        bar.resume_button.clicked.connect(lambda: self.run_again(self._log_on_show(), resume=True))
-        bar.rerun_button.clicked.connect(lambda: self.run_again(self._log_on_show(), resume=False))
+        bar.resume_requested.connect(lambda: self.run_again(self._log_on_show(), resume=True))
+        bar.rerun_requested.connect(lambda: self.run_again(self._log_on_show(), resume=False))
         self.logs.replay_requested.connect(self.open_file)
         self.logs.resume_requested.connect(partial(self.run_again, resume=True))
         self.logs.rerun_requested.connect(partial(self.run_again, resume=False))
@@ -185,7 +185,7 @@ class MainWindow(QMainWindow):
             openers: dict[str, Callable[[Path], object]] = {
                 "log": self.conductor.replay,
                 "rig": lambda path: self.rig_tools.choose(str(path.absolute())),
-                "points": self.search.points.open_list,
+                "points": self.search.open_points,
                 "scan": self.scan_opener.open,
             }
             openers[dropped_kind(path)](path)
@@ -324,8 +324,9 @@ class MainWindow(QMainWindow):
         commands, conductor, rig = self.commands, self.conductor, self.search.rig_on_show
         show, control = conductor.show, conductor.control
         free = not conductor.busy and not conductor.replaying
-        # Only the Search workspace shows what would be started.
-        ready = free and self.search is self._workspaces.currentWidget()
+        # Only the Search workspace shows what would be started, or exported.
+        in_sight = self.search is self._workspaces.currentWidget()
+        ready, logged = free and in_sight, show is not None and in_sight
         going = control is not None and not control.stopping.is_set()
         optical, own_rig = not rig.is_game, self.search.setup.source != BORROWED
         for action, allowed in (
@@ -337,8 +338,8 @@ class MainWindow(QMainWindow):
             (commands.find_all, ready and optical),
             (commands.clear_region, free and optical),
             (commands.mark, optical),
-            (commands.export_log, show is not None),
-            (commands.report, show is not None and not conductor.running),
+            (commands.export_log, logged),
+            (commands.report, logged and not conductor.running),
             (commands.edit_rig, own_rig and optical),
             (commands.check_rig, free and own_rig and optical),
             (commands.align, optical),

@@ -24,7 +24,7 @@ class ModeBadge(QLabel):
     """`mode` is "simulation", "rehearsal", "live" or "replay"."""
 
     def __init__(self) -> None:
-        super().__init__(accessibleName="Mode")
+        super().__init__()
         self.mode = ""
         set_role(self, "badge")
         self.setAlignment(Qt.AlignmentFlag.AlignCenter)

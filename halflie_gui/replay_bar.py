@@ -2,13 +2,13 @@
 
 import time
 
-from PySide6.QtCore import Qt, QTimer
-from PySide6.QtWidgets import QHBoxLayout, QPushButton, QSlider, QWidget
+from PySide6.QtCore import Qt, QTimer, Signal
+from PySide6.QtWidgets import QHBoxLayout, QSlider, QWidget
 
 from .icons import icon, icon_button
 from .live.shows import Replay
 from .views.view import Moment
-from .widgets import label
+from .widgets import button, described, label
 
 _TICK_MS = 20
 # Any log plays through in this long.
@@ -16,7 +16,11 @@ _PLAY_S = 12.0
 
 
 class ReplayBar(QWidget):
-    """Hidden while there is no replay. Its owner gives the three buttons their work."""
+    """Hidden while there is no replay."""
+
+    resume_requested = Signal()
+    rerun_requested = Signal()
+    close_requested = Signal()
 
     def __init__(self) -> None:
         super().__init__()
@@ -27,18 +31,24 @@ class ReplayBar(QWidget):
         self.play_button = icon_button("start", "Play or pause the replay", self.toggle_play)
         self.back_button = icon_button("step-back", "One query back", lambda: self.step(-1))
         self.forward_button = icon_button("step", "One query on", lambda: self.step(1))
-        self.slider = QSlider(Qt.Orientation.Horizontal, accessibleName="Query")
+        self.slider = described(QSlider(Qt.Orientation.Horizontal), "Query")
         self.slider.valueChanged.connect(self._seek)
         self.slider.sliderPressed.connect(lambda: self._set_playing(False))
         self.place = label(role="muted")
-        self.resume_button = QPushButton("Resume", toolTip="Go on with this search, in a new log")
-        self.rerun_button = QPushButton("Rerun", toolTip="Start again with its settings and seed")
-        self.close_button = QPushButton("Close replay", toolTip="Return to your own settings")
+        self.resume_button = button(
+            "Resume", self.resume_requested.emit, tooltip="Go on with this search, in a new log"
+        )
+        self.rerun_button = button(
+            "Rerun", self.rerun_requested.emit, tooltip="Start again with its settings and seed"
+        )
+        self.close_button = button(
+            "Close replay", self.close_requested.emit, tooltip="Return to your own settings"
+        )
         layout = QHBoxLayout(self)
         layout.setContentsMargins(4, 5, 4, 0)
         layout.setSpacing(4)
-        for widget in (self.play_button, self.back_button, self.forward_button):
-            layout.addWidget(widget)
+        for transport in (self.play_button, self.back_button, self.forward_button):
+            layout.addWidget(transport)
         layout.addWidget(self.slider, 1)
         for widget in (self.place, self.resume_button, self.rerun_button, self.close_button):
             layout.addWidget(widget)

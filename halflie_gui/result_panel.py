@@ -12,7 +12,7 @@ from halflie.units import format_confidence, format_position, format_si
 from .live.shows import Replay, Show
 from .theme import set_role, set_style_property
 from .views.view import Moment
-from .widgets import label, reporting_errors
+from .widgets import caption_width, described, label, reporting_errors
 
 _BAR_STEPS = 200
 _TONES = {Outcome.FOUND: "good", Outcome.BUDGET_SPENT: "warning", Outcome.FAULT: "danger"}
@@ -35,15 +35,17 @@ class ResultPanel(QWidget):
         self._moment, self._paused = Moment(), False
         self.headline = label(role="figure")
         self.message = label(role="muted", wrap=True)
-        self.bar = QProgressBar(textVisible=False, toolTip="Time spent, against the expected time")
-        self.note = QLineEdit(placeholderText="A note for the log", accessibleName="Note")
+        self.bar = described(
+            QProgressBar(textVisible=False), "Progress", "Time spent, against the expected time"
+        )
+        self.note = described(QLineEdit(placeholderText="A note for the log"), "Note")
         self.note.editingFinished.connect(self.save_note)
         self.figures: dict[str, QLabel] = {}
         self._captions: dict[str, QLabel] = {}
         grid = QGridLayout()
         grid.setVerticalSpacing(2)
         grid.setColumnStretch(1, 1)
-        grid.setColumnMinimumWidth(0, self.fontMetrics().horizontalAdvance("Likely region "))
+        grid.setColumnMinimumWidth(0, caption_width(self))
         for line, (name, meaning) in enumerate(_FIGURES.items()):
             self._captions[name], self.figures[name] = label(name, "muted"), label(wrap=True)
             self._captions[name].setToolTip(meaning)

@@ -1,6 +1,7 @@
 """The Search workspace: the settings, the views and the panels, kept in step with each other."""
 
 from contextlib import suppress
+from pathlib import Path
 
 from PySide6.QtCore import QByteArray, QSize, Qt, Signal
 from PySide6.QtWidgets import (
@@ -75,13 +76,12 @@ class SearchPage(QMainWindow):
         course.addWidget(stage.windows)
         course.addWidget(stage.information)
         course.setSizes([3000, 2000])
-        self._alignment_page, self._advice_page = scrolled(self.alignment), scrolled(self.advice)
         self.history_dock = TabbedDock("History", QSize(30, 15))
         self.history_dock.add_page("History", course, stage.windows.controls)
         self.history_dock.add_page("Count trace", stage.counts)
         self.history_dock.add_page("Queries", stage.table, stage.table.controls)
-        self.history_dock.add_page("Advice", self._advice_page)
-        self.history_dock.add_page("Alignment", self._alignment_page)
+        self.history_dock.add_page("Advice", scrolled(self.advice))
+        self.history_dock.add_page("Alignment", self.alignment)
         self.history_dock.setContentsMargins(0, 0, 5, 0)
         self._settings_pages = QStackedWidget()
         self._settings_pages.addWidget(self.setup)
@@ -103,12 +103,14 @@ class SearchPage(QMainWindow):
         self.setup.changed.connect(self._take_settings)
         self.setup.speed_changed.connect(self._take_speed)
         self.stage.moment_changed.connect(self._take_moment)
-        self.replay_bar.close_button.clicked.connect(conductor.close_replay)
+        self.replay_bar.close_requested.connect(conductor.close_replay)
         self.advice.strategy_chosen.connect(self._take_advice)
         self.points.points_changed.connect(field.show_points)
-        self.points.selected.connect(field.set_crosshair)
+        self.points.selected.connect(self._take_selection)
         field.region_marked.connect(self._take_region)
-        field.crosshair_moved.connect(self._take_crosshair)
+        field.crosshair_placed.connect(self._take_click)
+        field.crosshair_nudged.connect(self._aim)
+        field.focus_nudged.connect(self._nudge_focus)
         field.hovered.connect(self.remarked)
 
     @property
@@ -155,9 +157,12 @@ class SearchPage(QMainWindow):
         self.history_dock.reveal(self.alignment)
 
     def mark_crosshair(self) -> None:
-        if (position := self.stage.field.crosshair) is None:
-            raise InputError("There is no crosshair yet; click on the field to place it.")
-        self.points.add_position(tuple(position.tolist()))
+        self.points.add_position(self._under_crosshair())
+
+    def open_points(self, path: Path) -> None:
+        if self.rig_on_show.is_game:
+            raise InputError(f"{path.name} lists points, which need a rig with optics; choose one.")
+        self.points.open_list(path)
 
     def _offer_points(self, rig: Rig) -> None:
         if rig.is_game and not self.points_dock.isHidden():
@@ -167,7 +172,7 @@ class SearchPage(QMainWindow):
             self._points_put_away = False
             self.points_dock.show()
         self.points_dock.toggleViewAction().setEnabled(not rig.is_game)
-        self.history_dock.offer_page(self._alignment_page, not rig.is_game)
+        self.history_dock.offer_page(self.alignment, not rig.is_game)
 
     def _take_settings(self) -> None:
         conductor, field = self._conductor, self.stage.field
@@ -239,6 +244,8 @@ class SearchPage(QMainWindow):
             self.stage.field.set_region(None)
             self.points.set_plan(show.plan)
             self.recorded.show_facts(show.facts)
+        elif show is not None and not _covers(self.stage.field.rig, show.plan.rig):
+            self._show_field_of(show.plan, Previews())
         if show is None:
             self.stage.begin(Plan(self.setup.base_rig))
             self._take_settings()
@@ -281,17 +288,41 @@ class SearchPage(QMainWindow):
             with reporting_errors(self):
                 self.setup.set_region(region)
 
-    def _take_crosshair(self, position: Floats) -> None:
-        self.points.select_near(tuple(position.tolist()))
+    def _take_selection(self, position: Floats | None) -> None:
+        if position is not None:
+            self.stage.field.set_crosshair(position)
+
+    def _take_click(self) -> None:
+        self.points.select_near(self._under_crosshair())
+        self._aim()
+
+    def _aim(self) -> None:
+        """The beam follows the crosshair only while the alignment's meter is running."""
         if not self._conductor.replaying:
-            self.alignment.aim(position)
+            self.alignment.aim(self._under_crosshair())
+
+    def _nudge_focus(self, by_um: float) -> None:
+        if len(at := self.alignment.position) == 3 and not self._conductor.replaying:
+            self.alignment.aim((*at[:2], at[2] + by_um))
+            self.remarked.emit(f"z = {self.alignment.position[2]:.2f} µm")
+
+    def _under_crosshair(self) -> tuple[float, ...]:
+        """The field shows no depth, so that stays where the alignment has it."""
+        if (crosshair := self.stage.field.crosshair) is None:
+            raise InputError("There is no crosshair yet; click on the field to place it.")
+        return *crosshair.tolist(), *self.alignment.position[len(crosshair) :]
 
 
 def _subject_of(plan: Plan) -> tuple[object, ...]:
     """What a preview is a picture of."""
     rig, specimen = plan.rig, plan.specimen
     placed = () if mode_of(rig) is Mode.LIVE else specimen.placed_emitters(rig, plan.seed)
-    return rig.instrument, rig.field_lo, rig.field_hi, specimen.scan, placed
+    return rig.instrument, specimen.scan or (rig.field_lo, rig.field_hi), placed
+
+
+def _covers(whole: Rig, part: Rig) -> bool:
+    alike = (whole.dims, whole.unit) == (part.dims, part.unit)
+    return alike and all(map(whole.field.holds, part.field))
 
 
 def _dock(title: str, page: QWidget, lines: QSize) -> TabbedDock:

@@ -242,5 +242,5 @@ def _palette(chosen: Colours) -> QPalette:
         for each in roles:
             palette.setColor(each, QColor(colour))
     for each in texts:
-        palette.setColor(QPalette.ColorGroup.Disabled, each, translucent(chosen.muted, 0.65))
+        palette.setColor(QPalette.ColorGroup.Disabled, each, translucent(chosen.muted, 0.8))
     return palette

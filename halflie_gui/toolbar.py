@@ -14,7 +14,7 @@ from .theme import on_theme, set_role, set_style_property
 
 class Toolbar(QToolBar):
     def __init__(self, commands: Commands) -> None:
-        super().__init__("Search", objectName="Search", movable=False)
+        super().__init__("Search", movable=False)
         self._commands = commands
         self.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
         self.setIconSize(QSize(16, 16))

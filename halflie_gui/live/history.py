@@ -11,8 +11,8 @@ from halflie import optics
 from halflie.block import Block, Exposures, Flags, Floats
 from halflie.rig import Rig
 
-# A count is marked as a detection if background gives as much less often than this.
-DETECTION_P_VALUE = 1e-3
+DETECTION_MEANING = "A detection is a count that the rig's background gives under once in 1,000"
+_DETECTION_P_VALUE = 1e-3
 _KEPT_ROWS = 2**15
 _KEPT_DETECTIONS = 2**11
 # Multiples of the golden ratio spread evenly, and unlike a stride never lock onto a cycle of q.
@@ -105,7 +105,7 @@ def _detected(rig: Rig, record: Exposures) -> Flags:
     counts = record.counts[detected]
     # The tail is slow to compute, and is never small within three standard deviations.
     rare = counts > expected + 3 * np.sqrt(expected)
-    rare[rare] = pdtrc(counts[rare] - 1, expected[rare]) < DETECTION_P_VALUE
+    rare[rare] = pdtrc(counts[rare] - 1, expected[rare]) < _DETECTION_P_VALUE
     detected[detected.copy()] = rare
     return detected
 
@@ -125,7 +125,7 @@ class EvenSample:
         return Rows(self._values[: self._kept])
 
     def add(self, rows: Rows) -> None:
-        ranks = np.arange(self.offered, self.offered + len(rows)) * _GOLDEN
+        ranks = np.arange(self.offered, self.offered + len(rows), dtype=np.float64) * _GOLDEN
         ranks -= np.floor(ranks)
         self.offered += len(rows)
         while self._kept + np.count_nonzero(chosen := ranks < self.share) > len(self._ranks):

@@ -142,7 +142,8 @@ class CountsWish:
         end_s = np.concatenate([[0], *(part.end_s for part in parts)])
         photons = np.concatenate([[0], *(part.photons_so_far for part in parts)])
         gated_s = np.concatenate([[0], *(part.gated_so_far_s for part in parts)])
-        wanted_s = np.linspace(*(self.span_s or (0, history.time_s)), _TRACE_BINS + 1)
+        from_s, to_s = self.span_s or (0, history.time_s)
+        wanted_s = np.linspace(from_s, to_s, _TRACE_BINS + 1)
         edges = np.unique(np.searchsorted(end_s, wanted_s).clip(0, len(end_s) - 1))
         if len(edges) < 2:
             return None

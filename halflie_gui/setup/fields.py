@@ -24,7 +24,8 @@ class Choice(QComboBox):
     edited = Signal()
 
     def __init__(self, choices: Mapping[str, Any], tooltip: str = "") -> None:
-        super().__init__(toolTip=tooltip, minimumContentsLength=8)
+        super().__init__(minimumContentsLength=8)
+        self.setToolTip(tooltip)
         self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
         self.offer(choices)
@@ -59,7 +60,8 @@ class Flag(QCheckBox):
     edited = Signal()
 
     def __init__(self, tooltip: str) -> None:
-        super().__init__(toolTip=tooltip)
+        super().__init__()
+        self.setToolTip(tooltip)
         self.clicked.connect(lambda: self.edited.emit())
 
     @property
@@ -83,7 +85,7 @@ class PointsField(QLineEdit):
         self.unit, self._help, self._count = unit, tooltip, count
         self.set_value(None)
         self.editingFinished.connect(self._commit)
-        self.textEdited.connect(lambda text: text or self._commit())
+        self.textEdited.connect(lambda text: None if text else self._commit())
 
     def optional(self) -> list[list[float]] | None:
         if self.text() == self._shown:

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from PySide6.QtCore import QTimer, Signal
@@ -17,14 +18,14 @@ from halflie.units import format_si
 
 from ..icons import icon_button
 from ..theme import set_role
-from ..widgets import Fold, Task, add_row, form, label, reporting_errors, scrolled
+from ..widgets import Fold, Task, add_row, caption_width, form, label, reporting_errors, scrolled
 from . import values as settings
 from .fields import Choice
 from .rigs import BORROWED, FIRST_RIG, Rigs
-from .sections import STRATEGY_TITLES, sections
+from .sections import SPECIMEN, STRATEGY_TITLES, sections
 
 _SETTLE_MS = 60
-# What a damaged file of remembered settings can make a field raise.
+# What remembered settings raise if they are damaged, or were left in a state that is not allowed.
 _DAMAGE = (TypeError, ValueError, KeyError, IndexError, AttributeError)
 
 
@@ -56,8 +57,9 @@ class SetupPanel(QWidget):
         self.source = source if harmless else FIRST_RIG
         try:
             self._show(self.source, self._rigs.values(self.source))
+            self.plan()
         except _DAMAGE:
-            remembered.clear()
+            remembered.pop(self.source, None)
             self._show(self.source, self._rigs.values(self.source))
 
     def _lay_out(self) -> None:
@@ -65,7 +67,7 @@ class SetupPanel(QWidget):
         column.setContentsMargins(10, 6, 8, 0)
         column.setSpacing(2)
         # The same in every section, so that the fields line up.
-        caption_px = self.fontMetrics().horizontalAdvance("Likely region ")
+        caption_px = caption_width(self)
         for title, section in sections().items():
             rows = form() if title else form(("Rig", self.rig_choice))
             for name, (caption, field) in section.items():
@@ -210,8 +212,8 @@ class SetupPanel(QWidget):
         for name, (rows, shown) in self._rows.items():
             rows.setRowVisible(shown, name in self._names)
         for fold in self.folds.values():
-            rows_in_use = (self._rows[name][0] for name in self._names)
-            fold.setVisible(fold.content.layout() in rows_in_use)
+            fold.setVisible(any(fold.isAncestorOf(self.fields[name]) for name in self._names))
+        self.folds[SPECIMEN].header.setText(f"Simulated: {_specimen_in_brief(accepted)}")
         self._rigs.remember(self.source, accepted)
         self._estimate_timer.start()
         self.speed_changed.emit(self.speed)
@@ -245,6 +247,13 @@ def _expectation(plan: Plan) -> str:
     if "q" in choices and "q" not in plan.options:
         chosen.append(f"q = {choices['q']}")
     return f"{text}\nChosen: {', '.join(chosen)}" if chosen else text
+
+
+def _specimen_in_brief(values: settings.Values) -> str:
+    if values["scan"]:
+        return Path(values["scan"]["source"]["path"]).name
+    count = len(values["positions"] or ()) or values["emitters"]
+    return "1 emitter" if count in (None, 1) else f"{count:,} emitters"
 
 
 def _beside(field: QWidget, button: QWidget) -> QWidget:

@@ -61,7 +61,9 @@ class Rigs:
         """The last settings. Where the rig's own figure has changed since, the rig wins."""
         stated = defaults(self[source])
         kept = self._remembered.get(source, {})
-        values = stated | kept.get("values", {})
+        if "values" not in kept:
+            return stated
+        values = dict(kept["values"])
         was, now = kept.get("rig", {}), self._described(source)
         changed = {name for name in now if was.get(name) != now[name]}
         if changed & {"field_lo", "field_hi"}:
@@ -70,7 +72,8 @@ class Rigs:
 
     def remember(self, source: str, values: Values) -> None:
         if source != BORROWED:
-            self._remembered[source] = {"rig": self._described(source), "values": dict(values)}
+            given = {name: value for name, value in values.items() if value is not None}
+            self._remembered[source] = {"rig": self._described(source), "values": given}
 
     def _described(self, source: str) -> dict[str, Any]:
         figures = {key: value for key, value in self[source].to_dict().items() if key != "hardware"}

@@ -10,6 +10,7 @@ from .fields import Choice, Flag, PointsField, ScanField
 Field = NumberField | Choice | Flag | PointsField | ScanField
 Section = dict[str, tuple[str, Field]]
 
+SPECIMEN = "Simulated specimen"
 STRATEGY_TITLES = {
     "auto": "Best for the rig",
     "qsection": "q-sectioning",
@@ -29,7 +30,7 @@ def sections() -> dict[str, Section]:
         "Strategy options": _options(),
         "Budget": _budget(),
         "Optics and preview": _optics(),
-        "Simulated specimen": _specimen(),
+        SPECIMEN: _specimen(),
     }
 
 

@@ -116,7 +116,9 @@ def values_of(plan: Plan, base: Rig) -> dict[str, Any]:
     elif placed == Specimen(emitters=len(placed)).placed_emitters(whole, plan.seed):
         values["emitters"] = len(placed)
     else:
-        values["positions"] = [list(emitter.position) for emitter in placed]
+        inside = (each.position for each in placed if whole.field.holds(each.position[: rig.dims]))
+        values["positions"] = [list(position) for position in inside]
+        values["emitters"] = None if values["positions"] else 0
     return values
 
 
@@ -166,12 +168,13 @@ def _specimen(rig: Rig, values: Values) -> Specimen:
     for position in positions:
         space = rig.with_focus_axis() if len(position) == 3 else rig
         space.check_inside("An emitter's position", position)
+    fading: dict[str, Any] = {name: values.get(name) for name in _FADING}
     return Specimen(
         emitters=tuple(Emitter(tuple(at)) for at in positions) or values.get("emitters"),
         scan=ScanSource(**values["scan"]["source"]) if values.get("scan") else None,
         signal_cps=values.get("true_signal_cps"),
         drift_um_per_s=tuple(values["drift"][0]) if values.get("drift") else (),
-        **{name: values.get(name) for name in _FADING},
+        **fading,
     )
 
 

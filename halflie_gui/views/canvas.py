@@ -50,6 +50,8 @@ class Canvas:
 
     def __init__(self, painter: QPainter, area: QRectF, box: Box, axes: tuple[int, ...]) -> None:
         self._painter, self._area, self._box, self.axes = painter, area, box, axes
+        # Marks on a dark image take the dark theme's colours, whatever the theme.
+        self.inks = colours()
 
     def image(self, box: Box, image: QImage) -> None:
         """`image` stretched over `box`. Only the part in sight is drawn, however deep the zoom."""
@@ -81,8 +83,8 @@ class Canvas:
         levels = np.concatenate(([0], heights[changes[:-1]].repeat(2), [0]))
         outline = _polygon(xs.repeat(2), self._area.bottom() - levels * self._area.height())
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        self._painter.setPen(QPen(QColor(colours().pick(colour)), 0))
-        self._painter.setBrush(translucent(colours().pick(colour), 0.4))
+        self._painter.setPen(QPen(QColor(self.inks.pick(colour)), 0))
+        self._painter.setBrush(translucent(self.inks.pick(colour), 0.4))
         self._painter.drawPolygon(outline)
 
     def frame(self, box: Box, colour: str, dashed: bool = False, fill: float = 0) -> None:
@@ -96,14 +98,14 @@ class Canvas:
         if rect.isEmpty():
             return
         if fill:
-            self._painter.fillRect(rect, translucent(colours().pick(colour), fill))
+            self._painter.fillRect(rect, translucent(self.inks.pick(colour), fill))
         path = QPainterPath()
         path.addRect(rect)
         self._stroke(path, colour, dashed, smooth=False)
 
     def outline(self, box: Box) -> None:
         """A faint edge, for the field."""
-        self._painter.setPen(QPen(QColor(colours().border), 0))
+        self._painter.setPen(QPen(QColor(self.inks.border), 0))
         self._painter.setBrush(Qt.BrushStyle.NoBrush)
         self._painter.drawRect(self._rect(box))
 
@@ -137,7 +139,7 @@ class Canvas:
 
     def dots(self, positions: ArrayLike, colour: str) -> None:
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
-        self._painter.setPen(QPen(translucent(colours().pick(colour), 0.6), 2))
+        self._painter.setPen(QPen(translucent(self.inks.pick(colour), 0.6), 2))
         self._painter.drawPoints(_polygon(*self._pixels(positions)))
 
     def captions(self, positions: ArrayLike, texts: Sequence[str]) -> None:
@@ -152,8 +154,8 @@ class Canvas:
                 rect.moveTop(y + 8)
             if self._area.contains(x, y) and not any(map(rect.intersects, taken)):
                 taken.append(rect)
-                painter.fillRect(rect, translucent(colours().surface, 0.8))
-                painter.setPen(QColor(colours().text))
+                painter.fillRect(rect, translucent(self.inks.surface, 0.8))
+                painter.setPen(QColor(self.inks.text))
                 painter.drawText(rect, Qt.AlignmentFlag.AlignCenter, text)
 
     def _stroke(
@@ -162,8 +164,8 @@ class Canvas:
         """A line with a halo, which reads on an image of any colour."""
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, smooth)
         style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
-        self._painter.strokePath(path, QPen(translucent(colours().surface, 0.7), 4))
-        self._painter.strokePath(path, QPen(QColor(colours().pick(colour)), 1.8, style))
+        self._painter.strokePath(path, QPen(translucent(self.inks.surface, 0.7), 4))
+        self._painter.strokePath(path, QPen(QColor(self.inks.pick(colour)), 1.8, style))
 
     def _pixels(self, positions: ArrayLike, reach: float = _FAR_PX) -> tuple[Floats, Floats]:
         at, area = np.atleast_2d(np.asarray(positions, dtype=np.float64)), self._area

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QImage, QShortcut
-from PySide6.QtWidgets import QComboBox, QMenu, QToolButton, QWidget, QWidgetAction
+from PySide6.QtWidgets import QComboBox, QMenu, QPushButton, QWidget, QWidgetAction
 
 from halflie.block import Box, Floats
 from halflie.plan import Plan
@@ -14,8 +14,8 @@ from halflie.rig import Rig, ideal_rig
 from halflie.units import format_position, format_si
 
 from ..live.maps import FieldImage, FieldWish
-from ..theme import colours, on_theme
-from ..widgets import NumberField, form
+from ..theme import DARK, colours, on_theme
+from ..widgets import NumberField, described, form
 from .canvas import Canvas, density_table, image_of, rate_table
 from .key import ColourBar, Mark
 from .map_plot import MapPlot
@@ -35,7 +35,9 @@ class FieldView(View):
     """A drag marks the region to search and a click places the crosshair."""
 
     region_marked = Signal(object)
-    crosshair_moved = Signal(object)
+    crosshair_placed = Signal()
+    crosshair_nudged = Signal()
+    focus_nudged = Signal(float)
     zoomed = Signal()
 
     def __init__(self) -> None:
@@ -52,7 +54,7 @@ class FieldView(View):
         self._drag_zooms = False
         self.plot = MapPlot(self._paint, selects=True)
         self.figure_layout.insertWidget(0, self.plot, 1)
-        self.layer = QComboBox(accessibleName="Field image")
+        self.layer = described(QComboBox(), "Field image")
         self.layer.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.layer.setToolTip("The preview, this search's count rates, or the dose that it gave")
         self.layer.activated.connect(self._compose)
@@ -69,8 +71,7 @@ class FieldView(View):
         fields = QWidget()
         fields.setLayout(form(("Low percentile", self.lowest), ("High percentile", self.highest)))
         fields.setContentsMargins(8, 8, 8, 8)
-        self._limits = QToolButton(text="Colours", toolTip=tip)
-        self._limits.setPopupMode(QToolButton.ToolButtonPopupMode.InstantPopup)
+        self._limits = described(QPushButton("Colours"), "Colour limits", tip)
         self._limits.setMenu(menu := QMenu(self._limits))
         menu.addAction(action := QWidgetAction(menu))
         action.setDefaultWidget(fields)
@@ -139,7 +140,11 @@ class FieldView(View):
         self._redraw()
 
     def set_crosshair(self, position: Sequence[float] | Floats | None) -> None:
-        self.crosshair = None if position is None else np.array(position, dtype=np.float64)
+        self.crosshair = (
+            None
+            if position is None
+            else np.array(position[: len(self.plot.axes)], dtype=np.float64)
+        )
         self._redraw()
 
     def keep_preview(self, image: FieldImage) -> None:
@@ -229,6 +234,8 @@ class FieldView(View):
         for picture, image in self.images:
             canvas.image(picture.box, image)
         canvas.outline(self.rig.field)
+        if self.images and self.images[-1][0].is_rate:
+            canvas.inks = DARK
         if self.region is not None:
             canvas.frame(self.region, "text", dashed=True)
         if not moment.result and not self._previewing:
@@ -237,7 +244,8 @@ class FieldView(View):
             canvas.frame(self._zoomed, "accent")
         points = [point for point in self._points if len(point.position) >= axes]
         found = moment.emitters[:_MOST_MARKS]
-        if marked := [each.position[:axes] for each in (*points, *found)]:
+        places = [point.position for point in points] + [spot.position for spot in found]
+        if marked := [place[:axes] for place in places]:
             canvas.rings(marked, 3 * self.rig.fwhm_um, "point")
         if 0 < len(points) <= _MOST_CAPTIONS:
             canvas.captions(marked[: len(points)], [point.name for point in points])
@@ -255,19 +263,18 @@ class FieldView(View):
 
     def _take_click(self, position: Floats) -> None:
         if not self.rig.is_game and self.rig.field.holds(position):
-            depth = () if self.crosshair is None else self.crosshair[2:]
-            self.set_crosshair((*position[:2], *depth) if len(depth) else position)
-            self.crosshair_moved.emit(self.crosshair)
+            self.set_crosshair(position)
+            self.crosshair_placed.emit()
 
     def _nudge(self, axis: int, steps: int) -> None:
-        reach = self.rig.with_focus_axis()
-        if self.crosshair is None or axis >= reach.dims:
-            return
-        moved = np.array((*self.crosshair, self.rig.focus_um)[: reach.dims])
-        moved[axis] += steps * _NUDGE_UM
-        if reach.field.holds(moved):
-            self.set_crosshair(moved)
-            self.crosshair_moved.emit(self.crosshair)
+        if axis == 2:
+            self.focus_nudged.emit(steps * _NUDGE_UM)
+        elif self.crosshair is not None and axis < len(self.crosshair):
+            moved = self.crosshair.copy()
+            moved[axis] += steps * _NUDGE_UM
+            if self.rig.field.lo[axis] <= moved[axis] <= self.rig.field.hi[axis]:
+                self.set_crosshair(moved)
+                self.crosshair_nudged.emit()
 
     def _describe(self, position: Floats | None) -> None:
         if position is None:

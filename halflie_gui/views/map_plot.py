@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from PySide6.QtCore import QPointF, QRectF, Qt, Signal
+from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
 
 from halflie.block import Box, Floats
@@ -68,6 +68,8 @@ class MapPlot(Plot):
             box = Box(box.lo - margin, box.hi + margin)
         self.box = box
         self._label_axes()
+        # Left to the next painting, this would ask for a second one.
+        self.scene().prepareForPaint()
         self.redraw()
 
     def redraw(self) -> None:
@@ -133,6 +135,9 @@ class MapPlot(Plot):
         elif pressed and (event.position() - pressed[0]).manhattanLength() < _CLICK_PX:
             self.clicked.emit(self.position_at(event.position()))
         self.redraw()
+
+    def leaveEvent(self, _event: QEvent) -> None:
+        self.hovered.emit(None)
 
     def mouseDoubleClickEvent(self, _event: QMouseEvent) -> None:
         self.view_all()

@@ -27,7 +27,7 @@ class PosteriorView(View):
         self.picture: PosteriorPicture | None = None
         self.has_posterior = True
         self._moment = Moment()
-        self.follow = QCheckBox("Follow", checked=True)
+        self.follow = QCheckBox("Follow")
         self.follow.setToolTip("Zoom with the search. The wheel and a drag take over.")
         self.header.addWidget(self.follow)
         self.key.setToolTip("Colour goes as the cube root of the probability")

@@ -17,10 +17,10 @@ from halflie.plan import Plan
 from halflie.rig import AXIS_NAMES, ideal_rig
 from halflie.units import format_position, format_si
 
-from ..live.history import Rows
+from ..live.history import DETECTION_MEANING, Rows
 from ..live.traces import TablePage, TableWish
 from ..theme import colours, on_theme
-from ..widgets import NumberField, label
+from ..widgets import NumberField, described, label
 from .view import View
 
 
@@ -33,7 +33,7 @@ class QueryTable(View):
         self._at_end = True
         self._remark = label(role="muted")
         self.detections_only = QCheckBox("Detections only")
-        self.detections_only.setToolTip("Counts that background gives under once in a thousand")
+        self.detections_only.setToolTip(DETECTION_MEANING)
         self.go_to = NumberField(value=None, minimum=1, integer=True, blank="Go to query")
         self.go_to.setAccessibleName("The query")
         self.go_to.setMaximumWidth(110)
@@ -43,7 +43,7 @@ class QueryTable(View):
         self.header.addWidget(self.go_to)
         self.table = _plain_table()
         self.table.viewport().installEventFilter(self)
-        self.scroller = QScrollBar(Qt.Orientation.Vertical, maximum=0)
+        self.scroller = QScrollBar(Qt.Orientation.Vertical)
         self.scroller.actionTriggered.connect(self._take_scroll)
         body = QHBoxLayout()
         body.addWidget(self.table)
@@ -123,7 +123,7 @@ class QueryTable(View):
 
 
 def _plain_table() -> QTableWidget:
-    table = QTableWidget(accessibleName="Queries")
+    table = described(QTableWidget(), "Queries")
     table.setEditTriggers(QAbstractItemView.EditTrigger.NoEditTriggers)
     table.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
     table.setVerticalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)

@@ -39,7 +39,8 @@ class View(QWidget):
         super().__init__()
         self.title = title
         self.key = Key(key_lines)
-        self.figure = QWidget(objectName=title)
+        self.figure = QWidget()
+        self.figure.setObjectName(title)
         self.figure.setProperty("figure", True)
         self.figure_layout = QVBoxLayout(self.figure)
         self.figure_layout.addWidget(self.key)

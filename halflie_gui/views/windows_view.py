@@ -11,8 +11,10 @@ from halflie.plan import Plan
 from halflie.rig import AXIS_NAMES, ideal_rig
 from halflie.units import format_si
 
+from ..live.history import DETECTION_MEANING
 from ..live.traces import HeightScale, WindowsPicture, WindowsWish
 from ..theme import colours, on_theme
+from ..widgets import described
 from .canvas import density_table
 from .course_plot import EMPTY, CoursePlot
 from .key import ColourBar, Mark
@@ -30,10 +32,8 @@ class WindowsView(View):
         super().__init__("Windows")
         self.rig = ideal_rig()
         self.picture: WindowsPicture | None = None
-        self.axis = QComboBox(
-            accessibleName="Axis", toolTip="The axis along which windows are shown"
-        )
-        self.scale = QComboBox(accessibleName="Scale")
+        self.axis = described(QComboBox(), "Axis", "The axis along which windows are shown")
+        self.scale = described(QComboBox(), "Scale")
         self.scale.addItems(["Position", "Distance from best"])
         self.scale.setToolTip(
             "Position in the field, or distance from the best estimate in decades"
@@ -48,6 +48,7 @@ class WindowsView(View):
         self.plot.addItem(self._image)
         self._extents = self.plot.line("photon", connect="pairs")
         self.detections = self.plot.markers("photon", size=4)
+        self.key.setToolTip(DETECTION_MEANING)
         on_theme(self, self._restyle)
 
     def begin(self, plan: Plan) -> None:

@@ -1,7 +1,7 @@
 """The parts that every panel is made of."""
 
 from .dialogs import ask_open_path, ask_save_path, confirm, reporting_errors, show_error
-from .layouts import Fold, add_row, button, form, label, row, scrolled
+from .layouts import Fold, add_row, button, caption_width, described, form, label, row, scrolled
 from .number_field import NumberField, length_field
 from .plot import Plot
 from .plot_export import ask_save_plot, save_plot
@@ -18,7 +18,9 @@ __all__ = [
     "ask_save_path",
     "ask_save_plot",
     "button",
+    "caption_width",
     "confirm",
+    "described",
     "form",
     "label",
     "length_field",

@@ -1,6 +1,7 @@
 """Shorthand for building panels that look alike."""
 
 from collections.abc import Callable
+from typing import TypeVar
 
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import (
@@ -18,6 +19,8 @@ from PySide6.QtWidgets import (
 
 from ..theme import set_role
 
+_Widget = TypeVar("_Widget", bound=QWidget)
+
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
     made = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
@@ -33,6 +36,13 @@ def button(
     made.clicked.connect(lambda: on_click())
     set_role(made, role)
     return made
+
+
+def described(widget: _Widget, name: str, tooltip: str = "") -> _Widget:
+    """`widget`, with a name for screen readers and a tooltip."""
+    widget.setAccessibleName(name)
+    widget.setToolTip(tooltip)
+    return widget
 
 
 def row(*widgets: QWidget | None) -> QWidget:
@@ -69,6 +79,11 @@ def add_row(layout: QFormLayout, name: str, widget: QWidget) -> None:
     layout.addRow(caption, widget)
 
 
+def caption_width(widget: QWidget) -> int:
+    """Room for a caption, so that forms above one another line up."""
+    return widget.fontMetrics().horizontalAdvance("0" * 11)
+
+
 def scrolled(widget: QWidget) -> QScrollArea:
     """`widget` in a frameless area that scrolls up and down when it is short of room."""
     area = QScrollArea(widgetResizable=True)
@@ -91,7 +106,7 @@ class Fold(QWidget):
         self.header.setText(title)
         self.header.setCheckable(True)
         self.header.setToolButtonStyle(Qt.ToolButtonStyle.ToolButtonTextBesideIcon)
-        self.header.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Fixed)
+        self.header.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
         self.header.setIconSize(self.header.iconSize() * 0.6)
         set_role(self.header, "fold")
         layout = QVBoxLayout(self)

@@ -79,8 +79,8 @@ class NumberField(QLineEdit):
 
     def set_value(self, value: float | None) -> None:
         """Show `value` without emitting `edited`."""
-        self._value = value
         self._shown = "" if value is None else self._format(value)
+        self._value = value
         self.setText(self._shown)
         self._mark("")
 

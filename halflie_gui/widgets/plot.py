@@ -41,8 +41,9 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
     def set_labels(self, x_label: str, y_label: str, *, x_unit: str = "", y_unit: str = "") -> None:
         for side, text, unit in (("bottom", x_label, x_unit), ("left", y_label, y_unit)):
             axis = self.plotItem.getAxis(side)
+            # With prefixes merely switched off, pyqtgraph scales the ticks and gives no sign of it.
+            axis.setLabel(text, units=unit, siPrefixEnableRanges=None if unit else ())
             axis.enableAutoSIPrefix(bool(unit))
-            axis.setLabel(text, units=unit)
         self.setAccessibleName(self._title or f"{y_label} against {x_label}")
 
     def line(

@@ -137,6 +137,18 @@ def test_z_makes_one_drag_zoom_and_arrows_nudge_the_crosshair(previewed):
     assert previewed.page.points.points[0].position == pytest.approx((15.01, 15.1))
 
 
+def test_a_click_selects_a_point_and_arrows_can_leave_it(user):
+    user.choose_rig("confocal")
+    field = user.stage.field
+    for position in ((15, 15), (30, 30)):
+        user.page.points.add_position(position)
+    user.drag((15.2, 15), (15.2, 15))
+    field.plot.setFocus()
+    user.qtbot.keyClick(field.plot, Qt.Key.Key_Left)
+    assert user.page.alignment.position == pytest.approx((14.99, 15))
+    assert not user.window.conductor.busy
+
+
 def test_a_replay_rebuilds_the_posterior_that_was_seen_live(user):
     user.set(seed=3, alpha=0.9, speed=0)
     for _ in range(20):
