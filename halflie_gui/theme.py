@@ -125,6 +125,9 @@ QLabel[role="muted"] { color: $muted; }
 QLabel[role="good"] { color: $good; }
 QLabel[role="warning"] { color: $warning; }
 QLabel[role="error"] { color: $danger; }
+QCheckBox::indicator:unchecked, QGroupBox::indicator:unchecked {
+    width: 12px; height: 12px; border: 1px solid $muted; border-radius: 2px; background: $field; }
+QCheckBox::indicator:unchecked:disabled { border-color: $border; background: $window; }
 QGroupBox { border: 1px solid $border; border-radius: 5px; margin-top: 1.3em; padding-top: 4px; }
 QGroupBox::title { subcontrol-origin: margin; left: 2px; color: $muted; }
 QDockWidget::title { padding: 5px 8px; }

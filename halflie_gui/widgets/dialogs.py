@@ -69,7 +69,7 @@ def ask_save_path(
     name, chosen_filter = QFileDialog.getSaveFileName(parent, title, start, filters)
     if not name:
         return None
-    endings = re.findall(r"\*([\w.]+)", chosen_filter) + re.findall(r"\*([\w.]+)", filters)
+    endings = re.findall(r"\*([\w.-]+)", chosen_filter) + re.findall(r"\*([\w.-]+)", filters)
     if endings and not name.lower().endswith(tuple(endings)):
         name += endings[0]
         # The file dialog asked about another name than this.
