@@ -19,7 +19,7 @@ TARGET HL_INLINE WORDS NAMED(hl_next)(uint32_t state[4][HL_BLOCK], int i) {
     return W_OP(add, W_ROTATE(sum, 7), a);
 }
 
-/* hl_geometric in single precision. Its cumulative probabilities are right to 3e-7. */
+/* hl_geometric in single precision. Its cumulative probabilities are right to 1e-7. */
 TARGET HL_INLINE WORDS NAMED(hl_losses)(WORDS word, float scale) {
     const uint32_t root_half = 0x3F3504F3, one = 0x3F800000;
     /* 2^31 times a uniform number, split into a power of two and a mantissa near 1. */

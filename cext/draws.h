@@ -50,8 +50,8 @@ HL_INLINE uint64_t hl_bits_of_double(double value) {
 }
 
 /* A conversion for integers below 2^52 that vector units without 64-bit conversions can do. */
-HL_INLINE double hl_small_to_double(uint64_t small) {
-    return hl_double_of_bits(small | hl_bits_of_double(HL_TWO_TO_52)) - HL_TWO_TO_52;
+HL_INLINE double hl_small_to_double(uint64_t whole) {
+    return hl_double_of_bits(whole | hl_bits_of_double(HL_TWO_TO_52)) - HL_TWO_TO_52;
 }
 
 /* Uniform on (0, 1]. All 64 bits count near 0, which is where a geometric draw has its tail. */

@@ -119,7 +119,9 @@ class Histogram:
         counts = self.counts_at(width)
         first = int(np.flatnonzero(counts)[0])
         peak = first + _smoothed_peak(counts[first:], bandwidth / width)
-        return float(peak * width + (width - 1) // 2)
+        # The middle of a group of bins may lie past the last search in it.
+        least, most = (int(at) * self.bin_width for at in np.flatnonzero(self.counts)[[0, -1]])
+        return float(min(max(peak * width + (width - 1) // 2, least), most))
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values, with the empty bins left out."""

@@ -49,9 +49,7 @@ def run_trials(
     """
     compiled, path = compile_game(game), _path(kernel)
     numbers, seed = _numbers(trials, _MOST_TRIALS), _checked_seed(seed)
-    if threads is None:
-        threads = min(os.cpu_count() or 1, _MOST_THREADS)
-    threads = check_integer("The number of threads", threads, at_least=1, at_most=_MOST_THREADS)
+    threads = checked_threads(threads)
 
     def play(chunk: range) -> Histogram:
         bins = _montecarlo.Bins(MOST_BINS)
@@ -116,6 +114,12 @@ def _numbers(trials: int | range, most: int) -> range:
             f"The trials are {trials}, but must be up to {most:,} consecutive numbers from 0 on."
         )
     return trials
+
+
+def checked_threads(threads: int | None) -> int:
+    if threads is None:
+        return os.cpu_count() or 1
+    return check_integer("The number of threads", threads, at_least=1, at_most=_MOST_THREADS)
 
 
 def _checked_seed(seed: int) -> int:

@@ -10,6 +10,7 @@ from ..cells import levels_needed
 from ..checks import check_integer
 from ..histogram import Histogram
 from ..montecarlo import Game, query_counts, run_trials
+from ..montecarlo.running import checked_threads
 from ..plan import MAX_SEED
 
 PAPER_TRIALS = 10**6
@@ -27,7 +28,7 @@ class Simulations:
         self.trials = check_integer("The number of trials", trials, at_least=1000, at_most=10**9)
         self.sweep_trials = self.trials // 100
         self.seed = check_integer("seed", seed, at_least=0, at_most=MAX_SEED)
-        self._threads = threads
+        self._threads = checked_threads(threads)
         self.runs: dict[tuple[int, float, int], Histogram] = {}
 
     def run(self, q: int, alpha: float, cells: int) -> Histogram:

@@ -7,6 +7,7 @@ k passes, so any probability is a sum of about k terms, however large q and alph
 
 import math
 from collections.abc import Callable
+from fractions import Fraction
 from functools import cached_property, lru_cache
 from typing import Any
 
@@ -19,7 +20,9 @@ from ..errors import InputError
 from .arguments import checked_q, exact_alpha, log_alpha
 from .sectioning import level_cost, level_count
 
-_ROUNDING = 1e-13
+_ROUNDING = 1e-12
+# Past this the fractions grow slow, and no count meets a share exactly anyway.
+_MOST_EXACT_PASSES = 400
 # Bounds the memory of the (points, levels) tables.
 _POINTS_AT_ONCE = 4096
 
@@ -55,13 +58,18 @@ class QueryDistribution:
 
     def quantile(self, share: float) -> int:
         """The least count that `share` of all searches do not exceed."""
-        beyond = 1 - check_number("The quantile", share, above=0, below=1)
+        checked = check_number("The quantile", share, above=0, below=1)
+        beyond = 1 - Fraction(repr(checked))
+
+        def reaches(queries: int) -> bool:
+            more = float(self.sf(queries))
+            if abs(more - beyond) < _ROUNDING * beyond and queries < self.q * _MOST_EXACT_PASSES:
+                return self._exactly_more_than(queries) <= beyond
+            return more <= beyond
+
         # Cantelli's inequality.
-        most = math.ceil(self.mean + self.std * math.sqrt(share / beyond)) + 1
-        found = _first(lambda queries: bool(self.sf(queries) <= beyond), self.levels, most)
-        # Where the count before meets the share exactly, rounding may have hidden it.
-        slack = min(_ROUNDING * beyond, float(self.pmf(found)) * 1e-3)
-        return found - 1 if found > self.levels and self.sf(found - 1) <= beyond + slack else found
+        most = math.ceil(self.mean + self.std * math.sqrt(checked / beyond)) + 1
+        return _first(reaches, self.levels, most)
 
     def pmf(self, queries: ArrayLike) -> Floats:
         """The probability of exactly this many queries."""
@@ -94,6 +102,18 @@ class QueryDistribution:
         weights = self._last_pass_shares(queries, self._ways_to_exceed)
         chances = (weights * self._loss_pmf_below(queries)).sum(axis=1) + self._loss_sf(queries)
         return np.where(queries < self.levels, 1.0, np.minimum(chances, 1.0))
+
+    def _exactly_more_than(self, queries: int) -> Fraction:
+        """`sf` as a fraction, for where it is too near a share for floats to say which side."""
+        k, alpha, (passes, offset) = self.levels, self._alpha, divmod(queries, self.q)
+        exceeding = self._ways_to_exceed(offset)
+        ways_within = sum(
+            (self.q**k - exceeding[min(passes - lost, k)])
+            * math.comb(lost + k - 1, lost)
+            * alpha**lost
+            for lost in range(passes + 1)
+        )
+        return 1 - ways_within * ((1 - alpha) / self.q) ** k
 
     def _last_pass_shares(self, queries: NDArray[Any], ways: Callable[[int], list[int]]) -> Floats:
         """`ways` as probabilities, in one row for each count."""

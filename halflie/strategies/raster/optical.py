@@ -30,7 +30,7 @@ class OpticalRaster(Strategy):
     """One serpentine pass with the bare spot, then a likelihood fit.
 
     The dwell is only long enough for an emitter to be the best spot of the image, and an empty
-    field has a best spot too. So a doubtful one gets a single exposure more, which tells them apart.
+    field has a best spot too. So a doubtful one gets one more exposure, which tells them apart.
     """
 
     def __init__(

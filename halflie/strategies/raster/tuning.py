@@ -8,6 +8,7 @@ sits among the pixels and how near the edge, so they are averaged over such plac
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from decimal import Decimal
 from functools import lru_cache, reduce
 
 import numpy as np
@@ -38,7 +39,9 @@ def tuned_pattern(rig: Rig, pitch_sigmas: float | None) -> Pattern:
         return error_rate(pattern) <= 1 - rig.confidence
 
     def with_gates(gates: int) -> Pattern:
-        return Pattern(rig, pitch_sigmas or USUAL_PITCH_SIGMAS, gates * rig.min_gate_s)
+        # In decimal, so that six gates of 10 us read as 6e-05 s.
+        dwell_s = float(gates * Decimal(repr(float(rig.min_gate_s))))
+        return Pattern(rig, pitch_sigmas or USUAL_PITCH_SIGMAS, dwell_s)
 
     enough = 1
     while not suffices(with_gates(enough)) and enough < 2**40:
