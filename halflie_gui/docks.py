@@ -1,7 +1,14 @@
 """A dock whose title bar is a row of tabs, which saves a line of a small screen."""
 
 from PySide6.QtCore import QSize
-from PySide6.QtWidgets import QDockWidget, QHBoxLayout, QStackedWidget, QTabBar, QWidget
+from PySide6.QtWidgets import (
+    QDockWidget,
+    QHBoxLayout,
+    QStackedWidget,
+    QTabBar,
+    QVBoxLayout,
+    QWidget,
+)
 
 
 class _Pages(QStackedWidget):
@@ -17,6 +24,21 @@ class _Pages(QStackedWidget):
     def minimumSizeHint(self) -> QSize:
         page = self.currentWidget()
         return page.minimumSizeHint() if page else QSize()
+
+
+class Snug(QWidget):
+    """Makes a scroll area squeeze a page with wrapped text, and scroll only as a last resort."""
+
+    def __init__(self, page: QWidget) -> None:
+        super().__init__()
+        column = QVBoxLayout(self)
+        column.setContentsMargins(0, 0, 0, 0)
+        column.addWidget(page)
+        self._page = page
+
+    def heightForWidth(self, width: int) -> int:
+        layout = self._page.layout()
+        return layout.totalMinimumHeightForWidth(width) if layout else -1
 
 
 class TabbedDock(QDockWidget):
@@ -59,6 +81,7 @@ class TabbedDock(QDockWidget):
         if not offered and index == self.tabs.currentIndex():
             self.tabs.setCurrentIndex(0)
         self.tabs.setTabVisible(index, offered)
+        self.tabs.updateGeometry()
 
     def _turn_to(self, current: int) -> None:
         self._pages.setCurrentIndex(current)

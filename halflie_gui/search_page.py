@@ -20,10 +20,11 @@ from halflie.plan import Plan
 from halflie.result import Outcome
 from halflie.rig import Rig
 from halflie.scans import Scan, ScanSource, read_scan
+from halflie.specimen import Specimen
 
 from .advice import AdvicePanel
 from .conductor import Conductor
-from .docks import TabbedDock
+from .docks import Snug, TabbedDock
 from .hardware import AlignmentPanel
 from .live.maps import FieldImage
 from .live.shows import Replay, Run, Show
@@ -58,6 +59,7 @@ class SearchPage(QMainWindow):
         self._previews = Previews()
         # What is under the microscope. A search of anything else is taken off show.
         self._subject: tuple[object, ...] = ()
+        self._planned_for: Rig | None = None
         # Whether the Points dock was put away only because the paper's game has no points.
         self._points_put_away = False
         self._lay_out()
@@ -80,7 +82,7 @@ class SearchPage(QMainWindow):
         self.history_dock.add_page("History", course, stage.windows.controls)
         self.history_dock.add_page("Count trace", stage.counts)
         self.history_dock.add_page("Queries", stage.table, stage.table.controls)
-        self.history_dock.add_page("Advice", scrolled(self.advice))
+        self.history_dock.add_page("Advice", scrolled(Snug(self.advice)))
         self.history_dock.add_page("Alignment", self.alignment)
         self.history_dock.setContentsMargins(0, 0, 5, 0)
         self._settings_pages = QStackedWidget()
@@ -182,13 +184,14 @@ class SearchPage(QMainWindow):
         with suppress(InputError):
             whole = self.setup.whole_plan()
             plan, region = self.setup.plan(), self.setup.region()
-        # With settings that make no plan, a panel must not be left holding another rig's.
+        self.advice.set_plan(plan)
+        # A slip in a field leaves the last good plan in place, but never that of another rig.
+        if whole is None and self._planned_for is self.setup.base_rig:
+            return
+        self._planned_for = self.setup.base_rig
         for panel in (self.points, self.alignment):
             panel.set_plan(whole)
-        self.advice.set_plan(plan)
-        if whole is None and self._subject[:1] == (self.setup.source,):
-            return
-        whole = whole or Plan(self.setup.base_rig)
+        whole = whole or Plan(self.setup.base_rig, specimen=Specimen(emitters=0))
         subject = (self.setup.source, *_subject_of(whole))
         if subject != self._subject:
             self._change_subject(subject, whole)
@@ -247,6 +250,7 @@ class SearchPage(QMainWindow):
         elif show is not None and not _covers(self.stage.field.rig, show.plan.rig):
             self._show_field_of(show.plan, Previews())
         if show is None:
+            self._planned_for = None
             self.stage.begin(Plan(self.setup.base_rig))
             self._take_settings()
         else:

@@ -10,7 +10,7 @@ from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
 
 from halflie.block import Box
 from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of
+from halflie.instrument import Mode, check_rig, mode_of
 from halflie.plan import Plan, fresh_seed
 from halflie.rig import AXIS_NAMES, Rig
 from halflie.scans import Scan, ScanSource
@@ -191,7 +191,9 @@ class SetupPanel(QWidget):
             {title: name for name, title in STRATEGY_TITLES.items() if name != unsuited}
         )
         most = 3 if rig.is_game else rig.with_focus_axis().dims
-        fields["dims"].offer({", ".join(AXIS_NAMES[:dims]): dims for dims in range(1, most + 1)})
+        # A card's wiring names its axes, and all of them have to be driven.
+        least = 1 if mode_of(rig) is Mode.SIMULATION else rig.dims
+        fields["dims"].offer({", ".join(AXIS_NAMES[:n]): n for n in range(least, most + 1)})
         fields["precision"].set_unit(*(("", 1) if rig.is_game else ("m", 1e-6)))
         fields["positions"].unit = rig.unit
         for name, field in fields.items():
@@ -240,6 +242,7 @@ class SetupPanel(QWidget):
 
 
 def _expectation(plan: Plan) -> str:
+    check_rig(plan.rig)
     search = plan.new_search()
     cost, choices = search.expected_cost, search.strategy.choices
     text = f"Expected: {cost.queries:,.0f} queries, {format_si(cost.time_s, 's', 2)}"

@@ -17,7 +17,7 @@ class Camera:
     def __init__(self, rig: Rig) -> None:
         self.box = self._target = self._field = rig.field
         self._least_width = (
-            3 * rig.precision if rig.is_game else np.maximum(14 * rig.sigma, 3 * rig.precision)
+            3 * rig.precision if rig.is_game else np.maximum(8 * rig.sigma, 3 * rig.precision)
         )
 
     @property

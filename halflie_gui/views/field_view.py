@@ -101,7 +101,7 @@ class FieldView(View):
         if not same_field or not self.plot.rulers:
             self.plot.set_rig(rig, (0, 1)[: rig.dims])
             self.crosshair = None
-        self.key.set_lines(2 if rig.dims == 2 or not rig.is_game else 1)
+        self.key.set_lines(min(rig.dims, 2))
 
     def begin(self, plan: Plan) -> None:
         self.picture, self._moment = None, Moment()
@@ -247,7 +247,7 @@ class FieldView(View):
         places = [point.position for point in points] + [spot.position for spot in found]
         if marked := [place[:axes] for place in places]:
             canvas.rings(marked, 3 * self.rig.fwhm_um, "point")
-        if 0 < len(points) <= _MOST_CAPTIONS:
+        if axes == 2 and 0 < len(points) <= _MOST_CAPTIONS:
             canvas.captions(marked[: len(points)], [point.name for point in points])
         if len(moment.truth):
             canvas.crosses(moment.truth[:_MOST_MARKS], "truth")

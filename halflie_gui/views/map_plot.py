@@ -17,7 +17,7 @@ from .ruler import Ruler
 PEAK_HEIGHT = 0.9
 _WHEEL_ZOOM = 0.998
 _CLICK_PX = 4
-_LEFT_AXIS_PX = 48
+_LEFT_AXIS_DIGITS = 7
 
 
 class MapPlot(Plot):
@@ -50,10 +50,10 @@ class MapPlot(Plot):
         """Show `axes` of the whole field. On one axis the height is labelled `height_label`."""
         self._rig, self.axes, self.rulers = rig, axes, ()
         left = self.plotItem.getAxis("left")
-        left.setWidth(_LEFT_AXIS_PX)
+        left.setWidth(self.fontMetrics().horizontalAdvance("0" * _LEFT_AXIS_DIGITS))
         left.setStyle(showValues=len(axes) == 2 or bool(height_label))
         left.setTicks(None if len(axes) == 2 or height_label else [])
-        left.setLabel(height_label)
+        self.name_axis("left", height_label)
         self.plotItem.vb.setYRange(0, 1 / PEAK_HEIGHT, padding=0)
         self.set_box(rig.field)
 
@@ -162,6 +162,6 @@ class MapPlot(Plot):
         if rulers != self.rulers:
             self.rulers = rulers
             for side, axis, ruler in zip(("bottom", "left"), self.axes, rulers, strict=False):
-                self.plotItem.getAxis(side).setLabel(ruler.label(AXIS_NAMES[axis], unit))
+                self.name_axis(side, ruler.label(AXIS_NAMES[axis], unit))
         ticks = (tuple(map(ruler.tick, span)) for ruler, span in zip(rulers, spans, strict=True))
         self.plotItem.vb.setRange(**dict(zip(("xRange", "yRange"), ticks, strict=False)), padding=0)

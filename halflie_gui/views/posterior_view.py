@@ -1,6 +1,6 @@
 """The posterior: a curve on one axis, an image on two, projections on three."""
 
-from PySide6.QtWidgets import QCheckBox, QGridLayout
+from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSizePolicy
 
 from halflie.block import Box
 from halflie.plan import Plan
@@ -30,15 +30,13 @@ class PosteriorView(View):
         self.follow = QCheckBox("Follow")
         self.follow.setToolTip("Zoom with the search. The wheel and a drag take over.")
         self.header.addWidget(self.follow)
-        self.key.setToolTip("Colour goes as the cube root of the probability")
+        self.key.setToolTip("Probability as a share of its peak. Colour goes as its cube root.")
         self.plots = [MapPlot(self._paint) for _ in PROJECTIONS[3]]
-        self._grid = QGridLayout()
-        self._grid.setSpacing(0)
-        self._grid.addWidget(self.plots[0], 0, 0)
-        self._grid.addWidget(self.plots[1], 0, 1)
-        self._grid.addWidget(self.plots[2], 0, 2)
-        self.figure_layout.insertLayout(0, self._grid, 1)
+        side_by_side = QHBoxLayout()
+        self.figure_layout.insertLayout(0, side_by_side, 1)
         for plot in self.plots:
+            plot.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Expanding)
+            side_by_side.addWidget(plot, 1)
             plot.view_requested.connect(self._take_over)
             plot.reset_requested.connect(lambda: self._take_over(self.rig.field))
         on_theme(self, lambda: self.draw(self.picture))
@@ -57,9 +55,9 @@ class PosteriorView(View):
         self.has_posterior = plan.strategy not in MAPPING_JOBS
         self.camera, self._moment = Camera(rig), Moment()
         self.follow.setChecked(True)
-        self.key.set_lines(2 if rig.dims == 2 else 1)
+        self.key.set_lines(min(rig.dims, 2))
         for plot, axes in zip(self.plots, PROJECTIONS[rig.dims], strict=False):
-            plot.set_rig(rig, axes, "probability / peak")
+            plot.set_rig(rig, axes, "probability")
         for index, plot in enumerate(self.plots):
             plot.setVisible(index < len(PROJECTIONS[rig.dims]))
         self.draw(None)
@@ -103,6 +101,8 @@ class PosteriorView(View):
         entries: list[Mark | ColourBar] = []
         if self.rig.dims > 1 and self.picture:
             entries.append(ColourBar("0", density_table(colours()), "peak"))
+        elif self.picture:
+            entries.append(Mark("line", "accent", "probability, as a share of its peak"))
         searching = moment.progress is not None and moment.result is None
         if moment.result and moment.result.found:
             entries.append(Mark("box", "text", "answer"))

@@ -54,9 +54,9 @@ class View(QWidget):
             each.setSpacing(0)
         self.controls.setVisible(titled)
         if titled:
-            self.header.setContentsMargins(4, 3, 2, 3)
+            self.header.setContentsMargins(4, 2, 2, 2)
             self.header.addWidget(label(title, "heading"))
-            self.header.addStrut(self.fontMetrics().height() + 8)
+            self.header.addStrut(self.fontMetrics().height() + 11)
             self.header.addStretch()
             layout.addWidget(self.controls)
         layout.addWidget(self.figure, 1)

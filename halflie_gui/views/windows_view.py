@@ -93,7 +93,7 @@ class WindowsView(View):
         else:
             text, ticks = f"{name} − best", [self._decades(scale)]
         if (text, ticks) != (axis.labelText, axis._tickLevels):
-            axis.setLabel(text)
+            self.plot.name_axis("left", text)
             axis.setTicks(ticks)
         self.plot.plotItem.vb.setYRange(*heights, padding=0.04)
 

@@ -81,7 +81,7 @@ def add_row(layout: QFormLayout, name: str, widget: QWidget) -> None:
 
 def caption_width(widget: QWidget) -> int:
     """Room for a caption, so that forms above one another line up."""
-    return widget.fontMetrics().horizontalAdvance("0" * 11)
+    return widget.fontMetrics().horizontalAdvance("0" * 11 + " ")
 
 
 def scrolled(widget: QWidget) -> QScrollArea:

@@ -79,6 +79,12 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
             self.message = text
             self.viewport().update()
 
+    def name_axis(self, side: str, text: str) -> None:
+        """Change one label. pyqtgraph centres it again only when the axis is resized."""
+        axis = self.plotItem.getAxis(side)
+        axis.setLabel(text)
+        axis.resizeEvent()
+
     def tighten(self) -> None:
         """Bring the lower label up to its numbers, for a plot that is short of height."""
         self.plotItem.getAxis("bottom").setHeight(2 * self.fontMetrics().height() + 8)

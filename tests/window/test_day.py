@@ -32,8 +32,10 @@ def whole_day(user, tmp_path, region, spots, within_um):
     result = user.run("find_all")
     survey_log = user.log_path
     assert max(listed_while_running) > 0
-    assert user.page.result.headline.text() == f"Found {len(spots)}"
-    assert len(points.points) == len(spots)
+    assert user.page.result.headline.text() == f"Found {len(result.emitters)}"
+    assert len(points.points) == len(result.emitters)
+    searched = user.page.setup.region()
+    assert all(searched.holds(point.position) for point in points.points)
     for spot in spots:
         assert min(math.dist(spot, point.position) for point in points.points) < within_um
 

@@ -29,6 +29,8 @@ def test_a_saved_rig_becomes_the_chosen_one(user, tmp_path):
 def test_everything_fits_1366_by_768_and_every_control_is_named(user):
     window, setup = user.window, user.page.setup
     user.choose_rig("virtual-ni")
+    tabs = user.page.history_dock.tabs
+    user.until(lambda: tabs.rect().contains(tabs.tabRect(tabs.count() - 1)))
     for fold in setup.folds.values():
         fold.set_expanded(True)
     for workspace in (window.simulation, window.logs, user.page):

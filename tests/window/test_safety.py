@@ -193,7 +193,7 @@ def test_nothing_moves_while_a_live_log_is_browsed(live, card, monkeypatch):
     live.set(region="2, 16 to 5, 19")
     live.run()
     log_path = live.log_path
-    monkeypatch.setattr("halflie.instrument._entry_point", lambda _: pytest.fail("it was opened"))
+    monkeypatch.setattr("halflie_instruments.ni.open_card", (opened := []).append)
     live.replay(log_path)
     live.scrub(10)
     live.drag(SPOT, SPOT)
@@ -211,6 +211,7 @@ def test_nothing_moves_while_a_live_log_is_browsed(live, card, monkeypatch):
     QTimer.singleShot(0, decline)
     live.press(live.page.replay_bar.rerun_button)
     assert "real microscope" in asked[0]
+    assert opened == []
     assert not live.window.conductor.busy
 
 

@@ -62,6 +62,12 @@ def test_an_added_suffix_never_overwrites_unasked(qapp, tmp_path, monkeypatch):
     assert ask_save_path(None, "", "a", "PNG (*.png)") is None
 
 
+def test_a_suffix_with_a_hyphen_is_not_added_twice(qapp, tmp_path, monkeypatch):
+    path = tmp_path / "a.halflie-study"
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", lambda *_: (str(path), ""))
+    assert ask_save_path(None, "", "a", "Study (*.halflie-study)") == path
+
+
 def luminance(colour):
     linear = [
         each / 12.92 if each <= 0.04045 else ((each + 0.055) / 1.055) ** 2.4
