@@ -4,8 +4,11 @@ import csv
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from pathlib import Path
 
 from .errors import InputError
+from .textfile import PathLike, decode_text
 
 # In order of preference. A space stands for any run of white space.
 DELIMITERS = ("\t", ";", "|", ",", " ")
@@ -43,6 +46,20 @@ _WITH_THOUSANDS = {
     mark: re.compile(rf"[-+]?{_grouped(other + ' ' + chr(39))}(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
 }
+
+
+def read_start(path: PathLike, most_bytes: int) -> str:
+    """The first text of a file, to judge it by. Empty if there is none to be had."""
+    try:
+        with Path(path).open("rb") as file:
+            data = file.read(most_bytes)
+    except OSError:
+        return ""
+    # The cut may fall within a character.
+    for spare in range(4):
+        with suppress(InputError):
+            return decode_text(data[: len(data) - spare], "")
+    return ""
 
 
 def as_text(cell: str) -> str:

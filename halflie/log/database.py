@@ -1,6 +1,6 @@
 """The SQLite file behind a log: its schema, and how to connect to it whatever state it is in.
 
-Nothing here opens a healthy log as a plain file. On POSIX, closing any handle of a file drops the
+Nothing here opens a log in use as a plain file. On POSIX, closing any handle of a file drops the
 locks that the process holds on it, among them those of a writer on another thread.
 """
 
@@ -40,9 +40,20 @@ CREATE TABLE chunks (
 """
 
 
+def looks_like_log(path: Path) -> bool:
+    """Whether `path` is named as a log is, or else begins as an SQLite file does."""
+    if path.suffix.lower() == LOG_SUFFIX or side_files(path)[0].exists():
+        return True
+    try:
+        with path.open("rb") as file:
+            return file.read(len(_SQLITE_MAGIC)) == _SQLITE_MAGIC
+    except OSError:
+        return False
+
+
 def side_files(path: Path) -> list[Path]:
     """What SQLite keeps beside a log while it is written, and leaves there after a crash."""
-    return [path.with_name(path.name + ending) for ending in SIDE_FILE_ENDINGS]
+    return [path.parent / (path.name + ending) for ending in SIDE_FILE_ENDINGS]
 
 
 def connect(path: Path, parameters: str = "mode=rw") -> sqlite3.Connection:

@@ -158,13 +158,12 @@ def _write_json(log: Log, tables: Tables, path: Path) -> None:
 
 
 def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
-    import h5py
+    from .hdf5_file import new_hdf5_file
 
     units = _units(log)
     packed = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
     storage = {"chunks": (min(log.queries, 2**15),), **packed} if log.queries else {}
-    # Through a Python file, a full disk is an OSError and not a failure inside the library.
-    with path.open("w+b") as raw, h5py.File(raw, "w", track_order=True, rdcc_nbytes=2**20) as file:
+    with new_hdf5_file(path) as (file, check_written):
         for key, value in _description(log).items():
             file.attrs[key] = value if isinstance(value, int | str) else json.dumps(value)
         group = file.create_group("exposures", track_order=True)
@@ -175,6 +174,7 @@ def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
         for table in tables:
             for name, values in _columns(log, table).items():
                 datasets[name][table.first_query : table.first_query + len(table)] = values
+                check_written()
 
 
 def _write_report(log: Log, tables: Tables, path: Path) -> None:

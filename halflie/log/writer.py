@@ -3,7 +3,6 @@
 import dataclasses
 import re
 import sqlite3
-import time
 from collections import deque
 from collections.abc import Mapping
 from contextlib import closing, suppress
@@ -26,9 +25,9 @@ from .table import CHUNK_QUERIES, pack, stored_columns
 
 # Hardware reports a block up to 0.2 s after it began, which leaves 0.05 s of the quarter second.
 _GATHER_S = 0.02
-# A backlog of either size takes some 0.03 s to write.
-_LAGGING_QUERIES = 2 * CHUNK_QUERIES
-_LAGGING_RECORDS = 4096
+# A backlog of either size takes some 0.01 s to write.
+_LAGGING_QUERIES = CHUNK_QUERIES // 2
+_LAGGING_RECORDS = 1024
 _READER_PATIENCE_MS = 250
 
 
@@ -76,7 +75,7 @@ class LogWriter:
         self._stored_photons = 0
         self._failure: Exception | None = None
         self._closing = False
-        self._wake = Event()
+        self._wake, self._hurry = Event(), Event()
         self._thread = Thread(target=self._write_until_closed, name="halflie-log", daemon=True)
         self._thread.start()
 
@@ -98,6 +97,8 @@ class LogWriter:
             self._queue.append(exposures)
             if not self._wake.is_set():
                 self._wake.set()
+            if self.lagging:
+                self._hurry.set()
 
     def finish(self, result: Result) -> None:
         """Store what is queued and the closing record, and leave a single file."""
@@ -119,6 +120,7 @@ class LogWriter:
             return
         self._closing = True
         self._wake.set()
+        self._hurry.set()
         self._thread.join()
         with closing(self._connection):
             try:
@@ -145,7 +147,8 @@ class LogWriter:
                 if not self._queue:
                     self._wake.wait()
                 if not (self._closing or self.lagging):
-                    time.sleep(_GATHER_S)
+                    self._hurry.wait(_GATHER_S)
+                self._hurry.clear()
                 self._wake.clear()
                 due = self._queued_queries
                 while self._queue and self._stored_queries < due:

@@ -5,7 +5,8 @@ from pathlib import Path
 
 from ..checks import unknown_choice
 from ..errors import InputError
-from ..textfile import PathLike, decode_text, read_text, write_text
+from ..spreadsheet import read_start
+from ..textfile import PathLike, read_text, write_text
 from . import native, qudi, table
 from .point import Point
 
@@ -54,11 +55,7 @@ def read_points(path: PathLike, length_unit: str | None = None) -> tuple[Point, 
 
 def is_point_list(path: PathLike) -> bool:
     """Whether the file begins as a list of named points does, and not as a scan."""
-    try:
-        with Path(path).open("rb") as file:
-            text = decode_text(file.read(_GLANCE_BYTES), str(path))
-    except (OSError, InputError):
-        return False
+    text = read_start(path, _GLANCE_BYTES)
     if _is_json(text):
         return native.FORMAT_NAME in text
     heading = table.find_heading(text.split("\n"))

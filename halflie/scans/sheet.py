@@ -59,6 +59,20 @@ class _Layout:
         return is_data(cells) and len(cells) >= self.width and texts <= self.text_columns
 
 
+def check_width(start: str, name: str) -> None:
+    """Refuse rows that are too long by the `start` of their file, before the rest is read."""
+    try:
+        width = _find_layout(start.rpartition("\n")[0] or start, name).width
+    except InputError:
+        return
+    # One column may hold the axis.
+    if width > MAX_SIDE_PIXELS + 1:
+        raise InputError(
+            f"{name} has rows of {width:,} values or more, but a scan must have from 2 to "
+            f"{MAX_SIDE_PIXELS:,} pixels on each side."
+        )
+
+
 def read_sheet(text: str, name: str) -> Sheet:
     text = plain_signs(text)
     layout = _find_layout(text, name)

@@ -8,18 +8,27 @@ import numpy as np
 from ..block import Floats
 from ..errors import InputError
 from ..labels import Label, with_units
-from ..spreadsheet import DELIMITERS, is_comment, looks_numeric, parse_number, split_row
+from ..spreadsheet import DELIMITERS, is_comment, looks_numeric, parse_number, read_start, split_row
 from ..textfile import read_text
 from .columns import NotAGrid, even_axis, image_of_columns
 from .image import Image
 from .qudi import qudi_image
 from .scan import ScanSource
 from .settings import placed, settings_in
-from .sheet import COMMENT_MARKS, MOST_TABLE_COLUMNS, Sheet, is_data, not_a_number, read_sheet
+from .sheet import (
+    COMMENT_MARKS,
+    MOST_TABLE_COLUMNS,
+    Sheet,
+    check_width,
+    is_data,
+    not_a_number,
+    read_sheet,
+)
 
 # Holds the largest image in Qudi's classic number format.
 MAX_TEXT_BYTES = 10**9
 _MOST_UNHEADED_COLUMNS = 6
+_START_BYTES = 2**19
 _HEADING_LINES = 4
 # Fewer counts than this may run 0, 1, 2, ... by chance.
 _FEWEST_NUMBERED = 6
@@ -27,6 +36,8 @@ _FEWEST_NUMBERED = 6
 
 def read_text_image(source: ScanSource) -> Image:
     name = Path(source.path).name
+    if len(start := read_start(source.path, _START_BYTES)) > _START_BYTES / 4:
+        check_width(start, name)
     sheet = read_sheet(read_text(source.path, max_bytes=MAX_TEXT_BYTES), name)
     return _image_of(sheet, source, name).remarking(*sheet.remarks)
 

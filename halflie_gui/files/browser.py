@@ -106,7 +106,8 @@ class LogBrowser(QWidget):
         super().hideEvent(event)
 
     def _make_table(self) -> QTableView:
-        table = QTableView(showGrid=False, wordWrap=False, tabKeyNavigation=False)
+        table = QTableView(showGrid=False, wordWrap=False)
+        table.setTabKeyNavigation(False)
         table.setAccessibleName("Past searches")
         table.setStyleSheet("QTableView::item { padding: 0 3px; }")
         table.setModel(self.model)

@@ -3,20 +3,18 @@
 from pathlib import Path
 from typing import Literal
 
-from halflie.log import LOG_SUFFIX
+from halflie.log import LOG_SUFFIX, looks_like_log
 from halflie.points import POINT_SUFFIXES, is_point_list
 from halflie.scans import SCAN_SUFFIXES
 
 SCAN_FILTERS = f"Scans ({' '.join(f'*{suffix}' for suffix in SCAN_SUFFIXES)});;All files (*)"
 LOG_FILTERS = f"Halflie logs (*{LOG_SUFFIX});;All files (*)"
-# `halflie search --log` takes any name.
-_LOG_SUFFIXES = (LOG_SUFFIX, ".db", ".sqlite", ".sqlite3", ".log")
 
 
 def dropped_kind(path: Path) -> Literal["log", "rig", "points", "scan"]:
     """What to open a file as. What is nothing else is tried as a scan, whose reader explains."""
     suffix = path.suffix.lower()
-    if suffix in _LOG_SUFFIXES:
+    if looks_like_log(path):
         return "log"
     if suffix == ".toml":
         return "rig"

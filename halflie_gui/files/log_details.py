@@ -25,7 +25,7 @@ class LogDetails(QWidget):
         self.entry: LogEntry | None = None
         self._busy = False
         self._html = ""
-        self.facts = QTextBrowser(placeholderText="Choose a search on the left.")
+        self.facts = QTextBrowser()
         self.facts.setAccessibleName("The chosen search")
         self.note = NoteEditor()
         self.export_bar = ExportBar()

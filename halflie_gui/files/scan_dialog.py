@@ -68,11 +68,13 @@ class ScanDialog(QDialog):
             self._task.finished.connect(self.deleteLater)
 
     def _make_fields(self, source: ScanSource) -> None:
-        self.array = QComboBox(toolTip="Which of the file's arrays or columns is the scan.")
+        self.array = QComboBox()
+        self.array.setToolTip("Which of the file's arrays or columns is the scan.")
         self.array.setSizeAdjustPolicy(
             QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
         )
-        self.length_unit = QComboBox(toolTip="The unit of the positions in the file.")
+        self.length_unit = QComboBox()
+        self.length_unit.setToolTip("The unit of the positions in the file.")
         self.length_unit.addItem("", None)
         for unit in UM_PER_UNIT:
             self.length_unit.addItem(unit.replace("u", "µ"), unit)

@@ -1,6 +1,8 @@
 import csv
 import json
 import re
+import subprocess
+import sys
 import tracemalloc
 from threading import Event
 
@@ -109,6 +111,26 @@ def test_bad_input_gets_one_sentence_and_replaces_nothing(run_cli, log):
         assert message in ran.err
     assert taken.read_text(encoding="utf-8") == "precious"
     assert run_cli("export", log, taken, "--overwrite").status == 0
+
+
+ON_A_SMALL_DISK = """
+import resource, sys
+import halflie.log.report
+from halflie.cli import main
+resource.setrlimit(resource.RLIMIT_FSIZE, (8192, 8192))
+print([main(["export", sys.argv[1], sys.argv[1] + end]) for end in (".csv", ".h5", ".pdf")])
+"""
+
+
+def test_a_full_disk_ends_an_export_with_a_sentence_and_no_file(log):
+    pytest.importorskip("resource")
+    logged_search(log, optical_plan())
+    ran = subprocess.run(
+        [sys.executable, "-c", ON_A_SMALL_DISK, log], capture_output=True, text=True
+    )
+    assert (ran.returncode, ran.stdout) == (0, "[2, 2, 2]\n")
+    assert ran.stderr.count("Cannot write") == ran.stderr.count("\n") == 3
+    assert list(log.parent.iterdir()) == [log]
 
 
 def test_cancelling_leaves_the_earlier_file(log):

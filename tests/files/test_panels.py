@@ -122,6 +122,8 @@ def test_dropped_files_are_told_apart(tmp_path):
     files = {"a.HALFLIE": "", "b.toml": "", "c.csv": table(), "d.csv": "name,x_um,y_um\nA,1,2\n"}
     kinds = [dropped_kind(written(tmp_path / name, text)) for name, text in files.items()]
     assert kinds == ["log", "rig", "scan", "points"]
+    logged_search(tmp_path / "run.out")
+    assert dropped_kind(tmp_path / "run.out") == "log"
 
 
 @pytest.fixture

@@ -210,6 +210,12 @@ def test_a_file_that_changes_is_read_anew_and_a_scan_is_the_callers_own(tmp_path
     assert read(tmp_path / "scan.csv", CLEAN.replace("91250", "81250")).rate_cps.max() == 81250.5
 
 
+def test_overlong_rows_are_refused_by_the_start_of_their_file(tmp_path):
+    unreadable_after_its_start = ("12," * 9000 + "\n") * 40 + "\0"
+    with pytest.raises(InputError, match="rows of 9,000 values"):
+        read(tmp_path / "scan.csv", unreadable_after_its_start)
+
+
 def test_a_missing_file_and_a_folder_are_named(tmp_path):
     with pytest.raises(InputError, match="There is no file"):
         read(tmp_path / "gone.csv")

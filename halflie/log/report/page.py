@@ -1,5 +1,6 @@
 """The layout of the report: A4, with margins that also fit US Letter. Lengths are points."""
 
+import io
 import warnings
 from bisect import bisect_right
 from collections.abc import Iterable, Sequence
@@ -50,7 +51,10 @@ def write_report(log: Log, tables: Iterable[ExposureTable], path: Path) -> None:
         page.emitters(log.result.emitters if log.result else ())
         page.footer(log)
         metadata = {"Title": log.path.stem, "Creator": f"Halflie {log.software_version}"}
-        page.figure.savefig(path, format="pdf", metadata=metadata)
+        # Matplotlib turns a full disk into another error, so it is not given the file.
+        pdf = io.BytesIO()
+        page.figure.savefig(pdf, format="pdf", metadata=metadata)
+    path.write_bytes(pdf.getvalue())
 
 
 class _Page:
@@ -102,7 +106,7 @@ class _Page:
             axes.set_title("")
             axes.tick_params(labelsize=7, length=2.5)
             for axis in (axes.xaxis, axes.yaxis):
-                axis.label.set_size(7.5)
+                axis.label.set_fontsize(7.5)
             axes.spines[:].set(linewidth=0.5, color=MUTED)
         self.y += rows * row_height
 

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
+from matplotlib.ticker import LogLocator
 
 from ...block import Box, Floats
 from ...rig import Rig
@@ -128,6 +129,10 @@ def _draw(axes: Axes, box: Box, values: Floats, scale: Normalize, name: str) -> 
     # A long thin region would leave no room for its ticks.
     axes.set_aspect("equal" if 1 / 3 < box.width[0] / box.width[1] < 3 else "auto")
     key = axes.figure.colorbar(image, cax=axes.inset_axes((1.03, 0, 0.04, 1)))
+    if isinstance(scale, LogNorm):
+        key.set_ticks(LogLocator(subs=(1, 3)))
+        key.ax.yaxis.set_major_formatter("{x:g}")
+        key.minorticks_off()
     key.set_label(name, size=7.5)
     key.ax.tick_params(labelsize=7, length=2)
 
