@@ -1,6 +1,7 @@
 """`halflie check` and `halflie virtual-daq`. The NI client is imported only when one runs."""
 
 import sys
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from threading import Event
@@ -149,11 +150,12 @@ def virtual_daq(
     with stop_on_signals(stopping.set), VirtualDaq(plan, Clock.FREE, port) as daq:
         daq.inject(fault, fault_after)
         if write_rig:
-            changes = {"instrument": "ni", "hardware.server": daq.address}
+            changes = {"name": "virtual-daq", "instrument": "ni", "hardware.server": daq.address}
             rig_text.save_rig(write_rig, rig_text.edited(rig_text.text_of(rig), changes))
         _announce(plan, daq.address, daq.true_positions().tolist(), write_rig, as_json)
-        while not stopping.wait(_TURN_S):
-            pass
+        # Not `wait`: the handler runs on this thread, and would find the event's lock taken.
+        while not stopping.is_set():
+            time.sleep(_TURN_S)
 
 
 def _announce(

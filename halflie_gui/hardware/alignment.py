@@ -169,7 +169,8 @@ class AlignmentPanel(QWidget):
     def _refresh(self) -> None:
         plan, busy = self._plan, self.busy
         usable = plan is not None and (busy or self._holder.available)
-        for control in (self.crosshair, self.start_button, self.light, *self.fields):
+        controls: list[QWidget] = [self.crosshair, self.start_button, self.light, *self.fields]
+        for control in controls:
             control.setEnabled(usable)
         for index, field_row in enumerate(self._field_rows):
             field_row.setHidden(index >= (len(self.position) if plan else 2))

@@ -46,7 +46,7 @@ class CheckDialog(QDialog):
         self._holder.busy_changed.connect(self.busy_changed)
         self._holder.busy_changed.connect(self._enable)
         self.setWindowTitle(f"Check {plan.rig.name}")
-        self.resize(640, 520)
+        self.resize(640, 440)
         self.light = QCheckBox("Open the shutter, to measure the background")
         self.light.setChecked(True)
         self.on_spot = QCheckBox("Calibrate on the bright spot at")
@@ -57,7 +57,8 @@ class CheckDialog(QDialog):
         self.save_button = button("Save ticked figures", self.save)
         self.bar = TaskBar()
         self._findings = QVBoxLayout()
-        self.table = QTreeWidget(rootIsDecorated=False)
+        self.table = QTreeWidget()
+        self.table.setRootIsDecorated(False)
         self.table.setHeaderLabels(["Figure", "In the rig", "Measured"])
         self.table.header().setSectionResizeMode(QHeaderView.ResizeMode.Stretch)
         for signal in (self.light.toggled, self.on_spot.toggled, self.table.itemChanged):

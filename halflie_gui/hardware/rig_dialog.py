@@ -1,6 +1,7 @@
 """The editor of a rig file."""
 
 import tomllib
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -34,6 +35,11 @@ if TYPE_CHECKING:
 
 # Which of a card's lists serves each key.
 _OFFERS = {"channel": "outputs", "counter": "counters", "terminal": "terminals", "line": "lines"}
+_MODES = {
+    Mode.LIVE: "It drives real hardware.",
+    Mode.REHEARSAL: "It drives a virtual card.",
+    Mode.SIMULATION: "It is simulated, and needs no card.",
+}
 
 
 class RigDialog(QDialog):
@@ -49,7 +55,7 @@ class RigDialog(QDialog):
         self._finding: Task | None = None
         self._boxes: list[SectionBox] = []
         self.setWindowTitle(f"Rig: {Path(source).name}")
-        self.resize(820, 600)
+        self.resize(820, 540)
         self.tabs = QTabWidget()
         for title, columns in PAGES.items():
             self.tabs.addTab(scrolled(self._page(columns)), title)
@@ -102,7 +108,8 @@ class RigDialog(QDialog):
         if self._editing_text:
             return self.editor.toPlainText()
         changes = {key: value for box in self._boxes for key, value in box.changes().items()}
-        return rig_text.edited(self.editor.toPlainText(), changes)
+        text: str = rig_text.edited(self.editor.toPlainText(), changes)
+        return text
 
     def _fill_fields(self) -> bool:
         try:
@@ -147,7 +154,7 @@ class RigDialog(QDialog):
         except InputError as error:
             verdict, role = str(error).removeprefix(f"{name}: "), "error"
         else:
-            verdict, role = "The file holds no mistake.", "good"
+            verdict, role = f"The file holds no mistake. {_MODES[mode_of(rig)]}", "good"
             card = self._cards.get(rig.hardware.get("device", ""))
             if card and mode_of(rig) is not Mode.SIMULATION:
                 objections = card.objections_to(rig)
@@ -210,10 +217,10 @@ class RigDialog(QDialog):
 
 def _cards_for(text: str, server: str | None) -> "list[Card]":
     from halflie_instruments.ni.link import find_cards
-
-    if tomllib.loads(text).get("instrument") != "virtual-ni":
-        return find_cards(server)
     from halflie_instruments.virtual.server import VirtualDaq
 
-    with VirtualDaq(Plan(rig_text.checked_rig(text, "The rig"))) as daq:
-        return find_cards(daq.address)
+    with ExitStack() as cleanup:
+        if tomllib.loads(text).get("instrument") == "virtual-ni":
+            plan = Plan(rig_text.checked_rig(text, "The rig"))
+            server = cleanup.enter_context(VirtualDaq(plan)).address
+        return list(find_cards(server))

@@ -28,6 +28,7 @@ class KeyField:
         self.path, self.key = path, key
         self._shown = ""
         self.widget: QWidget
+        self.line: QLineEdit
         if key.kind == "number":
             unit, scale = next((u for end, u in _UNITS.items() if path.endswith(end)), ("", 1.0))
             number = NumberField(unit, None, scale=scale, blank=key.hint)
@@ -96,7 +97,8 @@ class SectionBox(QGroupBox):
         super().__init__(section.title)
         self._table = section.table
         self._in_file = False
-        self.fields = [KeyField(f"{section.table}.{k.name}", k, on_edit) for k in section.keys]
+        head = f"{section.table}." if section.table else ""
+        self.fields = [KeyField(head + key.name, key, on_edit) for key in section.keys]
         self.rows = form()
         self.rows.setContentsMargins(8, 8, 8, 8)
         for field in self.fields:
@@ -107,7 +109,7 @@ class SectionBox(QGroupBox):
 
     def show_values(self, document: Mapping[str, Any]) -> None:
         table: Any = document
-        for name in self._table.split("."):
+        for name in filter(None, self._table.split(".")):
             table = table.get(name) if isinstance(table, Mapping) else None
         self._in_file = isinstance(table, Mapping)
         self.setChecked(self._in_file)

@@ -32,27 +32,32 @@ class Section:
 
 
 _LABELS = {
+    "device": "Card",
+    "server": "Server",
     "channel": "Output",
     "um_per_v": "Scale (µm/V)",
     "zero_v_um": "Position at 0 V",
     "min_v": "Lowest voltage",
     "max_v": "Highest voltage",
     "park_v": "Park voltage",
-    "max_slew_v_per_s": "Slew limit",
-    "volts": "Voltages (V)",
     "position_um": "Positions (µm)",
     "width_um": "Widths (µm)",
     "power_mw": "Powers (mW)",
+    "volts": "Voltages (V)",
     "spot_mw": "Spot power (mW)",
+    "max_slew_v_per_s": "Slew limit",
     "settle_s": "Settling time",
     "max_rate_cps": "Rate limit",
     "delay_s": "Opening time",
-    "device": "Card",
+    "watchdog_s": "Watchdog",
 }
 
 
 def _hardware(title: str, name: str, model: type[BaseModel], optional: bool = False) -> Section:
-    keys = [_key_of(model, each) for each in model.model_fields]
+    # In the order of the labels, which keeps a calibration's two lists together.
+    order = {key: place for place, key in enumerate(_LABELS)}
+    names = sorted(model.model_fields, key=lambda key: order.get(key, -1))
+    keys = [_key_of(model, each) for each in names]
     return Section(title, f"hardware.{name}".rstrip("."), tuple(keys), optional)
 
 
@@ -74,6 +79,14 @@ def _key_of(model: type[BaseModel], name: str) -> Key:
     return Key(name, label[0].upper() + label[1:], field.description or "", kind, hint, choices)
 
 
+_INSTRUMENT = Key(
+    "instrument",
+    "Instrument",
+    "ni drives the real card. virtual-ni rehearses the same wiring. simulator ignores the wiring.",
+    "name",
+    "simulator",
+    ("ni", "virtual-ni", "simulator"),
+)
 _FIELD = (
     Key("lo_um", "From (µm)", "The lower corner: x, or x and y, or x, y and z.", "numbers"),
     Key("hi_um", "To (µm)", "The upper corner.", "numbers"),
@@ -121,7 +134,10 @@ PAGES: dict[str, list[list[Section]]] = {
             _hardware("Card", "", settings.Connection),
             _hardware("Detector", "detector", settings.Detector),
         ],
-        [_hardware("Shutter", "shutter", settings.Shutter, optional=True)],
+        [
+            Section("What this rig drives", "", (_INSTRUMENT,)),
+            _hardware("Shutter", "shutter", settings.Shutter, optional=True),
+        ],
     ],
     "Mirrors": [
         [_hardware("x", "x", settings.Mirror), _hardware("Dynamics", "mirrors", settings.Mirrors)],

@@ -105,7 +105,7 @@ class Bench:
         if pitch_um < sigma_um / 50:
             return None
         steps = int(_LAG_REACH_S / gate_s + 3 * sigma_um / pitch_um)
-        offsets_um = np.arange(-steps, steps + 1) * pitch_um
+        offsets_um = np.arange(-steps, steps + 1, dtype=np.float64) * pitch_um
         photons_a_pass = spot.rate_cps * gate_s * sigma_um * math.sqrt(2 * math.pi) / pitch_um
         passes = min(_LAG_PHOTONS / photons_a_pass, _MOST_LAG_S / (4 * steps * gate_s))
         seen = [

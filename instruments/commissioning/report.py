@@ -36,8 +36,11 @@ class Figure:
 
     @property
     def measured(self) -> str:
-        spread = "" if self.error is None else f" ± {self.shown(float(f'{self.error:.2g}'))}"
-        return self.shown(self.value) + spread
+        if not (self.error and self.value):
+            return self.shown(self.value)
+        # The error takes the value's prefix.
+        number, unit = self.shown(self.value).split()
+        return f"{number} ± {float(f'{self.error / self.value * float(number):.2g}'):g} {unit}"
 
 
 @dataclass

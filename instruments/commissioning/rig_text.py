@@ -8,12 +8,10 @@ import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
 from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of
+from halflie.instrument import check_rig
 from halflie.rig import Rig
 from halflie.rigfile import parse_rig, preset_names, preset_text
 from halflie.textfile import PathLike, read_text, write_text
-
-from ..ni import check_rig
 
 
 def is_preset(source: PathLike) -> bool:
@@ -70,8 +68,7 @@ def _set(table: Any, path: list[str], value: Any) -> None:
 def checked_rig(text: str, source_name: str) -> Rig:
     """The rig that `text` describes, with its hardware checked too."""
     rig = parse_rig(text, source_name)
-    if rig.instrument == "ni" or mode_of(rig) is Mode.REHEARSAL:
-        check_rig(rig)
+    check_rig(rig)
     return rig
 
 

@@ -55,6 +55,8 @@ class Driver:
         self._counted_until: float | None = None
         self._stopped_at = 0.0
         self._lit_since: float | None = None
+        # Whether the beam waits beside the exposures, so that its light is no dose on them.
+        self._waits_aside = False
         # What fails there fails again in `rest`, on the thread that can report it.
         self._sentry = Sentry(self._make_safe)
         atexit.register(self.close)
@@ -94,9 +96,19 @@ class Driver:
         levels = self._wiring.levels(block)
         if light is Light.OFF and self._wiring.dark_v is not None:
             levels[:, -1] = self._wiring.dark_v
+        # A restart outlasts many gates, and only a power channel is quick enough to darken it.
+        steps_aside = light is Light.GATED and not self._wiring.hardware.power
         if self._parked:
-            self._approach(levels[0])
+            first_v = levels[0]
+            if steps_aside:
+                first_v = self._composer.aside(first_v, levels[::-1], _width_um(block, 0))
+            self._approach(first_v)
+            self._waits_aside = bool((first_v != levels[0]).any())
         waveform = self._composer.play(block, levels, scanner.now_v)
+        last_v = waveform.volts[:, -1]
+        if steps_aside:
+            aside_v = self._composer.aside(last_v, levels, _width_um(block, -1))
+            waveform = self._composer.ending_at(waveform, aside_v)
         if light is Light.STEADY and self._wiring.hardware.power:
             waveform.volts[-1] = levels[:, -1].min()
         scanner.load(waveform.volts)
@@ -110,7 +122,9 @@ class Driver:
         ran = int(waveform.ends.searchsorted(valid))
         if ran == 0:
             return _NOTHING
-        return self._readout(block, waveform, ran, began, started, light)
+        readout = self._readout(block, waveform, ran, began, started, light)
+        self._waits_aside = valid == len(scanner.totals) and bool((scanner.now_v != last_v).any())
+        return readout
 
     def _approach(self, first_v: Floats) -> None:
         """Ramp to the first exposure in the dark, from wherever the outputs were found."""
@@ -138,7 +152,10 @@ class Driver:
             shutter.open()
             if not self._wiring.hardware.power:
                 self._lit_since = time.perf_counter()
-        cancel.wait(table.delay_s)
+        # Not `cancel.wait`, whose timer on Windows is coarser than the delay.
+        ready_at = time.perf_counter() + table.delay_s
+        while not cancel.is_set() and (wait_s := ready_at - time.perf_counter()) > 0:
+            time.sleep(min(wait_s, _READ_S))
 
     def _follow(self, waveform: Waveform, stop_on_photon: bool, cancel: Event) -> int:
         """Read until the block ends, and return how many samples were taken in proper light."""
@@ -150,7 +167,10 @@ class Driver:
         while scanner.taken < len(totals):
             seen = scanner.taken
             # Nothing can end the block before the next gate closes.
-            until_gate = int(waveform.ends[closed]) + 1 - scanner.taken
+            next_end = (
+                int(waveform.ends[closed]) if closed < len(waveform.ends) - 1 else len(totals)
+            )
+            until_gate = next_end + 1 - scanner.taken
             scanner.read(min(max(piece, until_gate), longest))
             self._check_light(seen)
             if cancel.is_set():
@@ -192,7 +212,7 @@ class Driver:
         elapsed_s = spent * tick_s
         lit_s = np.minimum(spent, ticks + self._composer.lit_lead) * tick_s
         elapsed_s[0] += max(started - began, 0)
-        if self._lit_since is not None:
+        if self._lit_since is not None and not self._waits_aside:
             lit_s[0] += max(started - max(self._lit_since, began), 0)
         # A virtual card may run ahead of the computer's clock.
         self._counted_until = min(started + int(ends[-1]) * tick_s, time.perf_counter())
@@ -257,6 +277,10 @@ class Driver:
             # Clearing a task fails only if the card or its server has gone, and the task with it.
             with suppress(Error):
                 cleanup.close()
+
+
+def _width_um(block: Block, row: int) -> float:
+    return float((block.hi[row] - block.lo[row]).max())
 
 
 def _may_pass(error: Exception) -> bool:

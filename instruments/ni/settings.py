@@ -84,10 +84,10 @@ class Mirror(Slewed):
     um_per_v: Annotated[float, AfterValidator(_scale)] = Field(
         description="How far a volt moves the spot. Negative mirrors the axis."
     )
-    zero_v_um: float = Field(0.0, description="Where the spot is at 0 V.")
+    zero_v_um: float = Field(default=0.0, description="Where the spot is at 0 V.")
     min_v: Volts = Field(description="No waveform may go below this.")
     max_v: Volts = Field(description="No waveform may go above this.")
-    park_v: Volts = Field(0.0, description="Where the mirror rests between searches.")
+    park_v: Volts = Field(default=0.0, description="Where the mirror rests between searches.")
 
 
 class Calibrated(Output):
@@ -95,7 +95,7 @@ class Calibrated(Output):
         description="The calibration's voltages. No waveform may leave their range."
     )
     settle_s: Annotated[Duration, _below(0.5)] = Field(
-        0.0, description="How long the device needs after a change."
+        default=0.0, description="How long the device needs after a change."
     )
 
 
@@ -113,24 +113,28 @@ class Power(Calibrated):
 
 
 class Mirrors(_Table):
-    lag_s: Lag = Field(150e-6, description="How far the mirrors trail a ramp. Check measures it.")
+    lag_s: Lag = Field(
+        default=150e-6, description="How far the mirrors trail a ramp. Check measures it."
+    )
     damping: Damping = Field(
-        0.8, description="Their damping ratio. Lower waits longer for ringing."
+        default=0.8, description="Their damping ratio. Lower waits longer for ringing."
     )
     tolerance_um: float | None = Field(
-        None, ge=1e-3, description="How far off course a gate may be. By default, FWHM / 10."
+        default=None,
+        ge=1e-3,
+        description="How far off course a gate may be. By default, FWHM / 10.",
     )
 
 
 class Detector(_Table):
     counter: Annotated[str, _named_like(r"ctr\d+", "ctr0")] = Field(
-        "ctr0", description="The counter that counts the photons."
+        default="ctr0", description="The counter that counts the photons."
     )
     terminal: Annotated[str, _named_like(r"PFI\d+", "PFI8")] = Field(
         description="The input that the detector's pulses arrive on."
     )
     dead_time_s: Annotated[Duration, _below(1e-6)] = Field(
-        0.0, description="From the detector's data sheet. Counts are corrected for it."
+        default=0.0, description="From the detector's data sheet. Counts are corrected for it."
     )
     max_rate_cps: float = Field(
         gt=0, description="A higher count rate closes the shutter and ends the search."
@@ -141,12 +145,15 @@ class Shutter(_Table):
     line: Annotated[str, _named_like(r"port\d+/line\d+", "port0/line0")] = Field(
         description="The digital output."
     )
-    open_level: Literal["high", "low"] = Field("high", description="The level that opens it.")
+    open_level: Literal["high", "low"] = Field(
+        default="high", description="The level that opens it."
+    )
     delay_s: Annotated[Duration, _below(0.2)] = Field(
-        0.01, description="How long it takes to open."
+        default=0.01, description="How long it takes to open."
     )
     watchdog_s: Annotated[float, Field(ge=0.1), _below(30)] = Field(
-        1.0, description="An X-series card closes the shutter if Halflie is silent for this long."
+        default=1.0,
+        description="An X-series card closes the shutter if Halflie is silent for this long.",
     )
 
 
@@ -154,16 +161,17 @@ class Virtual(_Table):
     """The truth about a virtual card. The driver never reads it."""
 
     model: Literal["PCIe-6363", "PCIe-6321", "PCI-6251", "USB-6008"] = Field(
-        "PCIe-6363", description="The card that is imitated."
+        default="PCIe-6363", description="The card that is imitated."
     )
-    lag_s: Lag = Field(150e-6, description="The virtual mirrors' true lag.")
-    damping: Damping = Field(0.8, description="Their true damping ratio.")
+    lag_s: Lag = Field(default=150e-6, description="The virtual mirrors' true lag.")
+    damping: Damping = Field(default=0.8, description="Their true damping ratio.")
 
 
 class Connection(_Table):
     device: str = Field(pattern=r"^[\w-]+$", description="The card's name in NI MAX.")
     server: Annotated[str, AfterValidator(_address)] | None = Field(
-        None, description="The host:port of an NI gRPC device server. Empty for a local card."
+        default=None,
+        description="The host:port of an NI gRPC device server. Empty for a local card.",
     )
 
 

@@ -16,6 +16,8 @@ MAX_TICKS = 2**22
 TICK_ROUNDING = 1e-3
 # A disturbance counts as over after this many of the mirrors' slowest time constant.
 _DECAYS_TO_SETTLE = 9
+# Between blocks, a beam that stays on waits this far from the last few exposures.
+_ASIDE_FWHMS, _ASIDE_OF_EXPOSURES = 4, 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +54,7 @@ class Composer:
         self._tick_s = tick_s
         v_per_um = np.array([np.ptp(each.volts) / np.ptp(each.values) for each in wiring.mirrors])
         on_mirrors = slice(len(v_per_um))
+        self._v_per_um: list[float] = v_per_um.tolist()
         self._step_v = np.minimum(wiring.slew_v_per_s * tick_s, 20.0)
         cruise_v = v_per_um * rig.move_speed_um_per_s * tick_s
         self._step_v[on_mirrors] = np.minimum(self._step_v[on_mirrors], cruise_v)
@@ -93,11 +96,29 @@ class Composer:
         gates = np.maximum(self._ticks(block.gate_s), 1)
         return Waveform(*self._planner.plan(levels, gates, now_v))
 
+    def aside(self, from_v: Floats, levels: Floats, width_um: float) -> Floats:
+        """Voltages a few spots from `from_v`, on the side away from the last of these exposures."""
+        to_v, wiring = from_v.copy(), self._wiring
+        away_v = from_v - levels[-_ASIDE_OF_EXPOSURES:].mean(axis=0)
+        away_um = [away_v[axis] / scale for axis, scale in enumerate(self._v_per_um)]
+        axis = int(abs(away_um[-1]) > abs(away_um[0]))
+        reach_um = _ASIDE_FWHMS * wiring.rig.fwhm_um + width_um
+        step_v = math.copysign(reach_um * self._v_per_um[axis], away_um[axis])
+        # Limits that leave no room on either side keep the beam where it is.
+        for volts in (from_v[axis] - step_v, from_v[axis] + step_v):
+            if wiring.lowest_v[axis] <= volts <= wiring.highest_v[axis]:
+                to_v[axis] = volts
+        return to_v
+
+    def ending_at(self, waveform: Waveform, to_v: Floats) -> Waveform:
+        volts = np.concatenate([waveform.volts, self.ramp(waveform.volts[:, -1], to_v)], axis=1)
+        return Waveform(volts, waveform.starts, waveform.ends)
+
     def ramp(self, from_v: Floats, to_v: Floats, settled: bool = False) -> Floats:
         """Every output moved in a straight line, within its slew limit, with the power off."""
         ticks = max(math.ceil((np.abs(to_v - from_v) / self._step_v).max()), 1)
         volts = np.empty((len(from_v), ticks + 1 + (self._longest_settle if settled else 0)))
-        volts[:, :ticks] = np.linspace(from_v, to_v, ticks, endpoint=False, axis=1)
+        volts[:, :ticks] = from_v[:, None] + ((to_v - from_v) / ticks)[:, None] * np.arange(ticks)
         volts[:, ticks:] = to_v[:, None]
         if self._wiring.dark_v is not None:
             volts[-1] = self._wiring.dark_v

@@ -189,7 +189,7 @@ class Card:
         self._watch(running, volts)
         driven = dict(zip(running.pins, np.round(volts / _DAC_STEP_V) * _DAC_STEP_V, strict=True))
         still = {pin: np.full(len(numbers), at) for pin, at in self.pins_v.items() if at}
-        passed = (numbers >= running.dark_ticks) * float(self.shutter_open)
+        passed = ((numbers >= running.dark_ticks) & self.shutter_open).astype(np.float64)
         counts = self.microscope.play(still | driven, running.tick_s, passed)
         self.pins_v.update(zip(running.pins, volts[:, -1].tolist(), strict=True))
         # An edge latches the count first, and the sample that it sends out comes after.

@@ -84,6 +84,13 @@ class Rehearsal(Driver):
     def true_positions(self) -> Floats:
         return self.daq.true_positions()
 
+    def idle(self, duration_s: float) -> None:
+        """Let the specimen drift and blink while the driver rests, as this clock stands still."""
+        card = self.daq.card
+        if duration_s > 0 and card.clock is not Clock.FREE:
+            with card.lock:
+                card.microscope.hold(card.pins_v, duration_s, card.shutter_open)
+
     def true_doses_s(self) -> Floats:
         return self.daq.card.microscope.specimen.true_doses_s()
 

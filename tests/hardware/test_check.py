@@ -12,6 +12,7 @@ from support_hardware import SPOT, assert_safe, plan_of, rig_file, rig_file_for,
 from halflie import load_rig
 from halflie_instruments.commissioning import checkup
 from halflie_instruments.commissioning.checkup import check_cards, check_up
+from halflie_instruments.commissioning.report import Figure
 from halflie_instruments.ni.link import find_cards
 from halflie_instruments.virtual.models import Clock, Fault
 from halflie_instruments.virtual.server import VirtualDaq
@@ -38,6 +39,11 @@ def test_calibration_finds_the_truth_behind_a_wrong_rig_file(assumed_s, true_s):
     assert figures["hardware.mirrors.lag_s"].value == pytest.approx(true_s, abs=2e-6)
     assert report.alpha == pytest.approx(math.exp(-240e3 * 10e-6), rel=0.15)
     assert figures["timing.block_s"].value > 0
+
+
+def test_an_error_is_shown_in_the_unit_of_its_value():
+    assert Figure("", "", "counts/s", 0, 98_312, 2_240).measured == "98.3 ± 2.2 kcounts/s"
+    assert Figure("", "", "s", 0, 150e-6, 490e-9).measured == "150 ± 0.49 µs"
 
 
 def test_a_dark_check_never_opens_the_shutter():

@@ -1,6 +1,7 @@
 """Each fault says what to do, leaves the card safe, and spoils neither the log nor the next run."""
 
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -33,12 +34,20 @@ def small_plan(preset="virtual-ni-shaped"):
     return plan_of(rig_with(preset=preset, field_lo=(0, 14), field_hi=(6, 20)))
 
 
+def after_each_block(act):
+    return SimpleNamespace(lagging=False, record=lambda _: act(), finish=lambda _: None)
+
+
 @pytest.mark.parametrize("fault", Fault)
 def test_a_fault_is_explained_and_the_next_search_works(fault, tmp_path):
     with VirtualDaq(small_plan(), Clock.INSTANT) as daq:
         plan = small_plan().replace(rig=daq.connect())
-        daq.inject(fault, after_lit_s=0.02)
-        result = Runner(plan, [LogWriter(tmp_path / "log.halflie", plan)]).run()
+        runner = Runner(plan, [LogWriter(tmp_path / "log.halflie", plan)])
+        if fault in AT_THE_START:
+            daq.inject(fault)
+        else:
+            runner.recorders.append(after_each_block(lambda: daq.inject(fault, after_lit_s=1e-4)))
+        result = runner.run()
         assert result.outcome is Outcome.FAULT
         assert ADVICE[fault] in result.message
         assert_safe(daq)

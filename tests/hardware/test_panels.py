@@ -93,6 +93,17 @@ def test_a_power_channel_is_added_from_the_fields_to_a_copy_of_a_preset(
     assert Wiring(load_rig(saved.args[0])).hardware.power.power_mw == [0, 4]
 
 
+def test_a_real_rig_can_be_turned_into_a_rehearsal(show, tmp_path):
+    path = rig_file(tmp_path, preset="ni-template")
+    dialog = show(RigDialog(path))
+    assert "real hardware" in dialog.status.text()
+    enter(dialog, "instrument", "card")
+    assert "virtual-ni" in dialog.status.text()
+    enter(dialog, "instrument", "virtual-ni")
+    dialog.save_button.click()
+    assert load_rig(path).instrument == "virtual-ni"
+
+
 def test_a_mistake_is_named_and_not_saved(show, tmp_path):
     path = rig_file(tmp_path, preset="ni-template")
     dialog = show(RigDialog(path))

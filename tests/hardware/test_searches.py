@@ -8,6 +8,7 @@ import pytest
 from support_hardware import SPOT, assert_safe, focusing_rig, plan_of, rig_with
 
 from halflie import Emitter, Runner
+from halflie.tracking import Tracker
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import Rehearsal
 
@@ -64,6 +65,17 @@ def test_refocusing_finds_the_depth_and_returns_the_focus_to_rest():
     (spot,) = result.emitters
     assert np.all(np.abs(np.subtract(spot.position, (*SPOT, 0.5))) < 4 * np.array(spot.uncertainty))
     assert card.daq.state().volts["ao2"] == 4.0
+
+
+def test_tracking_follows_a_specimen_that_drifts_while_the_card_rests():
+    plan = plan_of(focusing_rig(), (*SPOT, 0.0), drift_um_per_s=(0.4, 0.0, 0.0))
+    card = Rehearsal(plan.replace(rig=plan.rig.with_focus_axis()), Clock.INSTANT)
+    tracker = Tracker(plan, SPOT, interval_s=0, opener=lambda _: card)
+    track = tracker.run(deliver=lambda track: len(track.fixes) < 3 and card.idle(0.5), refocuses=3)
+    last = track.fixes[-1].spot.position
+    assert last[0] > SPOT[0] + 0.35
+    assert last[0] == pytest.approx(card.true_positions()[0, 0], abs=0.06)
+    assert_safe(card.daq)
 
 
 def test_the_dose_reported_is_the_dose_taken():

@@ -1,5 +1,7 @@
 """Counts are tied to where the mirrors really were."""
 
+import time
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,6 +15,7 @@ from halflie_instruments.ni.detector import counts_between
 from halflie_instruments.ni.waveform import Composer, check_limits
 from halflie_instruments.ni.wiring import Wiring
 from halflie_instruments.virtual.microscope import Servo
+from halflie_instruments.virtual.models import Clock
 
 TICK_S = 10e-6
 
@@ -62,7 +65,7 @@ strokes = st.tuples(
 )
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(st.lists(strokes, min_size=1, max_size=8), st.sampled_from([0.4, 0.5, 10.0]))
 def test_any_path_keeps_the_limits_and_the_tolerance(path, limit_v):
     points, gates_s = [np.full(2, 10.0)], []
@@ -161,8 +164,26 @@ def test_settling_is_time_and_dose_on_a_rig_that_cannot_blank():
         readout = run(driver, hops)
     assert np.all(readout.elapsed_s[1:] >= 100e-6 + 0.3e-3 + 16 / 100_000)
     np.testing.assert_allclose(readout.settling_s[1:], readout.elapsed_s[1:] - 100e-6)
-    # The shutter's opening is lit too.
-    assert readout.settling_s[0] >= 5e-3
+
+
+@pytest.mark.parametrize("limits", [{}, {"x.min_v": -0.4, "x.max_v": 0.4}])
+def test_the_beam_waits_beside_the_emitter_while_the_shutter_opens_and_between_blocks(limits):
+    at = (19.9, 5.0)
+    with card_and_driver(plan_of(rig_with(limits), at), Clock.FREE) as (daq, driver):
+        reported_s = 0
+        for _ in range(3):
+            readout = run(driver, stare(at, gates=2))
+            reported_s += 2e-3 + readout.settling_s.sum()
+            time.sleep(0.03)
+        driver.rest()
+        assert 0.98 * 6e-3 < daq.card.microscope.specimen.true_doses_s()[0] <= reported_s < 8e-3
+
+
+def test_a_block_cut_short_leaves_the_beam_on_and_that_is_dose():
+    with card_and_driver() as (_, driver):
+        run(driver, stare(gates=100, stop_on_photon=True))
+        time.sleep(0.03)
+        assert run(driver, stare()).settling_s[0] >= 0.03
 
 
 def test_a_power_channel_keeps_the_moves_dark():

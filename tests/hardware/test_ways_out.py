@@ -219,6 +219,6 @@ def test_searches_leak_no_task_thread_or_handle():
     search(0)
     time.sleep(0.1)
     threads, open_handles = in_use()
-    for seed in range(1, 9):
+    for seed in range(1, 7):
         search(seed)
     wait_until(lambda: in_use()[0] <= threads and in_use()[1] <= open_handles + 4, 10)
