@@ -49,13 +49,14 @@ def brightest_line(const double[:, ::1] rate_cps, const Py_ssize_t[:, :, ::1] li
     cdef double[:, ::1] brightest = result
     cdef double[::1] least = np.empty(columns)
     cdef const double* along
-    cdef Py_ssize_t row, column, line, sample
+    cdef Py_ssize_t row, column, line, sample, dy, dx
     with nogil:
         for row in range(rows):
             for line in range(lines.shape[0]):
                 least[:] = 1e300
                 for sample in range(lines.shape[1]):
-                    along = &padded[pad + row + lines[line, sample, 0], pad + lines[line, sample, 1]]
+                    dy, dx = lines[line, sample, 0], lines[line, sample, 1]
+                    along = &padded[pad + row + dy, pad + dx]
                     for column in range(columns):
                         least[column] = min(least[column], along[column])
                 for column in range(columns):

@@ -11,7 +11,8 @@ from ..block import Box, Floats
 from ..errors import InputError
 from ..result import Spot
 from ..rig import FWHM_PER_SIGMA
-from .model import Model, Solution, Widths, solve
+from .cluster import resolved
+from .model import Model, Solution, Widths, misfit_of, solve
 from .patch import Patch, directions
 
 SIGNIFICANT = 5.0
@@ -21,12 +22,11 @@ MAX_MAJOR_WIDTH = 5.0
 MAX_ASPECT = 3.3
 # The share of its height by which a spot must stand above its surroundings on every side.
 MIN_PROMINENCE = 0.5
+# Less will do for one as round and as sharp as the PSF, which lumps on a structure seldom are.
+_SHARP_WIDTH, _MIN_PROMINENCE_IF_SHARP = 1.4, 0.33
 # Texture does not average away, so an emitter must top this many times the roughness round it.
 STANDING_OUT = 5.0
 _SEEN_WITHIN = 1.3
-_MAX_MEMBERS = 4
-_SPLIT_DEVIANCE = 14.0
-_MIN_SEPARATION = 2.0
 
 
 class Shape(StrEnum):
@@ -104,7 +104,7 @@ def fit_spot(
     fit = frame.describe(single, 0)
     if fit.shape is Shape.NOTHING or not vary_width:
         return fit
-    group = _resolved(own, single)
+    group = resolved(own, single)
     if group is single:
         return fit
     members = tuple(frame.describe(group, int(at)) for at in np.argsort(-group.model.rates_cps))
@@ -146,72 +146,6 @@ def _first_guess(patch: Patch) -> Model:
     return Model.of(background_cps, np.array([rate_cps]), np.zeros((1, patch.dims)), 1.2)
 
 
-def _misfit(patch: Patch, model: Model) -> float:
-    """The scatter of the counts on the spots over shot noise, less what chance would give."""
-    mean = model.rate_cps(patch.at) * patch.gate_s
-    on_spots = (model.spots_cps(patch.at) / model.rates_cps[:, None]).sum(axis=0) + 0.02
-    weights = on_spots / (mean + 1)
-    expected = weights @ mean
-    chance = math.sqrt(weights**2 @ (2 * mean**2 + mean)) / expected
-    return math.sqrt(max(1.0, weights @ (patch.counts - mean) ** 2 / expected - 1.5 * chance))
-
-
-def _resolved(patch: Patch, single: Solution) -> Solution:
-    """Two or more round spots if they explain the counts far better than one, else `single`."""
-    best = single
-    for _ in range(_MAX_MEMBERS - 1):
-        before = _misfit(patch, best.model)
-        stretched = best is single and _axes(single.model)[1] > 1.25 * _axes(single.model)[0]
-        if before < 1.1 and not stretched:
-            break
-        starts = [_with_another(patch, best.model), *([_halved(best.model)] if stretched else [])]
-        trials = [solve(patch, start, Widths.ROUND) for start in starts]
-        trial = min(trials, key=lambda each: each.deviance)
-        after = _misfit(patch, trial.model)
-        # Texture lets any extra spot help a little; a real one removes most of the misfit.
-        decisive = after < 1.25 or after < 0.7 * before
-        gain = (best.deviance - trial.deviance) / after**2
-        if not (decisive and gain > _SPLIT_DEVIANCE and _apart(trial.model)):
-            break
-        best = trial
-    return best
-
-
-def _axes(model: Model) -> tuple[float, float]:
-    """The least and the greatest width in the focal plane."""
-    widths = np.sqrt(np.abs(np.linalg.eigvalsh(model.spread[:2, :2])))
-    return float(widths[0]), float(widths[-1])
-
-
-def _restarted(model: Model, rates_cps: Floats, centres: Floats) -> Model:
-    return Model.of(math.exp(model.values[0]), rates_cps, centres, _axes(model)[0])
-
-
-def _halved(model: Model) -> Model:
-    """Two spots along the long axis of one."""
-    minor, major = _axes(model)
-    offset = np.zeros(model.dims)
-    offset[:2] = np.linalg.eigh(model.spread[:2, :2])[1][:, -1] * math.sqrt(major**2 - minor**2)
-    return _restarted(model, model.rates_cps.repeat(2), model.centres + np.array([offset, -offset]))
-
-
-def _with_another(patch: Patch, model: Model) -> Model:
-    """One more spot, where the counts most exceed those of the present ones made round."""
-    rounded = _restarted(model, model.rates_cps, model.centres)
-    mean = rounded.rate_cps(patch.at) * patch.gate_s
-    places = patch.at[np.argsort((mean - patch.counts) / np.sqrt(mean + 1), kind="stable")[:24]]
-    excess_cps, noise_cps = patch.smoothed_cps(places, patch.counts - mean)
-    best = np.argmax(excess_cps / noise_cps)
-    rates_cps = np.append(model.rates_cps, max(1.5 * excess_cps[best], noise_cps[best]))
-    return _restarted(model, rates_cps, np.vstack([model.centres, places[best]]))
-
-
-def _apart(model: Model) -> bool:
-    scaled = model.centres @ model.whitening.T
-    distances = np.linalg.norm(scaled[:, None] - scaled[None], axis=2)
-    return bool(distances[np.triu_indices(len(scaled), 1)].min() >= _MIN_SEPARATION)
-
-
 @dataclass(frozen=True, eq=False)
 class _Frame:
     """What a solution is judged against. `own` is the part of `patch` that was fitted."""
@@ -226,14 +160,14 @@ class _Frame:
     def describe(self, solution: Solution, index: int) -> SpotFit:
         model = solution.model
         centre, rate_cps = model.centres[index], float(model.rates_cps[index])
-        misfit = _misfit(self.own, model)
+        misfit = misfit_of(self.own, model)
         errors = misfit * solution.errors[model.first_spot :].reshape(-1, model.dims + 1)[index]
         background_cps = float(model.background_cps(centre[None])[0])
         prominence_cps = min(rate_cps, rate_cps + background_cps - self._rim_cps(model, centre))
         # A flank alone fits a spot of any height beyond the data, so the peak must have been seen.
         if np.linalg.norm((self.own.at - centre) @ model.whitening.T, axis=1).min() > _SEEN_WITHIN:
             prominence_cps = 0.0
-        minor, major = _axes(model)
+        minor, major = model.axes
         position = (self.origin + centre) * self.sigma
         return SpotFit(
             shape=self._shape(minor, major, prominence_cps / rate_cps),
@@ -257,7 +191,9 @@ class _Frame:
             return Shape.EDGE
         if minor > MAX_MINOR_WIDTH or major > MAX_MAJOR_WIDTH:
             return Shape.GLOW
-        return Shape.SPOT if prominence >= MIN_PROMINENCE else Shape.EDGE
+        sharp = major < _SHARP_WIDTH and major < _SHARP_WIDTH * minor
+        needed = _MIN_PROMINENCE_IF_SHARP if sharp else MIN_PROMINENCE
+        return Shape.SPOT if prominence >= needed else Shape.EDGE
 
     def _rim_cps(self, model: Model, centre: Floats) -> float:
         """The rate on the brightest side of a spot, with the fitted spots taken away."""

@@ -3,6 +3,7 @@
 Lengths are in PSF widths. Rates and widths are fitted as logarithms, which keeps them positive.
 """
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 from functools import cache
@@ -73,6 +74,12 @@ class Model:
         """A spot's covariance matrix."""
         inverse = np.linalg.inv(self.whitening)
         return np.asarray(inverse @ inverse.T)
+
+    @property
+    def axes(self) -> tuple[float, float]:
+        """The least and the greatest width in the focal plane."""
+        widths = np.sqrt(np.abs(np.linalg.eigvalsh(self.spread[:2, :2])))
+        return float(widths[0]), float(widths[-1])
 
     def background_cps(self, at: Floats) -> Floats:
         return np.exp(np.minimum(self.values[0] + at @ self.values[1 : self.dims + 1], 50))
@@ -152,6 +159,16 @@ def solve(patch: Patch, start: Model, widths: Widths) -> Solution:
             damping = max(damping * 10, 0.05)
     variances = np.diag(free @ np.linalg.inv(information) @ free.T)
     return Solution(model, np.sqrt(np.abs(variances)), deviance)
+
+
+def misfit_of(patch: Patch, model: Model) -> float:
+    """The scatter of the counts on the spots over shot noise, less what chance would give."""
+    mean = model.rate_cps(patch.at) * patch.gate_s
+    on_spots = (model.spots_cps(patch.at) / model.rates_cps[:, None]).sum(axis=0) + 0.02
+    weights = on_spots / (mean + 1)
+    expected = weights @ mean
+    chance = math.sqrt(weights**2 @ (2 * mean**2 + mean)) / expected
+    return math.sqrt(max(1.0, weights @ (patch.counts - mean) ** 2 / expected - 1.5 * chance))
 
 
 @cache

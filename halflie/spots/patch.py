@@ -35,9 +35,11 @@ class Patch:
         exponent = cdist(places, self.at, "sqeuclidean") * (-0.5 / width**2)
         return np.asarray(np.exp(np.maximum(exponent, -50)))
 
-    def smoothed_cps(self, places: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    def smoothed_cps(
+        self, places: Floats, counts: Floats, width: float = SMOOTHING
+    ) -> tuple[Floats, Floats]:
         """The local rate of `counts` at each place and its shot noise, or nan far from any data."""
-        weights = self.weights(places)
+        weights = self.weights(places, width)
         time_s = weights @ self.gate_s
         time_s[weights.max(axis=1) < 0.2] = np.nan
         return weights @ counts / time_s, np.sqrt(weights**2 @ self.counts + 1) / time_s

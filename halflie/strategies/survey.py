@@ -14,11 +14,11 @@ from ..block import Box, Floats
 from ..errors import InputError
 from ..result import Outcome, Spot
 from ..rig import FWHM_PER_SIGMA, Rig
-from ..spots import SpotFit
+from ..spots import Shape, SpotFit
 from ..units import format_position, format_si
 from .base import Cost, Estimate, Strategy
 from .scripted import Script, ScriptedStrategy
-from .survey_inspect import Finding, Verdict, inspect
+from .survey_inspect import Finding, Inspector, Verdict
 from .survey_map import Area, SurveyMap
 from .survey_sieve import Candidate, Sieve, Template
 from .survey_wide import rule_out, wide_windows
@@ -29,6 +29,9 @@ _SIEVE_SHARE = 0.7
 _MAX_SWEEPS = 60
 # In FWHM: two fits this close are one emitter.
 _SAME_EMITTER = 0.75
+# The spots of one field differ in width by up to this factor over their median.
+_SPREAD_OF_WIDTHS = 1.5
+_MOST_LEEWAY = 1.55
 
 
 def create(rig: Rig) -> Strategy:
@@ -45,6 +48,7 @@ class _Survey(ScriptedStrategy):
         self._grid = SurveyMap(rig)
         self._faintest_cps = FAINTEST_SHARE * rig.signal_cps
         self._template = Template(self._grid, self._faintest_cps, float(rig.sigma[0]))
+        self._inspector = Inspector(self._grid, self._faintest_cps)
         self._allowed_miss = _SIEVE_SHARE * (1 - rig.confidence)
         self._windows = wide_windows(rig, self._faintest_cps)
         self._wanted = np.ones(self._grid.shape, bool)
@@ -64,7 +68,37 @@ class _Survey(ScriptedStrategy):
         if (sigma_um := self._measured_sigma_um()) < 0.8 * self._template.sigma_um:
             self._template = Template(self._grid, self._faintest_cps, sigma_um)
             yield from self._sift_field()
+        yield from self._admit_wide_spots()
         return Outcome.FOUND if self.emitters else Outcome.NOTHING_THERE
+
+    def _admit_wide_spots(self) -> Script[None]:
+        """Look again at what was too wide, if nothing in the field is much sharper.
+
+        Beside sharp spots a wide one is a cluster or glow. Without them, the rig's PSF is in doubt.
+        """
+        widths_um = [fit.fwhm_um for fit in self._fits]
+        leeway = _MOST_LEEWAY
+        if widths_um:
+            widest_um = _SPREAD_OF_WIDTHS * float(np.median(widths_um))
+            leeway = min(widest_um / self._inspector.widest_fwhm_um, leeway)
+        if leeway <= 1:
+            return
+        self._inspector = replace(self._inspector, leeway=leeway)
+        for finding in self._too_wide():
+            fit = finding.fit
+            known = any(_gap_fwhms(fit, each) < _SAME_EMITTER for each in self._fits)
+            if not known and fit.fwhm_um < 1.2 * self._inspector.widest_fwhm_um:
+                at = np.clip(fit.position, *self.rig.field)
+                yield from self._inspect(Candidate(at, fit.rate_cps, fit.background_cps))
+                known = True
+            if known:
+                self._rejected.remove(finding)
+
+    def _too_wide(self) -> list[Finding]:
+        """The bright, roundish things that were turned down as glow, narrowest first."""
+        glows = [each for each in self._rejected if each.fit.shape is Shape.GLOW]
+        bright = (each for each in glows if each.fit.rate_cps > 0.7 * self._faintest_cps)
+        return sorted(bright, key=lambda each: each.fit.fwhm_um)
 
     def _sift_field(self) -> Script[None]:
         self._searched = self._blinded = self._missed = 0.0
@@ -94,12 +128,14 @@ class _Survey(ScriptedStrategy):
 
     def _examine(self, candidate: Candidate) -> Script[None]:
         node, _ = self._grid.around(candidate.position, 0.0)
-        if not self._wanted[tuple(node[0])]:
-            return
-        findings = yield from inspect(self._grid, candidate, self._faintest_cps)
+        if self._wanted[tuple(node[0])]:
+            yield from self._inspect(candidate)
+            self._close(candidate.position, 0.8 * self.rig.fwhm_um)
+
+    def _inspect(self, candidate: Candidate) -> Script[None]:
+        findings = yield from self._inspector.inspect(candidate)
         self._list([each.fit for each in findings if each.verdict is Verdict.EMITTER])
         self._rejected += [each for each in findings if each.verdict is not Verdict.EMITTER]
-        self._close(candidate.position, 0.8 * self.rig.fwhm_um)
 
     def _close(self, position: Floats, radius_um: float) -> None:
         self._wanted[tuple(self._grid.around(position, radius_um)[0].T)] = False
@@ -182,7 +218,11 @@ class _Survey(ScriptedStrategy):
             best = max(dim, key=lambda fit: fit.rate_cps)
             where = format_position(self.rig, best.position)
             parts[-1] += f" (up to {format_si(best.rate_cps, 'counts/s', 2)}, at {where})"
-        return f"Bright places turned down: {', '.join(parts)}."
+        told = f"Bright places turned down: {', '.join(parts)}."
+        if not self.emitters and (wide := self._too_wide()):
+            fwhm = format_si(wide[0].fit.fwhm_um, "µm", 2)
+            told += f" The narrowest glow is {fwhm} wide; if spots are as wide, state that FWHM."
+        return told
 
     def expected_cost(self) -> Cost:
         rig, template = self.rig, self._template

@@ -1,5 +1,6 @@
 """A close look at one candidate, for as long as the verdict is in doubt."""
 
+import math
 from dataclasses import dataclass
 from enum import Enum, auto
 
@@ -7,22 +8,26 @@ import numpy as np
 from scipy.special import ndtri
 
 from ..block import Floats
-from ..rig import FWHM_PER_SIGMA
 from ..spots import Shape, SpotFit, fit_spot
-from ..spots.fit import MAX_MAJOR_WIDTH, STANDING_OUT
+from ..spots.fit import MAX_MAJOR_WIDTH, MAX_MINOR_WIDTH, STANDING_OUT
 from .scripted import Script
 from .survey_map import SurveyMap
 from .survey_sieve import Candidate
 
 # In shares of the faintest rate sought: what is listed, and what surely should not be.
-_CUT, _SURELY_DIM = 0.75, 0.5
-_SURE = 2.7
-# No optics make a spot much sharper than the PSF: that is a burst of counts or a hot pixel.
-_SHARPEST = 0.42
+_CUT, _SURELY_DIM = 0.8, 0.65
+# In standard errors.
+_SURE = 3.0
+# In PSF widths. What is sharper than the optics allow is a burst of counts or a hot pixel, so
+# below _SHARP a spot is credited with its light and not its height.
+_SHARP, _SHARPEST = 0.7, 0.42
 _FIRST_PHOTONS = 90
-_ROUNDS = 6
-_GROWTH = 2.2
+# What the faintest emitter would give beside one that is listed, so that it is not absorbed.
+_COMPANION_PHOTONS = 110
+_ROUNDS = 8
+_GROWTH, _MOST_GROWTHS = 2.2, 5
 _CORE_SIGMAS, _REACH_SIGMAS = 2.9, 6.0
+_TIGHT_REACH_SIGMAS, _TIGHT_WIDEST = 4.2, 1.4
 # A stretched spot may be a pair, which takes this significance to resolve.
 _RESOLVING = 75.0
 
@@ -40,88 +45,149 @@ class Finding:
     verdict: Verdict
 
 
-def inspect(grid: SurveyMap, candidate: Candidate, faintest_cps: float) -> Script[list[Finding]]:
-    """What lies at a candidate: one thing, or each member of a cluster."""
-    rig = grid.rig
-    psf_um = float(rig.sigma[0])
-    centre, width = candidate.position, 1.0
-    rate_cps, background_cps = max(candidate.rate_cps, faintest_cps), candidate.background_cps
-    photons = float(_FIRST_PHOTONS)
-    for round_ in range(_ROUNDS):
-        reach_um = psf_um * (_REACH_SIGMAS + 3.5 * (width - 1))
-        yield from _top_up(grid, centre, width, reach_um, photons, rate_cps, background_cps)
+@dataclass(frozen=True, eq=False)
+class Inspector:
+    """A spot is too wide to be an emitter if it is beyond `leeway` times the usual limit."""
+
+    grid: SurveyMap
+    faintest_cps: float
+    leeway: float = 1.0
+
+    @property
+    def widest_fwhm_um(self) -> float:
+        return self.leeway * MAX_MINOR_WIDTH * self.grid.rig.fwhm_um
+
+    def inspect(self, candidate: Candidate) -> Script[list[Finding]]:
+        """What lies at a candidate: one thing, or each member of a cluster."""
+        looks = yield from self._looks(candidate, MAX_MAJOR_WIDTH, _REACH_SIGMAS)
+        at_it = [any(self._is_at(each, candidate) for each in findings) for findings in looks]
+        if at_it[-1] or not any(at_it):
+            return looks[-1]
+        # As the frame grew, the fit slid off a spot and on to the glow or the edge beside it.
+        close = (yield from self._looks(candidate, 1.0, _TIGHT_REACH_SIGMAS))[-1]
+        widest = _TIGHT_WIDEST * self.grid.rig.sigma
+        spots = [e for e in close if self._is_at(e, candidate) and all(e.fit.sigma < widest)]
+        return looks[-1] + spots
+
+    def _is_at(self, finding: Finding, candidate: Candidate) -> bool:
+        """Whether this is an emitter that accounts for the candidate."""
+        offsets = (finding.fit.position - candidate.position) / finding.fit.sigma
+        return finding.verdict is Verdict.EMITTER and float(np.linalg.norm(offsets)) < 2
+
+    def _looks(
+        self, candidate: Candidate, most_widths: float, reach_sigmas: float
+    ) -> Script[list[list[Finding]]]:
+        """The findings of each round, as the frame follows the spot and the light grows."""
+        rig, faintest_cps = self.grid.rig, self.faintest_cps
+        psf_um = self.leeway * float(rig.sigma[0])
+        centre, width, looks = candidate.position, 1.0, []
+        rate_cps, background_cps = max(candidate.rate_cps, faintest_cps), candidate.background_cps
+        peak_s = _FIRST_PHOTONS / rate_cps * (1 if most_widths > 1 else _GROWTH**2)
+        growths = 0
+        for _ in range(_ROUNDS):
+            reach_um = psf_um * (reach_sigmas + 3.5 * (width - 1))
+            murk = background_cps / rate_cps
+            yield from self._top_up(centre, width * psf_um, reach_um, peak_s, murk)
+            fit = self._fit(centre, reach_um)
+            # A member far out is poorly seen from here, and will be a candidate in its turn.
+            near = (m for m in fit.members if _distance(m, centre) < 0.85 * reach_um)
+            fits = list(near) or [fit]
+            looks.append(findings := [Finding(each, self._judge(each)) for each in fits])
+            fit = min(fits, key=lambda each: _distance(each, centre))
+            fitted = min(float(fit.sigma.max()) / psf_um, most_widths)
+            moved_um = _distance(fit, centre)
+            follow = fit.shape is not Shape.NOTHING and fit.aspect < 4 and most_widths > 1
+            framed = not follow or (fitted < 1.35 * width and moved_um < 1.5 * width * psf_um)
+            listed = any(each.verdict is Verdict.EMITTER for each in findings)
+            least_s = listed * _COMPANION_PHOTONS / faintest_cps
+            sure = all(self._is_sure(each, growths) for each in findings)
+            if (framed and sure and peak_s >= least_s) or growths == _MOST_GROWTHS:
+                break
+            if follow and moved_um < 2 * fitted * psf_um:
+                centre = np.clip(fit.position, *rig.field)
+            if follow:
+                width = max(fitted, width)
+                rate_cps = max(min(each.rate_cps for each in fits), faintest_cps)
+                background_cps = min(fit.background_cps, max(background_cps, rate_cps))
+            if framed and not sure:
+                peak_s, growths = _GROWTH * peak_s, growths + 1
+            peak_s = max(peak_s, least_s, _FIRST_PHOTONS / rate_cps)
+        return looks
+
+    def _top_up(
+        self, centre: Floats, sigma_um: float, reach_um: float, peak_s: float, murk: float
+    ) -> Script[None]:
+        """Bring a spot's light up to the worth of `peak_s` on its peak, and expose round it too.
+
+        `murk` is the background over the spot's rate, and calls for more.
+        """
+        grid = self.grid
+        nodes, distance_um = grid.around(centre, reach_um)
+        spot_nodes = (math.sqrt(2 * math.pi) * sigma_um / grid.pitch_um) ** grid.rig.dims
+        on_spot = distance_um <= _CORE_SIGMAS * sigma_um
+        wanted_s = peak_s / spot_nodes * np.where(on_spot, 1 + 3 * murk, 0.25 + 2 * murk)
+        lacking_s = wanted_s - grid.gate_s[tuple(nodes.T)]
+        short = lacking_s > 0.2 * wanted_s
+        yield from grid.expose(nodes[short], lacking_s[short])
+
+    def _fit(self, centre: Floats, reach_um: float) -> SpotFit:
+        grid = self.grid
         nodes, _ = grid.around(centre, reach_um)
         nodes = nodes[grid.gate_s[tuple(nodes.T)] > 0]
         gate_s, counts = grid.gate_s[tuple(nodes.T)], grid.counts[tuple(nodes.T)]
-        fit = fit_spot(grid.positions(nodes), gate_s, counts, sigma=rig.sigma, start=centre)
-        findings = [
-            Finding(each, _judge(grid, each, faintest_cps)) for each in fit.members or [fit]
-        ]
-        fitted = min(float(fit.sigma.max()) / psf_um, MAX_MAJOR_WIDTH)
-        moved_um = float(np.linalg.norm(fit.position - centre))
-        compact = fit.shape is not Shape.NOTHING and fit.aspect < 4
-        framed = not compact or (fitted < 1.35 * width and moved_um < 1.5 * width * psf_um)
-        if framed and all(_is_sure(grid, each, faintest_cps, round_) for each in findings):
-            break
-        if framed:
-            photons *= _GROWTH
-        if compact and moved_um < 2 * fitted * psf_um:
-            centre = np.clip(fit.position, *rig.field)
-        if compact:
-            width = max(fitted, width)
-            rate_cps = max(min(each.fit.rate_cps for each in findings), faintest_cps)
-            background_cps = min(fit.background_cps, max(background_cps, rate_cps))
-    return findings
+        sigma = self.leeway * grid.rig.sigma
+        return fit_spot(grid.positions(nodes), gate_s, counts, sigma=sigma, start=centre)
+
+    def _outside_sigmas(self, fit: SpotFit) -> float:
+        """How far the centre lies beyond the field's edge: negative if it is inside."""
+        field = self.grid.rig.field
+        return float(
+            (np.maximum(field.lo - fit.position, fit.position - field.hi) / fit.sigma).max()
+        )
+
+    def _credited_cps(self, fit: SpotFit) -> float:
+        rig = self.grid.rig
+        # Where one side is bright, some of the fitted height is that side's: all of it, for a
+        # lump that has not the PSF's shape.
+        share = 1 / 3 if np.all(fit.sigma < _TIGHT_WIDEST * rig.sigma) else 1.0
+        height_cps = (1 - share) * fit.rate_cps + share * max(fit.prominence_cps, 0)
+        return height_cps * min(fit.fwhm_um / (_SHARP * rig.fwhm_um), 1.0) ** rig.dims
+
+    def _judge(self, fit: SpotFit) -> Verdict:
+        if fit.shape is Shape.NOTHING:
+            return Verdict.TEXTURE
+        if fit.shape is not Shape.SPOT or self._outside_sigmas(fit) > 0.6:
+            return Verdict.STRUCTURE
+        too_sharp = fit.fwhm_um < _SHARPEST * self.grid.rig.fwhm_um
+        noise_cps = max(fit.roughness_cps, fit.rate_error_cps / fit.misfit)
+        if too_sharp or fit.rate_cps < STANDING_OUT * noise_cps:
+            return Verdict.TEXTURE
+        bright = self._credited_cps(fit) >= _CUT * self.faintest_cps
+        return Verdict.EMITTER if bright else Verdict.DIM
+
+    def _is_sure(self, finding: Finding, growths: int) -> bool:
+        rig, fit = self.grid.rig, finding.fit
+        # Poisson errors are even in the square root of the rate.
+        doubt = _SURE * fit.rate_error_cps / (2 * fit.misfit * fit.rate_cps)
+        if finding.verdict is not Verdict.EMITTER:
+            # Noise that widens a fit lowers its peak.
+            widened = np.clip(fit.fwhm_um / rig.fwhm_um, 1, 1.2)
+            if widened * fit.rate_cps * (1 + doubt) ** 2 < self.faintest_cps:
+                return True
+            spot_like = fit.aspect < 2 and fit.fwhm_um < 2 * self.leeway * rig.fwhm_um
+            return growths >= (1 if fit.significance > 15 and not spot_like else 3)
+        z = ndtri(1 - (1 - rig.confidence) / (2 * rig.dims))
+        placed = 2 * z * fit.uncertainty.max() / fit.misfit <= rig.precision
+        least_cps = self._credited_cps(fit) * max(1 - doubt, 0) ** 2
+        plain = (
+            fit.aspect < 1.4
+            and fit.prominence_cps > 0.75 * fit.rate_cps
+            and fit.fwhm_um > _SHARP * rig.fwhm_um
+            and self._outside_sigmas(fit) < -1
+        )
+        settled = plain or growths >= 3 or fit.significance > _RESOLVING
+        return bool(placed and settled and least_cps > _SURELY_DIM * self.faintest_cps)
 
 
-def _top_up(
-    grid: SurveyMap,
-    centre: Floats,
-    width: float,
-    reach_um: float,
-    photons: float,
-    rate_cps: float,
-    background_cps: float,
-) -> Script[None]:
-    """Bring the spot's exposure up to the worth of `photons`, and its surroundings' to less."""
-    rig = grid.rig
-    sigma_um = width * float(rig.sigma[0])
-    nodes, distance_um = grid.around(centre, reach_um)
-    spot_nodes = (np.sqrt(2 * np.pi) * sigma_um / grid.pitch_um) ** rig.dims
-    dark_s = photons / (rate_cps * spot_nodes)
-    murk = background_cps / rate_cps
-    on_spot = distance_um <= _CORE_SIGMAS * sigma_um
-    wanted_s = dark_s * np.where(on_spot, 1 + 3 * murk, 0.15 + 2 * murk)
-    lacking_s = wanted_s - grid.gate_s[tuple(nodes.T)]
-    short = lacking_s > 0.2 * wanted_s
-    yield from grid.expose(nodes[short], lacking_s[short])
-
-
-def _judge(grid: SurveyMap, fit: SpotFit, faintest_cps: float) -> Verdict:
-    rig = grid.rig
-    if fit.shape is Shape.NOTHING:
-        return Verdict.TEXTURE
-    outside_um = np.abs(fit.position - np.clip(fit.position, *rig.field))
-    if fit.shape is not Shape.SPOT or np.any(outside_um > 0.5 * fit.sigma + fit.uncertainty):
-        return Verdict.STRUCTURE
-    if fit.rate_cps < STANDING_OUT * fit.roughness_cps or fit.fwhm_um < _SHARPEST * rig.fwhm_um:
-        return Verdict.TEXTURE
-    if fit.rate_cps < _CUT * faintest_cps:
-        return Verdict.DIM
-    return Verdict.EMITTER if fit.prominence_cps > _SURELY_DIM * faintest_cps else Verdict.STRUCTURE
-
-
-def _is_sure(grid: SurveyMap, finding: Finding, faintest_cps: float, round_: int) -> bool:
-    rig, fit = grid.rig, finding.fit
-    doubt_cps = _SURE * fit.rate_error_cps / fit.misfit
-    if finding.verdict is not Verdict.EMITTER:
-        too_dim = fit.rate_cps + doubt_cps < faintest_cps
-        return too_dim or round_ >= (1 if fit.significance > 15 else 3)
-    placed_um = 2 * ndtri(1 - (1 - rig.confidence) / (2 * rig.dims)) * fit.uncertainty / fit.misfit
-    plain = fit.aspect < 1.4 and fit.prominence_cps > 0.75 * fit.rate_cps
-    plain = plain and fit.fwhm_um > 2 * _SHARPEST * rig.fwhm_um * 0.8
-    return bool(
-        fit.rate_cps - doubt_cps > _SURELY_DIM * faintest_cps
-        and placed_um.max() <= rig.precision
-        and (plain or round_ >= 3 or fit.significance > _RESOLVING)
-    )
+def _distance(fit: SpotFit, position: Floats) -> float:
+    return float(np.linalg.norm(fit.position - position))

@@ -80,9 +80,15 @@ class SurveyMap:
         """Expose each node for about its gate, by a short route, and add up what is counted."""
         if not len(nodes):
             return
-        orders = [_banded(nodes, rows) for rows in _BAND_ROWS]
-        order = min(orders, key=lambda each: float(self._steps(nodes[each])[1].sum()))
-        nodes, gate_s = self._bridged(nodes[order], whole_gates_s(self.rig, gate_s[order]))
+        gate_s = whole_gates_s(self.rig, gate_s)
+        if self.rig.instrument == "simulator":
+            orders = [_banded(nodes, rows) for rows in _BAND_ROWS]
+            order = min(orders, key=lambda each: float(self._steps(nodes[each])[1].sum()))
+            nodes, gate_s = self._bridged(nodes[order], gate_s[order])
+        else:
+            # Real mirrors lag, so even a short step costs time unless it is part of a straight run.
+            order = _by_rows(nodes)
+            nodes, gate_s = nodes[order], gate_s[order]
         counts = yield Block.points(self.positions(nodes), gate_s)
         np.add.at(self.counts, tuple(nodes.T), counts)
         np.add.at(self.gate_s, tuple(nodes.T), gate_s)
@@ -109,6 +115,12 @@ class SurveyMap:
         moves = np.diff(nodes, axis=0, append=nodes[-1:])
         path = nodes[leg] + moves[leg] * step[:, None] // steps[leg, None]
         return path, np.where(step == 0, gate_s[leg], self.rig.min_gate_s)
+
+
+def _by_rows(nodes: Nodes) -> Nodes:
+    """An order that snakes along each row that has a node."""
+    rank = np.unique(nodes[:, 0], return_inverse=True)[1]
+    return np.lexsort((np.where(rank % 2, -nodes[:, 1], nodes[:, 1]), rank))
 
 
 def _banded(nodes: Nodes, band_rows: int) -> Nodes:

@@ -20,13 +20,16 @@ from .survey_map import Area, Nodes, SurveyMap
 # Against a background this many times the faintest rate, a search would take a hundredfold.
 BLINDING = 30.0
 # Dimmer things are common, and would pass for emitters if background were the only alternative.
-_DIM_SHARE, _DIM_ODDS = 0.4, 0.1
-_CONVINCING = 3.0
+_DIM_SHARE, _DIM_ODDS = 0.4, 0.03
+# In nats. Any less, and noise would earn many an inspection.
+_CONVINCING = 7.0
 # Exposure ends where the faintest emitter would stand this many standard errors high.
 _AMPLE = 7.0
 _LINE_FWHMS = (-3.2, -1.8, 1.8, 3.2)
 _LINE_DIRECTIONS = 16
 _FLOOR_FWHMS = 9.0
+# A sweep aims a little under the chance allowed, and goes part of the way, as luck may do the rest.
+_AIM, _STEP_SHARE, _STEP_NATS = 0.9, 0.6, 0.4
 _LATTICE_SHIFTS = ((0, 0), (1, 1), (0, 1), (1, 0))
 
 
@@ -98,11 +101,11 @@ class Sieve:
 
     def first_sweep(self, miss_chance: float) -> Script[None]:
         """As long as a perfectly dark specimen would need, since the background is not known."""
-        gate_s = -0.8 * math.log(miss_chance) / self._template.clearing_rate(np.zeros(1))[0]
+        gate_s = -math.log(miss_chance) / self._template.clearing_rate(np.zeros(1))[0]
         needed = ndimage.maximum_filter(self._wanted & self._mine, 2 * self._template.reach - 1)
         unseen = self._template.summed(self._gate_s, 2) < gate_s / 2
         yield from self._expose(np.where(needed & unseen, gate_s, 0.0))
-        self._floor_cps = self._darkest_quadrant_cps()
+        self._first_counts, self._first_gate_s = self._counts.copy(), self._gate_s.copy()
 
     def weigh(self) -> None:
         """Bring the evidence up to date with the map."""
@@ -148,14 +151,12 @@ class Sieve:
 
     def sweep(self, miss_chance: float) -> Script[None]:
         """Return to each undecided place for about as long as it should take to clear."""
-        level = math.log(_water_level(self._ratio, SHARE * miss_chance * self.nodes))
+        level = math.log(_water_level(self._ratio, _AIM * miss_chance * self.nodes))
         nats = np.where(self._undecided, self._evidence - level, 0.0)
-        if self._template.stride > 1:
-            nats = np.maximum(nats, NEIGH * ndimage.maximum_filter(nats, 3) - NOFF)
         open_ = nats > 0
         gate_s = np.zeros(nats.shape)
         rate = self._template.clearing_rate(self._background_cps[open_])
-        gate_s[open_] = (GAIN * nats[open_] + EXTRA) / rate
+        gate_s[open_] = (_STEP_SHARE * nats[open_] + _STEP_NATS) / rate
         # The background may be misjudged at first, so no sweep adds much more than went before.
         yield from self._expose(np.minimum(gate_s, 1.5 * self._seen_s + self._grid.rig.min_gate_s))
 
@@ -172,9 +173,11 @@ class Sieve:
     def _darkest_quadrant_cps(self) -> Floats:
         """The mean rate of the darkest of four wide squares that meet at each node."""
         half = round(_FLOOR_FWHMS * self._fwhm / 2)
+        # Later exposures crowd round what is bright, and would weigh it too much.
+        unexplained = self._first_counts - self._known_cps * self._first_gate_s
         counts, gate_s = (
             ndimage.uniform_filter(each, 2 * half + 1, mode="constant")
-            for each in (self._counts, self._gate_s)
+            for each in (unexplained, self._first_gate_s)
         )
         mean_cps = np.maximum(counts, 0) / np.maximum(gate_s, 1e-12)
         padded, (rows, columns) = np.pad(mean_cps, half, mode="edge"), mean_cps.shape
@@ -193,12 +196,9 @@ class Sieve:
         headings = np.column_stack([np.sin(angles), np.cos(angles)])
         lines = headings[:, None, :] * (self._fwhm * np.array(_LINE_FWHMS))[None, :, None]
         line_cps = _survey.brightest_line(rate_cps, lines.round().astype(np.intp))
-        floor_cps = np.minimum(self._floor_cps, line_cps + 2 * np.sqrt(self._floor_cps / time_s))
-        line_cps -= LINE * np.sqrt(line_cps / time_s)
+        floor_cps = self._darkest_quadrant_cps()
+        floor_cps = np.minimum(floor_cps, line_cps + 2 * np.sqrt(floor_cps / time_s))
         return np.maximum(np.maximum(line_cps, floor_cps), 0.005 * self._template.rate_cps)
-
-
-SHARE, NEIGH, NOFF, GAIN, EXTRA, LINE = 0.9, 0.5, 0.5, 0.7, 0.7, 0.0
 
 
 def _water_level(values: Floats, total: float) -> float:

@@ -1,0 +1,83 @@
+"""Telling a cluster from one spot."""
+
+import math
+from itertools import combinations
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from ..block import Floats
+from .model import Model, Solution, Widths, misfit_of, solve
+from .patch import Patch
+
+_MAX_MEMBERS = 4
+_SPLIT_DEVIANCE = 14.0
+# In standard deviations of a spot. Two Gaussians any closer have a single peak.
+_MIN_SEPARATION = 2.0
+_DIP_SHARE, _DIP_ERRORS = 0.08, 2.0
+
+
+def resolved(patch: Patch, single: Solution) -> Solution:
+    """Two or more round spots if they explain the counts far better than one, else `single`."""
+    best = single
+    for _ in range(_MAX_MEMBERS - 1):
+        before = misfit_of(patch, best.model)
+        stretched = best is single and single.model.axes[1] > 1.25 * single.model.axes[0]
+        if before < 1.1 and not stretched:
+            break
+        starts = [_with_another(patch, best.model), *([_halved(best.model)] if stretched else [])]
+        trials = [solve(patch, start, Widths.ROUND) for start in starts]
+        trial = min(trials, key=lambda each: each.deviance)
+        after = misfit_of(patch, trial.model)
+        # Texture lets any extra spot help a little; a real one removes most of the misfit.
+        decisive = after < 1.25 or after < 0.7 * before
+        # Real spots are not quite Gaussian, so a misfit stays. Then the dips must tell.
+        decisive = decisive or (after < 0.93 * before and _dips_between(patch, trial.model))
+        gain = (best.deviance - trial.deviance) / after**2
+        if not (decisive and gain > _SPLIT_DEVIANCE and _apart(trial.model)):
+            break
+        best = trial
+    return best
+
+
+def _restarted(model: Model, rates_cps: Floats, centres: Floats) -> Model:
+    return Model.of(math.exp(model.values[0]), rates_cps, centres, model.axes[0])
+
+
+def _halved(model: Model) -> Model:
+    """Two spots along the long axis of one."""
+    minor, major = model.axes
+    offset = np.zeros(model.dims)
+    offset[:2] = np.linalg.eigh(model.spread[:2, :2])[1][:, -1] * math.sqrt(major**2 - minor**2)
+    return _restarted(model, model.rates_cps.repeat(2), model.centres + np.array([offset, -offset]))
+
+
+def _with_another(patch: Patch, model: Model) -> Model:
+    """One more spot, where the counts most exceed those of the present ones made round."""
+    rounded = _restarted(model, model.rates_cps, model.centres)
+    mean = rounded.rate_cps(patch.at) * patch.gate_s
+    places = patch.at[np.argsort((mean - patch.counts) / np.sqrt(mean + 1), kind="stable")[:24]]
+    excess_cps, noise_cps = patch.smoothed_cps(places, patch.counts - mean)
+    best = np.argmax(excess_cps / noise_cps)
+    rates_cps = np.append(model.rates_cps, max(1.5 * excess_cps[best], noise_cps[best]))
+    return _restarted(model, rates_cps, np.vstack([model.centres, places[best]]))
+
+
+def _apart(model: Model) -> bool:
+    """Whether the spots are resolved, both by their own width and by the PSF's."""
+    scaled = model.centres @ model.whitening.T
+    return bool(min(pdist(scaled).min(), pdist(model.centres).min()) >= _MIN_SEPARATION)
+
+
+def _dips_between(patch: Patch, model: Model) -> bool:
+    """Whether the measured rate falls on the way from each spot to every other."""
+    for one, other in combinations(model.centres, 2):
+        way = np.linspace(one, other, 9)
+        rate, noise = patch.smoothed_cps(way, patch.counts, 0.45 * model.axes[0])
+        if not np.isfinite(rate).all():
+            continue
+        valley = 2 + int(np.argmin(rate[2:-2]))
+        lower_peak = min(rate[:valley].max(), rate[valley + 1 :].max())
+        if lower_peak - rate[valley] < max(_DIP_SHARE * lower_peak, _DIP_ERRORS * noise[valley]):
+            return False
+    return True
