@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from libc.math cimport NAN, ceil, exp, fabs, floor, isnan, log, log2, pow, sqrt
+cimport cython
+from libc.math cimport NAN, ceil, exp, expf, fabs, floor, isnan, log, log2, logf, sqrt
 from window cimport axis_gain, axis_spots
 
 include "evidence.pxi"

@@ -2,7 +2,8 @@
 
 cdef enum:
     # Sums are kept for runs of this many cells along x, so an update costs only what it touches.
-    RUN = 16
+    RUN_BITS = 4
+    RUN = 1 << RUN_BITS
     BUCKETS = 1024
     BUCKETS_PER_OCTAVE = 8
     UNIT_BUCKET = 512
@@ -13,8 +14,26 @@ cdef double LOG_CEILING = 600
 cdef float LOG_SUSPECT = 1.0
 # A tile's own rate starts to replace the screen's at this many standard deviations from it.
 cdef double TILE_SDS = 3.0
+# Gains that differ by less than this share of the peak are taken as equal.
+cdef double FLAT_SHARE = 1e-4
 
 
+cdef inline double ratio_of(float log_ratio) noexcept nogil:
+    return expf(log_ratio) if log_ratio < 80 else exp(min(log_ratio, LOG_CEILING))
+
+
+cdef inline void add_floored(
+    float *logs, const float *steps, Py_ssize_t size, float least
+) noexcept nogil:
+    """The floor lets an emitter that was dark for a while climb back."""
+    cdef Py_ssize_t i
+    cdef float total
+    for i in range(size):
+        total = logs[i] + steps[i]
+        logs[i] = total if total > least else least
+
+
+@cython.final
 cdef class Axis:
     """One axis of the grid, and the gains of the window that last covered it."""
 
@@ -36,7 +55,8 @@ cdef class Axis:
         cdef double half = 0.5 * (hi - lo), scale
         cdef Py_ssize_t offset
         self.node = <Py_ssize_t>min(max(centre + 0.5, 0), self.cells - 1)
-        if fabs(centre - self.node - self.shift) > 1e-7 or fabs(hi - lo - self.width) > 1e-9:
+        # A fiftieth of a cell is finer than the grid can tell.
+        if fabs(centre - self.node - self.shift) > 0.02 or fabs(hi - lo - self.width) > 1e-9:
             self.shift, self.width = centre - self.node, hi - lo
             self.spots = axis_spots(self.width, self.sigma)
             self.reach = <Py_ssize_t>min(
@@ -54,6 +74,7 @@ cdef class Axis:
         return self.gains[self.cells + cell - self.node]
 
 
+@cython.final
 cdef class Evidence:
     """For each cell, how much likelier the counts are with an emitter there than with none.
 
@@ -64,8 +85,9 @@ cdef class Evidence:
 
     cdef Axis x, y, z
     cdef Py_ssize_t dims, runs_per_row, rows, stale_count
-    cdef double signal_cps, dim_share, dark_cps, headroom, log_floor
-    cdef double spot_seconds, background_counts
+    cdef double signal_cps, dim_share, dark_cps, headroom, spot_seconds, background_counts
+    cdef float log_floor
+    cdef float[:, ::1] steps
     cdef public double dim_worth
     # Spots already measured, a row each: the peak rate, then the position.
     cdef public const double[:, ::1] sources
@@ -99,6 +121,7 @@ cdef class Evidence:
         self.rows = self.y.cells * self.z.cells
         shape = (self.z.cells, self.y.cells, self.runs_per_row * RUN)
         self.prior, self.stated, self.dim = np.zeros((3, *shape), np.float32)
+        self.steps = np.empty((2, self.x.cells), np.float32)
         self.sources = np.empty((0, 1 + self.dims))
         self._prior, self._stated, self._dim = self.prior, self.stated, self.dim
         self._weight = self.weight = np.zeros(shape)
@@ -231,37 +254,45 @@ cdef class Evidence:
             known_cps + self.learn_background(gate_s, count - known_cps * gate_s)
         )
         cdef double peak_cps = self.signal_cps * min(1.0, self.headroom / self.lit_spots())
-        cdef double row_cps, cps, stated, dim, judged_cps = -1, stated_gain = 0, dim_gain = 0
-        cdef double dim_share = self.dim_share, log_floor = self.log_floor
-        cdef const double *gains = &self.x.gains[self.x.cells - self.x.node]
-        cdef float *log_stated
-        cdef float *log_dim
-        cdef Py_ssize_t k, j, i, first = self.x.first, last = self.x.last
+        cdef double row_cps, tabulated_cps = -peak_cps
+        cdef Py_ssize_t k, j, first = self.x.first, size = self.x.last + 1 - first
         for k in range(self.z.first, self.z.last + 1):
             for j in range(self.y.first, self.y.last + 1):
                 row_cps = peak_cps * self.z.gain(k) * self.y.gain(j)
-                log_stated, log_dim = &self._stated[k, j, 0], &self._dim[k, j, 0]
-                self.mark(k, j, first, last)
-                for i in range(first, last + 1):
-                    cps = row_cps * gains[i]
-                    # The flat top of a wide window needs its logarithms only once.
-                    if count and fabs(cps - judged_cps) > 1e-4 * peak_cps:
-                        judged_cps = cps
-                        stated_gain = count * log(1 + cps / empty_cps)
-                        dim_gain = count * log(1 + dim_share * cps / empty_cps)
-                    stated = log_stated[i] + stated_gain - cps * gate_s
-                    dim = log_dim[i] + dim_gain - dim_share * cps * gate_s
-                    # The floor lets an emitter that was dark for a while climb back.
-                    log_stated[i] = <float>max(stated, log_floor)
-                    log_dim[i] = <float>max(dim, log_floor)
+                # The rows under the flat top of a wide window all gain the same.
+                if fabs(row_cps - tabulated_cps) > FLAT_SHARE * peak_cps:
+                    tabulated_cps = row_cps
+                    self.tabulate(row_cps, empty_cps, gate_s, count)
+                add_floored(&self._stated[k, j, first], &self.steps[0, 0], size, self.log_floor)
+                add_floored(&self._dim[k, j, first], &self.steps[1, 0], size, self.log_floor)
+                self.mark(k, j, first, self.x.last)
+
+    cdef inline void tabulate(
+        self, double row_cps, double empty_cps, double gate_s, long long count
+    ) noexcept nogil:
+        """What an exposure adds to the two log ratios of each cell that it lights in a row."""
+        cdef const double *gains = &self.x.gains[self.x.cells + self.x.first - self.x.node]
+        cdef float *stated = &self.steps[0, 0]
+        cdef float *dim = &self.steps[1, 0]
+        cdef double expected = row_cps * gate_s, contrast = row_cps / empty_cps
+        cdef double dim_share = self.dim_share, judged = -1, stated_gain = 0, dim_gain = 0
+        cdef Py_ssize_t i
+        for i in range(self.x.last + 1 - self.x.first):
+            if count and fabs(gains[i] - judged) > FLAT_SHARE:
+                judged = gains[i]
+                stated_gain = count * log(1 + contrast * judged)
+                dim_gain = count * log(1 + dim_share * contrast * judged)
+            stated[i] = <float>(stated_gain - expected * gains[i])
+            dim[i] = <float>(dim_gain - dim_share * expected * gains[i])
 
     cdef inline void mark(
         self, Py_ssize_t k, Py_ssize_t j, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil:
         cdef Py_ssize_t run, start = (k * self.y.cells + j) * self.runs_per_row
-        for run in range(start + first // RUN, start + last // RUN + 1):
-            if not self.run_stale[run]:
-                self.run_stale[run] = True
+        cdef unsigned char *stale = &self.run_stale[0]
+        for run in range(start + (first >> RUN_BITS), start + (last >> RUN_BITS) + 1):
+            if not stale[run]:
+                stale[run] = True
                 self.stale_runs[self.stale_count] = run
                 self.stale_count += 1
 
@@ -294,8 +325,8 @@ cdef class Evidence:
             # Neighbours under a wide window, or under none yet, often have the same evidence.
             if log_stated[i] != last_stated or log_dim[i] != last_dim:
                 last_stated, last_dim = log_stated[i], log_dim[i]
-                stated_ratio = exp(min(last_stated, LOG_CEILING))
-                dim_ratio = exp(min(last_dim, LOG_CEILING))
+                stated_ratio = ratio_of(last_stated)
+                dim_ratio = ratio_of(last_dim)
             stated, dim = prior[i] * stated_ratio, prior[i] * dim_ratio
             weight[i] = stated + self.dim_worth * dim
             stated_sum += stated

@@ -4,15 +4,25 @@ cdef enum:
     MAX_EXPOSURES = 4000
     MAX_STOPS = 400
 
-cdef double P[8]
-def set_params(*v):
-    for i in range(len(v)):
-        P[i] = v[i]
-set_params(2.0, 0.6, 0.5, 1.0, 1.3, 1.3, 0.7, 0.7)
+# Weights are judged against the level of those that are next in line. A tour visits the cells
+# above the first multiple of it and stays until they are down to the second. A sweep skips what
+# is below the third. A search's time hardly changes when any of these is halved or doubled.
+cdef double TOURED = 2.0
+cdef double SETTLED = 1.3
+cdef double SWEPT = 0.6
+# Free steps may take this many times as long as a jump, because they count photons on the way.
+cdef double STEPS_WORTH = 1.3
+# A stay is cut into gates of about this much evidence, each aimed afresh.
+cdef double AIMED_NATS = 0.7
+cdef double BLINKING_NATS = 0.35
 
 
 cdef struct Cell:
     Py_ssize_t at[3]
+
+
+cdef inline double power(double base, double exponent) noexcept nogil:
+    return base if exponent == 1 else expf(<float>exponent * logf(<float>base))
 
 
 cdef inline double radical_inverse(Py_ssize_t number) noexcept nogil:
@@ -25,6 +35,7 @@ cdef inline double radical_inverse(Py_ssize_t number) noexcept nogil:
     return share
 
 
+@cython.final
 cdef class Route:
     """Plans blocks of one window over an `Evidence`.
 
@@ -99,7 +110,7 @@ cdef class Route:
         cdef double dim_part = grid.dim_worth * grid.totals[2] / (grid.totals[0] + 1e-300)
         # An emitter that is not as bright as stated may be blinking. One long stay while it is dark
         # would bury it, so its light is then spread over many blocks.
-        self.dwell_nats = min(self.depth_nats, P[7]) if dim_part > 0.5 else self.depth_nats
+        self.dwell_nats = min(self.depth_nats, BLINKING_NATS) if dim_part > 0.5 else self.depth_nats
         for axis in range(3):
             lo[axis] = self.origin[axis] + 0.5 * (self.pitch[axis] - self.width[axis])
             hi[axis] = lo[axis] + self.width[axis]
@@ -126,7 +137,7 @@ cdef class Route:
         cdef double share = self.taken / self.total
         return self.length > 0 and (
             self.full()
-            or share * self.elapsed_s > patience * P[3] * self.latency_s
+            or share * self.elapsed_s > patience * self.latency_s
             or 1 - share < exp(-self.depth_nats)
         )
 
@@ -141,7 +152,8 @@ cdef class Route:
         cdef Py_ssize_t node[3]
         cdef Cell first, end
         cdef Py_ssize_t axis, k, j, i, run
-        cdef double lost, run_lost
+        cdef double lost, run_lost, taken = 0
+        cdef double *sums
         cdef double *weight
         cdef const double *kept
         if self.full():
@@ -161,18 +173,18 @@ cdef class Route:
             for j in range(first.at[1], end.at[1]):
                 weight = &self.grid._weight[k, j, 0]
                 kept = &self.kept[k - node[2] + self.reach[2], j - node[1] + self.reach[1], 0]
+                kept += self.reach[0] - node[0]
+                sums = &self.grid.run_sums[(k * self.cells[1] + j) * self.grid.runs_per_row, 0]
                 self.grid.mark(k, j, first.at[0], end.at[0] - 1)
-                for run in range(first.at[0] // RUN, (end.at[0] - 1) // RUN + 1):
+                for run in range(first.at[0] >> RUN_BITS, ((end.at[0] - 1) >> RUN_BITS) + 1):
                     run_lost = 0
                     for i in range(max(first.at[0], run * RUN), min(end.at[0], (run + 1) * RUN)):
-                        lost = kept[i - node[0] + self.reach[0]]
-                        lost = weight[i] * (1 - (lost if gates == 1 else pow(lost, gates)))
+                        lost = weight[i] * (1 - power(kept[i], gates))
                         weight[i] -= lost
                         run_lost += lost
-                    self.grid.run_sums[
-                        (k * self.cells[1] + j) * self.grid.runs_per_row + run, 0
-                    ] -= run_lost
-                    self.taken += run_lost
+                    sums[4 * run] -= run_lost
+                    taken += run_lost
+        self.taken += taken
 
     cdef inline void place(self, const Py_ssize_t *cell, double *position) noexcept nogil:
         """The nearest position to a cell at which the window stays inside the grid."""
@@ -197,7 +209,7 @@ cdef class Route:
         return self.move_s + distance / self.speed
 
     cdef void visit(self, const double *to, double gates, bint in_line) noexcept nogil:
-        """Expose a place. Free steps, which count photons on the way, often beat a jump to it."""
+        """Expose a place, reached by free steps or by a jump."""
         cdef double step[3]
         cdef double steps = self.free_steps(to) if self.started else 1
         cdef Py_ssize_t axis
@@ -205,7 +217,7 @@ cdef class Route:
         if not (in_line and self.glides and steps < MAX_EXPOSURES):
             self.elapsed_s += self.turn_s
             if steps > 1 and (
-                self.turn_s > 0 or (steps - 1) * self.gate_s > P[5] * self.jump_s(to)
+                self.turn_s > 0 or (steps - 1) * self.gate_s > STEPS_WORTH * self.jump_s(to)
             ):
                 self.elapsed_s += self.jump_s(to)
                 steps = 1
@@ -240,17 +252,22 @@ cdef class Route:
 
     cdef void tour(self) noexcept nogil:
         """Go from each promising cell to the nearest other that repays the trip."""
-        cdef double threshold = P[0] * self.level + 1e-300, weight, trip_s, best_s
+        cdef double threshold = TOURED * self.level + 1e-300, weight, trip_s, distance, nearest
         cdef double to[3]
-        cdef Py_ssize_t count = self.list_stops(threshold), index, best
+        cdef Py_ssize_t count = self.list_stops(threshold), index, best, axis
         cdef Py_ssize_t *cell
         while count < 0:
             threshold *= 1.5
             count = self.list_stops(threshold)
         while not self.full():
-            best, best_s, index = -1, 1e300, 0
+            best, nearest, index = -1, 1e300, 0
             while index < count:
-                cell = self.stops[index].at
+                cell, distance = self.stops[index].at, 0
+                for axis in range(3):
+                    distance = max(distance, fabs(cell[axis] - self.at[axis]) * self.pitch[axis])
+                if distance >= nearest:
+                    index += 1
+                    continue
                 weight = self.grid._weight[cell[2], cell[1], cell[0]]
                 if weight <= threshold:
                     count -= 1
@@ -260,14 +277,12 @@ cdef class Route:
                 trip_s = self.jump_s(to) + self.turn_s
                 if self.turn_s == 0:
                     trip_s = min(trip_s, self.free_steps(to) * self.gate_s)
-                if trip_s < best_s and (
-                    P[2] * trip_s * self.peak_nats < (weight / self.level - 1) * self.gate_s
-                ):
-                    best, best_s = index, trip_s
+                if trip_s * self.peak_nats < 2 * (weight / self.level - 1) * self.gate_s:
+                    best, nearest = index, distance
                 index += 1
             if best < 0:
                 return
-            self.dwell(self.stops[best].at, P[4] * self.level)
+            self.dwell(self.stops[best].at, SETTLED * self.level)
             count = self.drop_stops_near(self.stops[best], count)
 
     cdef Py_ssize_t drop_stops_near(self, Cell visited, Py_ssize_t count) noexcept nogil:
@@ -294,7 +309,7 @@ cdef class Route:
         return most
 
     cdef void aim(self, const Py_ssize_t *cell, double *position) noexcept nogil:
-        """Where to expose a cell: a wide window also covers as much of its surroundings as it can."""
+        """Where to expose a cell: a wide window also covers what it can of the surroundings."""
         cdef Cell first, end, middle
         cdef double moments[3]
         cdef double mass = 1e-300, weight
@@ -328,14 +343,14 @@ cdef class Route:
             target = &self.grid._weight[cell[2], cell[1], cell[0]]
             nats = log(weight / level)
             if not stays:
-                nats = min(nats, P[6] * (2 if self.wide else 1))
+                nats = min(nats, AIMED_NATS * (2 if self.wide else 1))
             gates = max(floor(min(nats / self.peak_nats, self.longest_s / self.gate_s) + 0.5), 1)
             self.aim(cell, to)
             self.visit(to, gates, False)
             # A window held inside the grid lights its edge cells less than was tabulated.
             target[0] = min(target[0], weight * exp(-0.5 * gates * self.peak_nats))
             self.grid.mark(cell[2], cell[1], cell[0], cell[0])
-            level *= 1.3 if stays else 1
+            level *= SETTLED if stays else 1
             weight = self.heaviest_near(centre, cell)
 
     cdef void next_pass(self) noexcept nogil:
@@ -379,7 +394,7 @@ cdef class Route:
         cdef double to[3]
         cdef Py_ssize_t runs = self.grid.runs_per_row, first = 0, last = runs - 1, size, i
         cdef Py_ssize_t row = self.line_z * self.cells[1] + self.line_y
-        cdef double least = P[1] * self.level
+        cdef double least = SWEPT * self.level
         cdef bint in_line = False
         if self.grid.row_sums[row, 3] < least:
             return True

@@ -1,19 +1,25 @@
 """The screens and the look together: one posterior over the field, and over an empty one."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ...block import Block, Box, Counts, Floats
 from ...rig import Rig
 from . import picture
+from .glance import Hint
 from .grid import WIDTH_DECIMALS, Width, field_grid, width_of, zoomed_width
 from .look import Finding, Look, Verdict
-from .prior import Prior, cell_shares
+from .prior import DOUBT, Prior, cell_shares
 from .screen import DIM_ODDS, Screen
 
 # A candidate that showed nothing may have been dark, so it keeps these odds against the rest.
 _DARK_ODDS = 0.02
 _RULED_OUT_SIGMAS = 2.0
-_LOOK_REACH_SIGMAS = 8.0
+# A blinking emitter is missed more often than a steady one's likelihood says.
+_BLINK_MARGIN = 2.5
+# A dim spot is the answer once the odds on a bright one elsewhere are this low.
+_NO_BRIGHTER = 0.02
 
 
 class BayesPosterior:
@@ -88,17 +94,38 @@ class BayesPosterior:
 
     def _new_look(self, first_point: Floats) -> Look:
         rig = self.rig
-        near = Box(first_point, first_point).grown(_LOOK_REACH_SIGMAS * rig.sigma, rig.field)
-        seen_before = any(near.holds(spot.position) for spot in self.dim_spots)
-        # The odds are against an empty field or an emitter elsewhere, which may both be bright.
-        odds = self.screens[-1].weight_in(near) / 2 if self.screens and not seen_before else 1.0
+        position, spread, odds = first_point, 4 * rig.sigma, 1.0
+        seen_before = bool(self.dim_spots) and self.exhausted()
+        if seen_before:
+            position, spread = self.brightest_dim_spot().position, 2 * rig.sigma
+        elif self.screens:
+            position, spread = self.screens[-1].locate()
+            spread = np.hypot(1.5 * spread, 0.6 * rig.sigma)
+            # The odds are against an empty field, or an emitter elsewhere.
+            odds = self.screens[-1].candidate_weight() / 2
         wary = (
             self.rejections > 0
             or len(self.dim_spots) > seen_before
             or (bool(self.screens) and self.screens[0].is_uneven())
             or self.background_cps > 2 * rig.background_cps + 0.05 * rig.signal_cps
         )
-        return Look(rig, self.lattice, odds, self.background_cps + rig.dark_cps, wary)
+        hint = Hint(position, spread, self.background_cps + rig.dark_cps)
+        return Look(rig, self.lattice, odds, hint, wary)
+
+    def brightest_dim_spot(self) -> Finding:
+        return max(self.dim_spots, key=lambda spot: spot.rate_cps)
+
+    def missed_odds(self) -> float:
+        """The odds on an emitter that the finest screen has not found, bright or dim."""
+        _, stated, dim = self.screens[-1].evidence.sums()
+        # A prior speeds the search up, and must not make it less thorough anywhere.
+        least_share = DOUBT if self._prior else 1.0
+        return (stated if self.dim_spots else _BLINK_MARGIN * max(stated, dim)) / least_share
+
+    def exhausted(self) -> bool:
+        """Whether the finest screen has ruled out all that is sought."""
+        allowed = _NO_BRIGHTER if self.dim_spots else (1 - self.rig.confidence) / 2
+        return self.missed_odds() < allowed
 
     def end_look(self) -> None:
         """Hand what the look found back to the screens."""
@@ -138,7 +165,7 @@ class BayesPosterior:
         outer = self.screens[: self.screens.index(screen) + 1]
         return sum(
             max(coarse.total - coarse.weight_in(fine.grid.box), 0.0)
-            for coarse, fine in zip(outer, outer[1:], strict=False)
+            for coarse, fine in pairwise(outer)
         )
 
     def _layers(self) -> list[picture.Layer]:

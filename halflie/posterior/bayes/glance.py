@@ -3,19 +3,31 @@
 import math
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
 from ... import _glance
-from ...block import Box, Floats
+from ...block import Box, Flags, Floats
 from ...rig import Rig
 
 # The priors' standard deviations, of the logarithms of the background, the rate and the width.
 _LOG_SDS = (1.0, 0.8, 0.25)
+# A field narrower than this is all spot, so its background has to be taken on trust.
+_CRAMPED_SIGMAS = 5.0
+_TRUSTED_LOG_SD = 0.2
 _DRAWS = 384
 # Draws are normal with one of these widths, so that they reach the posterior's long tails.
 _DRAW_WIDTHS = (1.0, 1.3, 2.2)
 _PRIMES = (2, 3, 5, 7, 11, 13)
+
+
+class Hint(NamedTuple):
+    """What is thought beforehand: where the spot is, how surely, and the count rate without it."""
+
+    position: Floats
+    spread: Floats
+    empty_cps: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,26 +49,26 @@ class Glance:
     stretch: float
     unevenness: float
 
-    def chance(self, holds: np.ndarray[tuple[int, ...], np.dtype[np.bool_]]) -> float:
+    def chance(self, holds: Flags) -> float:
         return float(self.weights @ holds)
 
     def inside(self, box: Box) -> float:
         return self.chance(((box.lo <= self.positions) & (self.positions <= box.hi)).all(axis=1))
 
 
-def take_glance(
-    rig: Rig, points: Floats, gate_s: Floats, counts: Floats, empty_cps: float
-) -> Glance:
-    """The spot among `points`, where the count rate without it is thought to be `empty_cps`."""
+def is_cramped(rig: Rig) -> bool:
+    return bool((rig.field.width / rig.sigma).max() < _CRAMPED_SIGMAS)
+
+
+def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: Hint) -> Glance:
+    """The posterior of a spot among `points`."""
     at = points / rig.sigma
     total_s = float(gate_s.sum())
-    middle = gate_s @ at / total_s
-    spread = np.sqrt(gate_s @ (at - middle) ** 2 / total_s + 1)
-    mean = np.array([math.log(empty_cps), math.log(rig.signal_cps), 0, *middle])
+    middle, spread = hint.position / rig.sigma, hint.spread / rig.sigma
+    mean = np.array([math.log(hint.empty_cps), math.log(rig.signal_cps), 0, *middle])
+    sds = np.array([_TRUSTED_LOG_SD if is_cramped(rig) else _LOG_SDS[0], *_LOG_SDS[1:], *spread])
     draws, log_density = _draws(len(mean))
-    values, logs, stretch, unevenness = _glance.sample(
-        at, gate_s, counts, mean, np.array([*_LOG_SDS, *spread]), draws
-    )
+    values, logs, stretch, unevenness = _glance.sample(at, gate_s, counts, mean, sds, draws)
     logs = np.nan_to_num(logs - log_density, nan=-np.inf, neginf=-np.inf)
     highest = float(logs.max())
     weights = np.exp(logs - highest)
@@ -65,7 +77,7 @@ def take_glance(
     kept = weights * ((rig.field.lo <= positions) & (positions <= rig.field.hi)).all(axis=1)
     within = float(kept.sum())
     backgrounds_cps, rates_cps, widths = np.exp(np.minimum(values[:, :3], 100)).T
-    log_even = _log_even_glow(total_s, float(counts.sum()), mean[0])
+    log_even = _log_even_glow(total_s, float(counts.sum()), mean[0], sds[0])
     return Glance(
         kept / within if within > 1e-9 else weights / anywhere,
         positions,
@@ -79,9 +91,9 @@ def take_glance(
     )
 
 
-def _log_even_glow(total_s: float, photons: float, log_expected_cps: float) -> float:
+def _log_even_glow(total_s: float, photons: float, log_expected_cps: float, log_sd: float) -> float:
     """The log likelihood of one rate everywhere, averaged over its prior by Laplace's method."""
-    stiffness = _LOG_SDS[0] ** -2
+    stiffness = log_sd**-2
     log_cps = max(log_expected_cps, math.log((photons + 1e-9) / total_s))
     for _ in range(30):
         mean = math.exp(log_cps) * total_s

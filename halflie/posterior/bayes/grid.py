@@ -17,7 +17,8 @@ MOST_CELLS = 24_000_000
 
 _POINT_PITCH_SIGMAS = 1.12
 _COARSEST_POINT_PITCH_SIGMAS = 2.0
-_CELLS_ACROSS_WINDOW = 8
+# Cells across a window on each axis. It is swept along x, which places a photon more finely.
+_CELLS_ACROSS_WINDOW = np.array([8, 5, 5])
 # Each zoom narrows the window by this factor, until the bare spot can take over.
 _ZOOM = 4.0
 _NARROWEST_ZOOM_SIGMAS = 4.0
@@ -62,7 +63,9 @@ def width_of(lo: Floats, hi: Floats) -> Width:
 
 def wanted_pitch(rig: Rig, width: Width) -> Floats:
     """A pitch that resolves the window and, where it can, divides the longest free move."""
-    pitch = np.maximum(np.array(width) / _CELLS_ACROSS_WINDOW, _POINT_PITCH_SIGMAS * rig.sigma)
+    pitch = np.maximum(
+        np.array(width) / _CELLS_ACROSS_WINDOW[: rig.dims], _POINT_PITCH_SIGMAS * rig.sigma
+    )
     for axis, wanted in enumerate(pitch.tolist()):
         steps = rig.free_move_um / wanted
         if steps >= 0.7:

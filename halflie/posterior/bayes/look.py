@@ -9,7 +9,7 @@ import numpy as np
 from ...block import Block, Box, Counts, Floats
 from ...rig import Rig
 from ...tally import WindowTally
-from .glance import Glance, take_glance
+from .glance import Glance, Hint, is_cramped, take_glance
 from .grid import Grid
 
 # A spot below the first share of the stated signal is an answer only if the field has no
@@ -20,13 +20,17 @@ FAINTEST_SHARE = 0.15
 _INSPECTION_PHOTONS = 150.0
 # After this many times as much light, a verdict on the kind of spot is no longer put off.
 _PATIENCE = 6.0
+# A screen's evidence rests on a background and a brightness that may be wrong, so it is capped.
+_MOST_ODDS = 10.0
 _DISMISSED_NATS = -2.0
 _SEEN_NATS = 4.0
 _UNDECIDED_PHOTONS = 100.0
-# A round spot on an even background passes each of these about 199 times in 200.
-_MOST_STRETCH = 10.6
-_MOST_UNEVENNESS = 22.0
+# A round spot on an even background passes each of these about 999 times in 1,000.
+_MOST_STRETCH = 13.8
+_MOST_UNEVENNESS = 26.0
+_SUSPECT_STRETCH = 6.0
 _WIDEST = 1.55
+_ROUNDEST_PAIR = 1.3
 _DOUBLED_FLUX = 1.4
 _CLEAR_SIGNIFICANCE = 8.0
 _FARTHEST_SIGMAS = 5.0
@@ -54,6 +58,7 @@ class Finding:
     inside: float
     rate_cps: float
     background_cps: float
+    stretched: bool = False
 
     @property
     def confidence(self) -> float:
@@ -73,15 +78,17 @@ def points_a_spot(rig: Rig, lattice: Grid) -> float:
 class Look:
     """The exposures of one candidate, which lie on the corners of `lattice`.
 
-    Only they place the emitter. A screen's exposures are uneven in space and spread in time, so
-    an emitter that blinked or drifted would bias them.
+    A screen's exposures give only a loose hint of the position. They are uneven in space and
+    spread in time, so an emitter that blinked or drifted would bias them.
     """
 
-    def __init__(self, rig: Rig, lattice: Grid, odds: float, empty_cps: float, wary: bool) -> None:
+    def __init__(self, rig: Rig, lattice: Grid, odds: float, hint: Hint, wary: bool) -> None:
         """`odds` are those on an emitter beforehand. A `wary` look inspects whatever it sees."""
         self._rig, self._lattice, self._wary = rig, lattice, wary
-        self._log_odds = math.log(min(max(odds, 1e-6), 1.0))
+        self._log_odds = math.log(min(max(odds, 1e-6), 1.0 if wary else _MOST_ODDS))
+        empty_cps = rig.background_cps + rig.dark_cps if is_cramped(rig) else hint.empty_cps
         self.empty_cps = max(empty_cps, 1e-3 * rig.signal_cps)
+        self._hint = hint._replace(empty_cps=self.empty_cps)
         self._tally = WindowTally(rig.dims)
         self._finding: Finding | None = None
 
@@ -102,7 +109,7 @@ class Look:
 
     def _judge(self, block: Block, counts: Floats) -> Finding:
         rig = self._rig
-        glance = take_glance(rig, block.lo, block.gate_s, counts, self.empty_cps)
+        glance = take_glance(rig, block.lo, block.gate_s, counts, self._hint)
         position = np.clip(glance.weights @ glance.positions, *rig.field)
         box = rig.answer_box(position)
         finding = Finding(
@@ -130,7 +137,7 @@ class Look:
             return self._dismissed(finding, total_s) if lost else finding
         if glance.outside > 0.9999 or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
             return replace(finding, verdict=Verdict.NO_EMITTER)
-        if not (self._wary or self._is_odd(glance)):
+        if is_cramped(rig) or not (self._wary or self._is_odd(glance)):
             return replace(finding, verdict=self._kind(finding, glance, photons))
         around_s = block.gate_s[offsets2 < _FARTHEST_SIGMAS**2]
         depth = float(np.median(around_s)) if len(around_s) else 0.0
@@ -162,11 +169,11 @@ class Look:
             return Verdict.UNSURE
         # Two emitters too close to resolve pass for one, until more light shows them stretched.
         flux = glance.rates_cps * glance.widths**self._rig.dims / self._rig.signal_cps
-        doubled = glance.chance(flux > _DOUBLED_FLUX) > 0.75 or glance.stretch > _MOST_STRETCH / 2
+        doubled = glance.chance(flux > _DOUBLED_FLUX) > 0.9 or glance.stretch > _SUSPECT_STRETCH
         if doubled and photons * (glance.weights @ flux) < _UNDECIDED_PHOTONS:
             return Verdict.UNSURE
         bright = glance.chance(glance.rates_cps > BRIGHT_SHARE * self._rig.signal_cps)
-        if 0.02 < bright < 0.85 and photons < _UNDECIDED_PHOTONS:
+        if 0.02 < bright < 0.75 and photons < _UNDECIDED_PHOTONS:
             return Verdict.UNSURE
         return self._by_rate(finding.rate_cps)
 
@@ -204,6 +211,7 @@ class Look:
             _normal_inside(rig, box, fit.position, fit.uncertainty),
             fit.rate_cps,
             fit.background_cps,
+            fit.aspect > _ROUNDEST_PAIR,
         )
         close_call = abs(fit.rate_cps - BRIGHT_SHARE * rig.signal_cps) < 2.5 * fit.rate_error_cps
         sought = finding.verdict is not Verdict.NO_EMITTER

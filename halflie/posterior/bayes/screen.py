@@ -1,7 +1,7 @@
 """The evidence that windows of one width give on each cell of a grid."""
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +12,7 @@ from ...errors import InputError
 from ...rig import Rig
 from .grid import MOST_CELLS, Grid, Width, wanted_pitch
 
-# An emitter may be only this share of the stated brightness, or lit for only this share of the time.
+# An emitter may have only this share of the stated brightness.
 DIM_SHARE = 1 / 3
 # The prior odds of that.
 DIM_ODDS = 0.1
@@ -21,19 +21,14 @@ DIM_ODDS = 0.1
 _BACKGROUND_PHOTONS = 2.0
 _TILE_SIGMAS = 9.0
 _TILE_WINDOWS = 3.0
-# No evidence takes a cell further than this below what "nothing there" needs.
-_FLOOR_NATS = 4.0
+# No evidence takes a cell further than this below the doubt that the rig allows.
+_FLOOR_NATS = 7.5
+# The chance that an emitter was dark for all of a zoom.
+_DARK_CHANCE = 0.05
 # A finer screen starts with at most these odds on its region, so that it can soon give it up.
 _MOST_INHERITED_ODDS = 20.0
 _LIKELY_SHARE = 0.02
 _UNEVEN_SDS = 5.0
-
-
-class Candidate(NamedTuple):
-    """The likeliest place: a box round it, and the weight in that box."""
-
-    box: Box
-    weight: float
 
 
 class Screen:
@@ -68,7 +63,8 @@ class Screen:
             self._cells_of(getattr(self.evidence, name))
             for name in ("prior", "stated", "dim", "weight")
         )
-        self._reach = 0.75 * np.array(width) + 2.5 * rig.sigma
+        reach = 0.75 * np.array(width) + 2.5 * rig.sigma
+        self._reach_cells: list[int] = np.ceil(reach / grid.pitch).astype(int).tolist()
 
     def _cells_of(self, layer: NDArray[Any]) -> NDArray[Any]:
         """A view of one of the kernel's padded [z, y, x] layers, indexed as the grid is."""
@@ -89,22 +85,40 @@ class Screen:
     def weight_in(self, box: Box) -> float:
         return float(self.weights()[self.grid.span(box)].sum())
 
-    def candidate(self) -> Candidate:
-        cell = np.array(self.evidence.peak()[::-1][: self.rig.dims])
-        peak = self.grid.box.lo + (cell + 0.5) * self.grid.pitch
-        near = self.grid.span(Box(peak - self._reach, peak + self._reach))
+    def _near_peak(self) -> tuple[slice, ...]:
+        axes = zip(self.evidence.peak()[::-1], self._reach_cells, strict=False)
+        return tuple(slice(max(cell - reach, 0), cell + reach + 1) for cell, reach in axes)
+
+    def candidate_weight(self) -> float:
+        """The weight of the likeliest place, which is about a window across."""
+        return float(self._weight[self._near_peak()].sum())
+
+    def candidate(self) -> Box:
+        """The part of the likeliest place that could hold the emitter."""
+        near = self._near_peak()
         weights = self._weight[near]
         likely = np.nonzero(weights >= _LIKELY_SHARE * weights.max())
         span = tuple(
             slice(each.start + int(at.min()), each.start + int(at.max()) + 1)
             for each, at in zip(near, likely, strict=True)
         )
-        return Candidate(self.grid.part(span).box, float(weights.sum()))
+        return self.grid.part(span).box
+
+    def locate(self) -> tuple[Floats, Floats]:
+        """The mean and the standard deviation of the position, within the likeliest place."""
+        near = self._near_peak()
+        weights = self._weight[near]
+        cells = np.indices(weights.shape).reshape(self.rig.dims, -1).T
+        shares = weights.ravel() / (weights.sum() + 1e-300)
+        mean = shares @ cells
+        spread = np.sqrt(shares @ (cells - mean) ** 2 + 1 / 12)
+        mean += [each.start + 0.5 for each in near]
+        return self.grid.box.lo + mean * self.grid.pitch, spread * self.grid.pitch
 
     def zoomed(self, width: Width, beyond: float) -> "Screen":
         """A screen of narrower windows over the candidate, which starts from what is known."""
-        rig, candidate = self.rig, self.candidate()
-        box = candidate.box.grown(np.maximum(width, 2 * rig.sigma), self.grid.box)
+        rig = self.rig
+        box = self.candidate().grown(np.maximum(width, 2 * rig.sigma), self.grid.box)
         self.limit(box, _MOST_INHERITED_ODDS, beyond)
         span = self.grid.span(box)
         part = self.grid.part(span)
@@ -134,7 +148,8 @@ class Screen:
         for own, logs in ((self._stated, finer._stated), (self._dim, finer._dim)):
             ratios = np.exp(np.minimum(logs, 600), dtype=np.float64).reshape(shape)
             mean = (prior * ratios).sum(axis=within) / (summed + 1e-300)
-            own[span] = np.log(np.maximum(mean, math.exp(self._log_floor)))
+            shining = np.log(np.maximum(mean, math.exp(self._log_floor)))
+            own[span] = np.maximum(shining, own[span] + math.log(_DARK_CHANCE))
         self._touch(span)
 
     def limit(self, box: Box, odds: float, beyond: float = 0.0) -> None:

@@ -1,4 +1,4 @@
-"""Adaptive search on real optics: sweep lightly, return to what shows promise, then look closely."""
+"""Search on real optics: sweep lightly, return to what shows promise, then look closely."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -8,7 +8,7 @@ from functools import lru_cache, reduce
 import numpy as np
 
 from ... import optics
-from ...block import MAX_BLOCK_S, Block, Floats
+from ...block import MAX_BLOCK_S, Block, Box, Floats
 from ...posterior.bayes.grid import (
     MOST_CELLS,
     WIDTH_DECIMALS,
@@ -28,6 +28,8 @@ _ASPECTS = (1, 4, 16, 64)
 _GATE_MULTIPLES = np.unique(np.round(1.3 ** np.arange(80)))
 # The share of the places in a pass that background alone makes worth a second visit.
 _FALSE_ALARMS = 0.1
+_TRIP_PLACES = 2.5
+_ZOOMED_WINDOWS = 6
 _EDGE_SIGMAS = np.linspace(-2.75, 3.25, 13)
 
 
@@ -60,15 +62,22 @@ def best_pace(rig: Rig, background_cps: float, dose_weight: float, widest_um: fl
     return min((pace_on(rig, grid, width, background_cps) for width, grid in fitting), key=cost_s)
 
 
+@lru_cache(maxsize=256)
+def zoom_pace(rig: Rig, width: Width, pitch: tuple[float, ...], background_cps: float) -> Pace:
+    """The pace on a part of the field a few windows across, cut into cells of `pitch`."""
+    cells = np.ceil(_ZOOMED_WINDOWS * np.hypot(width, rig.sigma) / pitch).astype(np.int64)
+    return pace_on(rig, Grid(Box.of(0 * cells, cells * pitch), cells), width, background_cps)
+
+
 def whole_cost(rig: Rig, pace: Pace, dose_weight: float) -> Cost:
     """The mean cost of a search that starts at `pace`: its sweep, its zooms and its look."""
     queries, time_s = look_cost(rig, pace.width, dose_weight)
+    hops = 1 if pace.glides else _ZOOMED_WINDOWS**rig.sizable_axes
+    zoom_s = 2.5 * rig.block_s + hops * rig.move_s + 6 / pace.nats_per_s
     width: Width | None = pace.width
     while width is not None and any(width):
         width = zoomed_width(rig, width)
-        time_s += rig.resize_s + (
-            2.5 * rig.block_s + rig.move_s + 6 / pace.nats_per_s if width else 0
-        )
+        time_s += rig.resize_s + (zoom_s if width else 0)
     return Cost(float(queries + pace.sweep.queries), float(time_s + pace.sweep.time_s))
 
 
@@ -154,12 +163,13 @@ def _sweep_costs(
     steps, counts = stride * grid.pitch, np.maximum(grid.cells / stride, 1)
     lines, along = float(counts[1:].prod()), float(counts[0])
     across = float(steps[min(1, rig.dims - 1)])
-    line_s, trip_s = (np.full_like(gates_s, move_s(n * across) + turn_s(rig)) for n in (1, 3))
+    trip = _TRIP_PLACES * (float(grid.box.width.prod()) / places) ** (1 / rig.dims)
+    line_s, trip_s = (np.full_like(gates_s, move_s(d) + turn_s(rig)) for d in (across, trip))
     if glides:
         along *= math.ceil(steps[0] / rig.free_move_um - 1e-9)
         if not turn_s(rig):
             line_s = np.minimum(line_s, across / rig.free_move_um * gates_s)
-            trip_s = np.minimum(trip_s, 2 * across / rig.free_move_um * gates_s)
+            trip_s = np.minimum(trip_s, trip / rig.free_move_um * gates_s)
     else:
         line_s = line_s + along * (move_s(float(steps[0])) + turn_s(rig))
     nats = np.maximum(swept * gates_s * lines * along, 1e-12)

@@ -13,9 +13,13 @@ from ..base import Cost
 
 # What a change of direction costs real mirrors, beyond the rig's model of a move.
 _TURN_S = 0.5e-3
+_PEAK_SIGMAS = 1.6
 _CORE_SIGMAS = 2.9
 _RIM_SIGMAS = 4.6
 _RIM_SHARE = 0.2
+# Light this far out costs the emitter next to nothing, and makes its few photons count for more.
+_DARK_SIGMAS = 3.4
+_SPARING_RIM_SHARE = 6.0
 _INSPECTED_SIGMAS = (5.4, 5.4, 2.4)
 # The more passes share the light, the less a blink favours one side of the spot.
 _MOST_PASSES = 16
@@ -38,6 +42,11 @@ def needed_photons(rig: Rig, empty_cps: float) -> float:
 def _photon_s(rig: Rig, reach_sigmas: float) -> float:
     """The time for which a round of this reach runs for each photon that it expects."""
     return (reach_sigmas / 1.4) ** rig.dims / rig.signal_cps
+
+
+def is_sparing(rig: Rig, dose_weight: float) -> bool:
+    """Whether a photon from the emitter costs more than a few jumps."""
+    return dose_weight / rig.signal_cps > 10 * rig.move_s + _photon_s(rig, _RIM_SIGMAS)
 
 
 def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
@@ -83,8 +92,14 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
     return tour, np.full(len(tour), max(round(gates / passes), 1) * rig.min_gate_s)
 
 
-def glance_round(rig: Rig, lattice: Grid, likely: Box, photons: float) -> Block:
-    """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`."""
+def glance_round(
+    rig: Rig, lattice: Grid, likely: Box, photons: float, sparing: bool, hollow: bool
+) -> Block:
+    """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`.
+
+    A `sparing` one jumps over the spot on its way round the rim. A `hollow` one also leaves out
+    the peak, whose photons say least about the position.
+    """
     points, parity = _corners(rig, lattice, likely.grown(_RIM_SIGMAS * rig.sigma, rig.field))
     density = points_a_spot(rig, lattice)
     # Every other corner lights a fine lattice just as evenly.
@@ -92,16 +107,25 @@ def glance_round(rig: Rig, lattice: Grid, likely: Box, photons: float) -> Block:
         points, density = points[parity % 2 == 0], density / 2
     beyond = np.maximum(np.maximum(likely.lo - points, points - likely.hi), 0) / rig.sigma
     distances = np.sqrt((beyond**2).sum(axis=1))
+    in_core = distances <= _CORE_SIGMAS
+    # The background hardly changes with the focus, so the rim stays near the spot's plane.
+    in_rim = (distances <= _RIM_SIGMAS) & (beyond[:, 2:] < 1).all(axis=1)
+    if sparing:
+        in_rim &= distances > _DARK_SIGMAS
+    flanks = in_core & (distances > _PEAK_SIGMAS)
+    if hollow and np.count_nonzero(flanks) > rig.dims:
+        in_core, density = flanks, density * math.exp(-(_PEAK_SIGMAS**2) / 2)
     each_s = photons / (rig.signal_cps * density)
-    core, core_s = _passes(rig, lattice, points[distances <= _CORE_SIGMAS], each_s)
-    # One pass over everything measures the background, and keeps to free steps.
-    around = points[distances <= _RIM_SIGMAS]
-    if rig.dims == 3:
-        around = points[(distances <= _RIM_SIGMAS) & (beyond[:, 2] < 1)]
-    rim_s = max(round(_RIM_SHARE * each_s / rig.min_gate_s), 1) * rig.min_gate_s
-    rim = around[::-1]
+    core, core_s = _passes(rig, lattice, points[in_core], each_s)
+    rim = points[in_rim][::-1]
+    rim_s = (
+        max(round((_SPARING_RIM_SHARE if sparing else _RIM_SHARE) * each_s / rig.min_gate_s), 1)
+        * rig.min_gate_s
+    )
     tour = np.concatenate([rim, core])
-    return Block(tour, tour, np.concatenate([np.full(len(rim), rim_s), core_s]))
+    return Block(
+        tour, tour, np.concatenate([np.full(len(rim), min(rim_s, MAX_BLOCK_S / 2)), core_s])
+    )
 
 
 def inspection_round(rig: Rig, lattice: Grid, centre: Floats, photons: float) -> Block:

@@ -6,33 +6,36 @@ import numpy as np
 
 from ... import _screen
 from ...block import MAX_BLOCK_S, Block, Box, Counts, Floats
-from ...budget import Budget
 from ...dose import DoseLedger
 from ...posterior.bayes import BayesPosterior
 from ...posterior.bayes.grid import zoomed_width
 from ...posterior.bayes.look import Finding, Verdict, inspection_photons
-from ...posterior.bayes.prior import DOUBT, Prior
+from ...posterior.bayes.prior import Prior
 from ...posterior.bayes.screen import DIM_SHARE, Screen
 from ...result import Outcome
 from ...rig import Rig
 from ...units import format_si
 from ..base import Cost, Estimate, Strategy
-from .pace import best_pace, pace_on, whole_cost
-from .rounds import glance_round, inspection_round, needed_photons, round_photons, turn_s
+from .pace import best_pace, pace_on, whole_cost, zoom_pace
+from .rounds import (
+    glance_round,
+    inspection_round,
+    is_sparing,
+    needed_photons,
+    round_photons,
+    turn_s,
+)
 
 # A candidate with this share of the posterior is examined, and a zoom with less than this is left.
 _PROMISING = 0.3
 _ABANDONED = 0.1
-# A dim spot is the answer once a bright one anywhere else is this unlikely.
-_NO_BRIGHTER = 0.02
+_SEEN = 0.9
 _DEEPEST_NATS = 12.0
 # Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
 _FALSE_LEADS = 6
 
 
 class Bayes(Strategy):
-    budget = Budget()
-
     def __init__(self, rig: Rig, dose_weight: float, prior: Prior | None) -> None:
         super().__init__(rig)
         self._dose_weight, self._prior = dose_weight, prior
@@ -117,7 +120,8 @@ class Bayes(Strategy):
     def _new_route(self, screen: Screen) -> _screen.Route:
         rig, pace = self.rig, self._pace
         if screen is not self._posterior.screens[0]:
-            pace = pace_on(rig, screen.grid, screen.width, screen.evidence.background_cps)
+            pitch = tuple(screen.grid.pitch.round(9).tolist())
+            pace = zoom_pace(rig, screen.width, pitch, self._paced_for_cps)
         latency_s = max(rig.block_s, 20 * pace.gate_s)
         # Each nat beyond what was needed is light wasted on the emitter.
         nat_s = self._dose_weight / pace.nats_per_s
@@ -141,28 +145,18 @@ class Bayes(Strategy):
         posterior = self._posterior
         screen = posterior.screens[-1]
         beyond = posterior.rest_of(screen)
-        if screen.total < _ABANDONED * min(screen.total + beyond, 1) or self._exhausted(screen):
+        if screen.total < _ABANDONED * min(beyond, 1) or posterior.exhausted():
             if screen is not posterior.screens[0]:
                 return self._zoom_out()
             return self._give_up()
         if self._repaced():
             return self._sweep(posterior.screen_for(self._pace.width))
-        candidate = screen.candidate()
-        if candidate.weight < _PROMISING * min(screen.total + beyond, 3):
+        if screen.candidate_weight() < _PROMISING * min(screen.total + beyond, 3):
             return self._sweep(screen)
         if finer := zoomed_width(self.rig, screen.width):
             return self._sweep(posterior.screen_for(finer))
         self._look_photons = 0.0
-        return self._glance(self._core_of(screen, candidate.box))
-
-    def _exhausted(self, screen: Screen) -> bool:
-        """Whether the screen has ruled out all that is sought."""
-        _, stated, dim = screen.evidence.sums()
-        # A prior speeds the search up, and must not make it less thorough anywhere.
-        least_share = DOUBT if self._prior else 1.0
-        if self._posterior.dim_spots:
-            return stated < _NO_BRIGHTER * least_share
-        return max(stated, dim) < (1 - self.rig.confidence) / 2 * least_share
+        return self._glance(self._around(*screen.locate()))
 
     def _zoom_out(self) -> Block:
         self._false_leads += 1
@@ -175,11 +169,11 @@ class Bayes(Strategy):
         measured_cps = posterior.background_cps
         floor_cps = 1e-3 * rig.signal_cps
         change = (measured_cps + floor_cps) / (self._paced_for_cps + floor_cps)
-        if self._false_leads + 2 * posterior.rejections >= _FALSE_LEADS and any(old.width):
-            if posterior.rejections or posterior.screens[0].is_uneven():
-                self._widest_um = max(old.width) / 5
-                self._false_leads = -2 * posterior.rejections
-                change = math.inf
+        misled = any(old.width) and self._false_leads + 2 * posterior.rejections >= _FALSE_LEADS
+        if misled and (posterior.rejections or posterior.screens[0].is_uneven()):
+            self._widest_um = max(old.width) / 5
+            self._false_leads = -2 * posterior.rejections
+            change = math.inf
         if 0.5 < change < 2:
             return False
         # Few distinct figures keep the cache of paces useful.
@@ -195,17 +189,6 @@ class Bayes(Strategy):
             self._routes.pop(root, None)
         return False
 
-    def _core_of(self, screen: Screen, likely: Box) -> Box:
-        """Where in the candidate's box the emitter is, to within a standard deviation or so."""
-        span = screen.grid.span(likely)
-        weights = screen.weights()[span]
-        part = screen.grid.part(span)
-        cells = np.indices(weights.shape).reshape(self.rig.dims, -1).T + 0.5
-        shares = weights.ravel() / weights.sum()
-        mean = shares @ cells
-        spread = np.sqrt(shares @ (cells - mean) ** 2 + 1 / 12) * part.pitch
-        return self._around(part.box.lo + mean * part.pitch, spread)
-
     def _around(self, position: Floats, spread: Floats) -> Box:
         margin = np.clip(1.5 * spread - 0.8 * self.rig.sigma, 0, 8 * self.rig.sigma)
         return Box(position, position).grown(margin, self.rig.field)
@@ -217,14 +200,17 @@ class Bayes(Strategy):
         left_s = 0.85 * self.budget.dose_s - self._ledger.totals(position)[0]
         return min(photons, left_s * self.rig.signal_cps / 2)
 
-    def _glance(self, likely: Box) -> Block:
+    def _glance(self, likely: Box, seen: bool = False) -> Block:
         self._looking = True
         photons = round_photons(self.rig, self._empty_cps, self._dose_weight)
         # Rounds grow, so that a dim emitter does not take a great many of them.
         photons = max(photons, self._look_photons / (6 if self._dose_weight else 2))
         photons = self._affordable(likely.centre, photons)
         self._look_photons += photons
-        return glance_round(self.rig, self._posterior.lattice, likely, photons)
+        sparing = is_sparing(self.rig, self._dose_weight)
+        return glance_round(
+            self.rig, self._posterior.lattice, likely, photons, sparing, hollow=sparing and seen
+        )
 
     def _inspect(self, position: Floats) -> Block:
         photons = max(inspection_photons(self.rig, self._empty_cps), self._look_photons / 2)
@@ -237,7 +223,10 @@ class Bayes(Strategy):
         assert posterior.look is not None
         finding = posterior.look.finding()
         if finding.verdict is Verdict.UNSURE:
-            return self._glance(self._around(finding.position, finding.uncertainty))
+            return self._glance(
+                self._around(finding.position, finding.uncertainty),
+                finding.real > _SEEN and finding.inside < self.rig.confidence,
+            )
         if finding.verdict is Verdict.INSPECT:
             return self._inspect(finding.position)
         if finding.verdict is Verdict.BRIGHT:
@@ -247,6 +236,10 @@ class Bayes(Strategy):
         return self._sweep(posterior.screen_for(posterior.screens[-1].width))
 
     def _found(self, finding: Finding, message: str = "") -> None:
+        if finding.stretched:
+            message = (
+                f"{message} The spot is not round: it may be two emitters, or astigmatic.".lstrip()
+            )
         self.outcome = Outcome.FOUND
         self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
 
@@ -264,14 +257,13 @@ class Bayes(Strategy):
         posterior = self._posterior
         if posterior.dim_spots:
             # It is measured again, because it may have drifted since.
-            self._fallback = max(posterior.dim_spots, key=lambda spot: spot.rate_cps)
+            self._fallback = posterior.brightest_dim_spot()
             self._look_photons = 0.0
             return self._glance(Box(self._fallback.position, self._fallback.position))
         faintest = format_si(DIM_SHARE * self.rig.signal_cps, "cps", 2)
         message = f"No emitter of {faintest} or more is in the field."
         if posterior.rejections:
             message += f" Places that shone but were no such emitter: {posterior.rejections}."
-        _, stated, dim = posterior.screens[0].evidence.sums()
         self.outcome = Outcome.NOTHING_THERE
-        self._answer = Estimate(self.rig.field, 1 / (1 + max(stated, dim)), message=message)
+        self._answer = Estimate(self.rig.field, 1 / (1 + posterior.missed_odds()), message=message)
         return None
