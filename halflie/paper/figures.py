@@ -28,7 +28,8 @@ _CELLS = r"Cells $\epsilon^{-1}$"
 
 def information(_: Simulations) -> Figure:
     figure = Figure(figsize=(11, 7.5), layout="constrained")
-    top, bottom = figure.subfigures(2, height_ratios=(2, 1))
+    rows = figure.add_gridspec(2, 1, height_ratios=(2, 1))
+    top, bottom = map(figure.add_subfigure, (rows[0], rows[1]))
     panels = top.subplot_mosaic("ab;ag") | bottom.subplot_mosaic("cdef")
     shares = np.linspace(0, 1, 401)
     best = np.array([theory.optimal_boundary(alpha) for alpha in shares])

@@ -51,7 +51,7 @@ class Simulations:
             query_counts(games[levels_needed(q, n) - 1], range(n * each, (n + 1) * each), seed)
             for n in SWEEP_CELLS
         )
-        return np.array([part.sum() for part in counts]) / each
+        return np.array([part.sum() / each for part in counts])
 
     def _seed_for(self, *setting: int) -> int:
         """Settings must not share their draws, or their errors would move together."""

@@ -13,7 +13,7 @@ from ..base import Cost, Estimate, Strategy
 from .image import Fit, Image
 from .order import serpentine_indices
 from .pattern import Pattern
-from .tuning import USUAL_PITCH_SIGMAS, tuned_pattern
+from .tuning import USUAL_PITCH_SIGMAS, doubtful_share, tuned_pattern
 
 # The fit needs about 30 bytes a point.
 MOST_POINTS = 30_000_000
@@ -48,6 +48,7 @@ class OpticalRaster(Strategy):
                 f"{MOST_POINTS:,}; search a region of it."
             )
         self._stop_early = stop_early
+        self._early_doubt = _EARLY_ERROR_SHARE * (1 - rig.confidence)
         self._image = Image(self._pattern)
         self._block_length = max(min(int(MAX_BLOCK_S / self._pattern.dwell_s), 2**16), 1)
         self._scanned = 0
@@ -62,9 +63,10 @@ class OpticalRaster(Strategy):
         points_a_block = max(min(MAX_BLOCK_S // point_s, self._block_length), 1)
         if self._stop_early:
             between_looks = min(max(points_a_block, points / _MOST_EARLY_LOOKS), points)
-            points = (points + between_looks) / 2
+            to_the_end = doubtful_share(self._pattern, self._early_doubt)
+            points -= (1 - to_the_end) * (points - between_looks) / 2
         blocks = math.ceil(points / points_a_block)
-        return Cost(points, float(points * point_s + blocks * self.rig.block_s))
+        return Cost(float(points), float(points * point_s + blocks * self.rig.block_s))
 
     def ask(self) -> Block:
         if self._scanned < self._pattern.size:
@@ -109,7 +111,7 @@ class OpticalRaster(Strategy):
         # Once the scan has left the spot behind, the rest cannot place it any better.
         left_behind = fit.position[-1] < pattern.centres(-1, np.array(line - pattern.reach[-1]))
         doubt = 1 - (fit.real if left_behind else fit.inside)
-        return doubt <= _EARLY_ERROR_SHARE * (1 - self.rig.confidence)
+        return doubt <= self._early_doubt
 
     def _fit(self) -> Fit:
         if self._fitted is None:

@@ -6,7 +6,7 @@ sits among the pixels and how near the edge, so they are averaged over such plac
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from functools import lru_cache, reduce
@@ -67,15 +67,28 @@ def _edge(suffices: Callable[[int], bool], good: int, bad: int) -> int:
 
 def error_rate(pattern: Pattern) -> float:
     """The predicted share of rasters of one emitter that miss it or misplace it."""
+    shares, placed, below = _predictions(pattern)
+    return float(shares @ (1 - (1 - _outshone(below, shares)) * placed))
+
+
+def doubtful_share(pattern: Pattern, doubt: float) -> float:
+    """The predicted share of rasters that leave more `doubt` than this that the spot is real."""
+    shares, _, below = _predictions(pattern)
+    return float(np.interp(-math.log(doubt), _EVIDENCE_LEVELS, shares @ below))
+
+
+@lru_cache(maxsize=64)
+def _predictions(pattern: Pattern) -> tuple[Floats, Floats, Floats]:
+    """For each place: its share, the chance that it is placed well, and its evidence's CDF."""
     rig, (empty, peak) = pattern.rig, pattern.mean_counts
     shares, offsets = zip(*(_places(pattern, axis) for axis in range(rig.dims)), strict=True)
     # One row for each place of the emitter, and one column for each pixel near it.
-    signal = peak * reduce(np.kron, [pattern.gains(*each) for each in enumerate(offsets)])
+    signal = peak * _every_product([pattern.gains(*each) for each in enumerate(offsets)])
     evidence = np.log1p(signal / empty)
     placed, spread_share = np.ones(len(signal)), np.ones(len(signal))
     for axis, width in enumerate(rig.field.width):
         factors = [own if own is offsets[axis] else np.ones_like(own) for own in offsets]
-        slopes = signal * reduce(np.kron, factors) / rig.sigma[axis] ** 2
+        slopes = signal * _every_product(factors) / rig.sigma[axis] ** 2
         information = slopes**2 / (empty + signal)
         if width > rig.precision:
             placed *= 1 - _misplaced(information.sum(axis=1), signal.sum(axis=1), rig.precision)
@@ -85,9 +98,12 @@ def error_rate(pattern: Pattern) -> float:
     # Fitting the position gains half a unit of log likelihood an axis.
     penalties = signal.sum(axis=1) - np.log(spread_share) - rig.dims / 2
     below = _evidence_below(empty + signal, evidence, penalties)
-    place_shares = reduce(np.kron, shares)
-    outshone = _outshone(below, place_shares)
-    return float(place_shares @ (1 - (1 - outshone) * placed))
+    return _every_product(shares), placed, below
+
+
+def _every_product(axes: Sequence[Floats]) -> Floats:
+    """The values on the whole grid, from a factor for each axis."""
+    return reduce(lambda left, right: np.asarray(np.kron(left, right), dtype=np.float64), axes)
 
 
 def _outshone(below: Floats, place_shares: Floats) -> Floats:
