@@ -190,17 +190,19 @@ cdef class Cutter:
                             int* sections) noexcept nogil:
         """Shrink the box to the section that holds the emitter, and return its place from 1."""
         cdef Cut cut
-        cdef int axis, section
+        cdef int axis, section, place = 1
+        cdef int64_t width, inside, passed = -1
         self.cut(sides, &cut)
         sections[0] = cut.sections
+        # Masks in place of branches, which the processor would guess wrong half of the time.
         for section in range(cut.sections - 1):
-            axis = cut.axis[section]
-            if emitter[axis] < first[axis] + cut.width[section]:
-                sides[axis] = cut.width[section]
-                return section + 1
-            first[axis] += cut.width[section]
-            sides[axis] -= cut.width[section]
-        return cut.sections
+            axis, width = cut.axis[section], cut.width[section]
+            inside = passed & -<int64_t>(emitter[axis] < first[axis] + width)
+            passed &= ~inside
+            first[axis] += width & passed
+            sides[axis] += ((width - sides[axis]) & inside) - (width & passed)
+            place -= <int>passed
+        return place
 
     def play(self, cells, fixed_cell, double alpha, uint64_t seed, uint64_t start,
              int64_t[::1] out):

@@ -8,7 +8,7 @@ from .study import Study
 from .summary import Summary
 
 MISSING = "-"
-_LONG = 1e10
+_LONG = 1e7
 
 
 def _count(queries: float, decimals: int = 0) -> str:
@@ -64,7 +64,7 @@ def figures(summary: Summary) -> dict[str, str]:
         times, unit_s = summary.times
         error_s = format_si(times.std * unit_s / math.sqrt(max(trials, 1)), "s", 2)
         measured = {
-            "Mean time": _seconds(summary.mean_time_s) + (f" ± {error_s}" if trials > 1 else ""),
+            "Mean time": _seconds(summary.mean_time_s) + (f" ± {error_s}" if times.std else ""),
             "Median time": _seconds(times.median * unit_s),
             "90% within": _seconds(times.quantile(0.9) * unit_s),
             **errors,

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ STUDY_SUFFIX = ".halflie-study"
 FORMAT_VERSION = 1
 _FORMAT = "halflie study"
 _MOST_BYTES = 2**30
+# How a constructor refuses its keywords.
+_BAD_KEY = re.compile(r"__init__\(\) (missing|got an unexpected) .*?('.*?')")
 _SUMS = ("bleached", "dose_ns", "light_spot_ns")
 
 
@@ -52,9 +55,10 @@ def load_study(path: PathLike) -> Study:
         raise InputError(f"{path} is not a Halflie study, or is damaged: {error}.") from None
     if not isinstance(contents, dict) or contents.get("format") != _FORMAT:
         raise InputError(f"{path} is not a Halflie study; one is saved as NAME{STUDY_SUFFIX}.")
-    if (version := contents.get("format_version")) != FORMAT_VERSION:
+    version = check_integer(f"{path}: format_version", contents.get("format_version"), at_least=1)
+    if version > FORMAT_VERSION:
         raise InputError(
-            f"{path} has format_version {version!r}, but this Halflie reads version "
+            f"{path} has format_version {version}, but this Halflie reads version "
             f"{FORMAT_VERSION}; a newer file needs a newer Halflie."
         )
     try:
@@ -62,7 +66,10 @@ def load_study(path: PathLike) -> Study:
     except KeyError as error:
         raise InputError(f"The study {path} is damaged: {error} is missing.") from None
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
-        raise InputError(f"The study {path} is damaged: {str(error).rstrip('.')}.") from None
+        cause = str(error).rstrip(".")
+        if key := _BAD_KEY.search(cause):
+            cause = f"{key[2]} is {'missing' if key[1] == 'missing' else 'not a known key'}"
+        raise InputError(f"The study {path} is damaged: {cause}.") from None
 
 
 def export_study(

@@ -7,10 +7,12 @@ from functools import partial
 from threading import Event
 from typing import Any
 
+from ..budget import Budget
 from ..errors import InputError
 from ..instrument import open_instrument
 from ..plan import Plan
 from .kernels import kernel_for
+from .labels import strategy_label
 from .progress import Listener
 from .settings import MAX_VALUES, check_has_effect, checked_value, with_setting
 from .summary import Summary, Totals
@@ -18,10 +20,23 @@ from .trials import check_trials, run_range, simulated
 from .workers import Job, Workers
 
 MAX_PLANS = 32
+# Hours of work for a single search.
+_MOST_LOOPED_QUERIES = 1e11
 
 
 def _total_searches(plan: Plan, trials: range, cancel: Event | None) -> Totals:
     return Totals.of(run_range(plan, trials, cancel))
+
+
+def _check_can_loop(plan: Plan) -> None:
+    """Refuse a specimen that does not suit the rig, and a search that would never end."""
+    open_instrument(plan).close()
+    queries = plan.new_search().expected_cost.queries
+    if queries > _MOST_LOOPED_QUERIES and plan.budget == Budget():
+        raise InputError(
+            f"One search by {strategy_label(plan)} would take {queries:.2g} queries, too many to "
+            "simulate one by one; choose a coarser precision, fewer axes or a budget."
+        )
 
 
 class Study:
@@ -106,8 +121,7 @@ class Study:
         missing, take = range(done, max(done, self.trials)), partial(self._add, index)
         if kernel := kernel_for(plan):
             return Job(kernel, missing, take, compiled=True)
-        # Refuses a specimen that does not suit the rig.
-        open_instrument(plan).close()
+        _check_can_loop(plan)
         return Job(partial(_total_searches, plan), missing, take)
 
     def _add(self, index: int, part: Totals) -> int:

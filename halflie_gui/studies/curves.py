@@ -10,7 +10,7 @@ from halflie.block import Floats
 from halflie.histogram import Histogram
 from halflie.studies import Study, Summary
 
-_BINS = (12, 90)
+_BINS = (30, 90)
 _SHOWN_SHARES = (0.0005, 0.998)
 # Figures that differ by more than this ratio need a logarithmic axis.
 WIDE_RATIO = 20

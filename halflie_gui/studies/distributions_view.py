@@ -5,6 +5,7 @@ import math
 import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Signal
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
 from ..theme import colours, on_theme, translucent
@@ -13,6 +14,7 @@ from .curves import Distributions
 from .drawing import (
     EXACT_KEY,
     FLOOR_MARK,
+    Curves,
     Figure,
     KeyEntry,
     broad,
@@ -23,7 +25,7 @@ from .drawing import (
 )
 
 # A bin with this share is a spike, such as a raster's, and may run off the top.
-_SPIKE = 0.6
+_SPIKE = 0.95
 
 
 class DistributionsView(QWidget):
@@ -35,11 +37,16 @@ class DistributionsView(QWidget):
         # None until the user chooses.
         self.logarithmic: bool | None = None
         self._caption = ""
+        self._edges = np.empty(0)
         self.hint = label(role="muted")
         self.log_box = QCheckBox("Logarithmic axis")
         self.log_box.clicked.connect(self._choose_axis)
         self.histograms = study_plot("Queries", "Searches in each bin (%)")
         self.cumulative = study_plot("Queries", "Searches ended (%)")
+        self.bars, self.rises = Curves(self.histograms), Curves(self.cumulative)
+        self.floors = (pg.InfiniteLine(), pg.InfiniteLine())
+        self.histograms.addItem(self.floors[0])
+        self.cumulative.addItem(self.floors[1])
         self.figure = Figure((self.histograms, 3), (self.cumulative, 2))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)
@@ -48,66 +55,73 @@ class DistributionsView(QWidget):
         on_theme(self, self._draw)
 
     def show_distributions(self, shown: Distributions | None, caption: str, hint: str) -> None:
-        before, self.shown = self.shown, shown
-        self._caption = caption
+        self.shown, self._caption = shown, caption
         self.hint.setText(hint)
         self._draw()
-        # A zoom survives for as long as the bins do.
-        if shown and not (before and np.array_equal(before.edges, shown.edges)):
-            ends = shown.edges[[0, -1]]
-            for plot in (self.histograms, self.cumulative):
-                plot.setXRange(*(np.log10(ends) if shown.logarithmic else ends), padding=0)
-            self.cumulative.setYRange(0, 102, padding=0)
-        if shown:
-            self.histograms.setYRange(0, 115 * _tallest_bin(shown), padding=0)
 
     def _choose_axis(self, logarithmic: bool) -> None:
         self.logarithmic = logarithmic
         self.axis_changed.emit()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._draw()
+
     def _draw(self) -> None:
         shown = self.shown
+        if not self.isVisible():
+            return
         self.histograms.show_message("" if shown else "Choose strategies, and press Run.")
         self.log_box.setEnabled(shown is not None)
         self.cumulative.setVisible(shown is not None)
-        for plot in (self.histograms, self.cumulative):
-            plot.plotItem.clear()
-            show_axes(plot, shown is not None)
-        if shown is None:
-            return
-        key: list[KeyEntry] = [("■", at, each.label) for at, each in enumerate(shown.shares)]
+        show_axes(self.histograms, shown is not None)
+        for floor in self.floors:
+            floor.setVisible(bool(shown and shown.floor))
+        if shown is not None:
+            self._draw_frame(shown)
+            for index in range(len(shown.shares)):
+                self._draw_strategy(shown, index)
+        self.bars.drop_the_rest()
+        self.rises.drop_the_rest()
+
+    def _draw_frame(self, shown: Distributions) -> None:
         self.log_box.setChecked(shown.logarithmic)
         for plot in (self.histograms, self.cumulative):
             plot.setLogMode(x=shown.logarithmic)
             plot.setLabel("bottom", "Queries" if shown.in_queries else "Microscope time (s)")
-        for index in range(len(shown.shares)):
-            self._draw_strategy(shown, index)
+        self._set_ranges(shown)
+        key: list[KeyEntry] = [("■", at, each.label) for at, each in enumerate(shown.shares)]
         if any(np.isfinite(shares.exact).all() for shares in shown.shares):
             key.append(EXACT_KEY)
         if shown.floor:
             key.append((FLOOR_MARK, "text", f"floor of the mean, {shown.floor:,.5g}"))
-            at = math.log10(shown.floor) if shown.logarithmic else shown.floor
-            for plot in (self.histograms, self.cumulative):
-                plot.addItem(pg.InfiniteLine(at, pen=floor_pen()))
+            for floor in self.floors:
+                floor.setPen(floor_pen())
+                floor.setPos(math.log10(shown.floor) if shown.logarithmic else shown.floor)
         self.figure.show_key(key, self._caption)
 
+    def _set_ranges(self, shown: Distributions) -> None:
+        # A zoom survives for as long as the bins do.
+        if not np.array_equal(self._edges, shown.edges):
+            self._edges, ends = shown.edges, shown.edges[[0, -1]]
+            for plot in (self.histograms, self.cumulative):
+                plot.setXRange(*(np.log10(ends) if shown.logarithmic else ends), padding=0)
+            self.cumulative.setYRange(0, 102, padding=0)
+        self.histograms.setYRange(0, 115 * _tallest_bin(shown), padding=0)
+
     def _draw_strategy(self, shown: Distributions, index: int) -> None:
-        edges, (_, simulated, exact) = shown.edges, shown.shares[index]
-        colour = colours().pick(index)
+        edges, shares, colour = shown.edges, shown.shares[index], colours().pick(index)
+        simulated, exact = 100 * shares.simulated, 100 * shares.exact
         if np.isfinite(simulated).all():
-            self.histograms.plot(
-                np.repeat(edges, 2),
-                np.pad(np.repeat(100 * np.diff(simulated), 2), 1),
-                pen=translucent(colour, 0.7),
-                fillLevel=0,
-                brush=translucent(colour, 0.22),
-            )
-            self.cumulative.plot(edges, 100 * simulated, pen=broad(colour), antialias=True)
-        if np.isfinite(exact).all():
-            low, high = edges[:-1], edges[1:]
-            centres = np.sqrt(low * high) if shown.logarithmic else (low + high) / 2
-            self.histograms.plot(centres, 100 * np.diff(exact), pen=dashed(colour), antialias=True)
-            self.cumulative.plot(edges, 100 * exact, pen=dashed(colour), antialias=True)
+            outline = np.repeat(edges, 2), np.pad(np.repeat(np.diff(simulated), 2), 1)
+            pen, fill = translucent(colour, 0.7), translucent(colour, 0.22)
+            self.bars.draw(("simulated", index), *outline, pen=pen, fillLevel=0, fillBrush=fill)
+        self.rises.draw(("simulated", index), edges, simulated, pen=broad(colour), antialias=True)
+        low, high = edges[:-1], edges[1:]
+        centres = np.sqrt(low * high) if shown.logarithmic else (low + high) / 2
+        style = {"pen": dashed(colour), "antialias": True}
+        self.bars.draw(("exact", index), centres, np.diff(exact), **style)
+        self.rises.draw(("exact", index), edges, exact, **style)
 
 
 def _tallest_bin(shown: Distributions) -> float:

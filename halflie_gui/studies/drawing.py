@@ -1,15 +1,18 @@
-"""Marks that the plots of a study share. They are drawn afresh with each update or theme."""
+"""Marks that the plots of a study share."""
 
 import math
 import re
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from html import escape
 
+import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
+
+from halflie.block import Floats
 
 from ..theme import colours, on_theme, translucent
 from ..widgets import Plot
@@ -62,6 +65,30 @@ def study_plot(x_label: str = "", y_label: str = "") -> Plot:
 def show_axes(plot: Plot, shown: bool) -> None:
     for side in ("left", "bottom"):
         plot.showAxis(side, shown)
+
+
+class Curves:
+    """A plot's curves by name. They are kept between updates, as making one takes milliseconds."""
+
+    def __init__(self, plot: Plot) -> None:
+        self.items: dict[Hashable, pg.PlotDataItem] = {}
+        self._plot = plot
+        self._drawn: set[Hashable] = set()
+
+    def draw(self, name: Hashable, x: Floats, y: Floats, **style: object) -> None:
+        """Draw the points that are known."""
+        known = np.isfinite(y)
+        if known.any():
+            if name not in self.items:
+                self.items[name] = self._plot.plot()
+            self.items[name].setData(x[known], y[known], **style)
+            self._drawn.add(name)
+
+    def drop_the_rest(self) -> None:
+        """Remove the curves that have not been drawn since the last call."""
+        for name in self.items.keys() - self._drawn:
+            self._plot.removeItem(self.items.pop(name))
+        self._drawn.clear()
 
 
 class Figure(QWidget):

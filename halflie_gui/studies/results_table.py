@@ -4,7 +4,7 @@ from typing import Any
 
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
 from PySide6.QtGui import QColor
-from PySide6.QtWidgets import QHeaderView, QTableView
+from PySide6.QtWidgets import QTableView
 
 from halflie.studies.figures import MISSING
 
@@ -13,7 +13,7 @@ from ..theme import colours
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
-_ROWS_MEASURED = 40
+_PADDING_PX = 20
 
 
 class _Model(QAbstractTableModel):
@@ -65,9 +65,7 @@ class ResultsTable(QTableView):
         self.setStyleSheet("QTableView::item { padding: 0 4px; }")
         self.verticalHeader().hide()
         self.verticalHeader().setDefaultSectionSize(self.fontMetrics().height() + 8)
-        header = self.horizontalHeader()
-        header.setHighlightSections(False)
-        header.setResizeContentsPrecision(_ROWS_MEASURED)
+        self.horizontalHeader().setHighlightSections(False)
         self.selectionModel().currentRowChanged.connect(self.row_chosen)
 
     @property
@@ -82,7 +80,16 @@ class ResultsTable(QTableView):
             model.beginResetModel()
             model.headings, model.rows, model.strategies = headings, rows, strategies
             model.endResetModel()
-            self.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         else:
             model.rows = rows
             model.dataChanged.emit(model.index(0, 0), model.index(len(rows) - 1, len(headings) - 1))
+        self._fit_columns()
+
+    def _fit_columns(self) -> None:
+        """By the longest text, which is far quicker than having Qt ask for every cell."""
+        metrics = self.fontMetrics()
+        for column, heading in enumerate(self._model.headings):
+            longest = max((row.get(heading, "") for row in self._model.rows), key=len)
+            width = max(metrics.horizontalAdvance(text) for text in (heading, longest))
+            swatch = 0 if column else 2 * metrics.height()
+            self.setColumnWidth(column, width + swatch + _PADDING_PX)

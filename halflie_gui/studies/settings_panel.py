@@ -20,7 +20,7 @@ from .strategy_list import StrategyList
 from .sweep_form import SweepForm
 
 _PRESETS = ("paper", "confocal", "shaped")
-_LIVE_VIEW, _OPENED, _FROM_FILE = "Live view's rig", "Opened study's rig", "From a file…"
+_LIVE_VIEW, _OPENED, _FROM_FILE = "Search's rig", "Opened study's rig", "From a file…"
 _GAME_TRIALS, _OPTICAL_TRIALS = 1_000_000, 100
 
 

@@ -1,8 +1,8 @@
 """A figure of each strategy against the setting that was swept."""
 
 import numpy as np
-import pyqtgraph as pg
 from PySide6.QtCore import QSignalBlocker
+from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
 from halflie.block import Floats
@@ -17,6 +17,7 @@ from .curves import WIDE_RATIO
 from .drawing import (
     EXACT_KEY,
     FLOOR_MARK,
+    Curves,
     Figure,
     KeyEntry,
     dashed,
@@ -39,6 +40,7 @@ class SweepView(QWidget):
         self.measure.setSizeAdjustPolicy(QComboBox.SizeAdjustPolicy.AdjustToContents)
         self.measure.currentIndexChanged.connect(self._change_measure)
         self.plot = study_plot()
+        self.curves = Curves(self.plot)
         self.figure = Figure((self.plot, 1))
         self._controls = row(self.measure, label("Bars are one standard error.", "muted"), None)
         layout = QVBoxLayout(self)
@@ -61,54 +63,66 @@ class SweepView(QWidget):
         self._draw()
         self.plot.view_all()
 
+    def showEvent(self, event: QShowEvent) -> None:
+        super().showEvent(event)
+        self._draw()
+
     def _draw(self) -> None:
-        plot, study = self.plot, self._study
-        plot.plotItem.clear()
-        self._controls.setVisible(bool(self._trends))
-        show_axes(plot, bool(self._trends))
-        plot.show_message("" if self._trends else "Choose a setting under Sweep, and press Run.")
+        study, swept = self._study, bool(self._trends)
+        if not self.isVisible():
+            return
+        self._controls.setVisible(swept)
+        show_axes(self.plot, swept)
+        self.plot.show_message("" if swept else "Choose a setting under Sweep, and press Run.")
         if study is None or study.setting is None:
             self.figure.show_key([])
-            return
+        else:
+            self._draw_sweep(study, study.setting)
+        self.curves.drop_the_rest()
+
+    def _draw_sweep(self, study: Study, name: str) -> None:
+        setting, measure = setting_named(name), self.measure.currentText()
         order = np.argsort(study.values)
         x = np.array(study.values, dtype=np.float64)[order]
-        values, errors, exacts, floors = self._trends[self.measure.currentText()][:, :, order]
-        setting = setting_named(study.setting)
-        unit = study.plans[0].rig.unit if study.setting == "precision" else setting.unit
-        plot.setLabel("bottom", setting.label + (f" ({unit})" if unit else ""))
-        plot.setLabel("left", self.measure.currentText())
+        values, errors, exacts, floors = self._trends[measure][:, :, order]
+        unit = study.plans[0].rig.unit if name == "precision" else setting.unit
         log_y = _is_wide(np.concatenate([values.ravel(), floors.ravel()]))
-        plot.setLogMode(x=setting.logarithmic and _is_wide(x, 8), y=log_y)
-        key: list[KeyEntry] = []
-        for index, plan in enumerate(study.plans):
-            symbol, mark = _SYMBOLS[index % len(_SYMBOLS)]
-            key.append((mark, index, strategy_label(plan)))
-            colour, value, error = colours().pick(index), values[index], errors[index]
-            has_exact = np.isfinite(exacts[index]).any()
-            low = np.maximum(value - error, value / 10 if log_y else 0)
-            ends = np.column_stack([low, value + error]).ravel()
-            self._line(np.repeat(x, 2), ends, pen=pg.mkPen(colour), connect="pairs")
-            self._line(x, exacts[index], pen=dashed(colour))
-            self._line(
-                x,
-                value,
-                pen=None if has_exact else pg.mkPen(colour),
-                symbol=symbol,
-                symbolSize=7,
-                symbolPen=colour,
-                symbolBrush=colour,
+        self.plot.setLabel("bottom", setting.label + (f" ({unit})" if unit else ""))
+        self.plot.setLabel("left", measure)
+        self.plot.setLogMode(x=setting.logarithmic and _is_wide(x, 8), y=log_y)
+        lows = np.maximum(values - errors, values / 10 if log_y else 0)
+        bars = np.stack([lows, values + errors], axis=-1)
+        key = [
+            self._draw_strategy(index, strategy_label(plan), x, *series)
+            for index, (plan, *series) in enumerate(
+                zip(study.plans, values, bars, exacts, strict=True)
             )
+        ]
         if np.isfinite(exacts).any():
             key.append(EXACT_KEY)
         if np.isfinite(floors).any():
             key.append((FLOOR_MARK, "text", "floor"))
-            self._line(x, floors[0], pen=floor_pen())
+            self.curves.draw("floor", x, floors[0], pen=floor_pen())
         self.figure.show_key(key, describe_study(study))
 
-    def _line(self, x: Floats, y: Floats, **style: object) -> None:
-        known = np.isfinite(y)
-        if known.any():
-            self.plot.plot(x[known], y[known], antialias=True, **style)
+    def _draw_strategy(
+        self, index: int, name: str, x: Floats, values: Floats, bars: Floats, exact: Floats
+    ) -> KeyEntry:
+        colour, (symbol, mark) = colours().pick(index), _SYMBOLS[index % len(_SYMBOLS)]
+        self.curves.draw(("bars", index), x.repeat(2), bars.ravel(), pen=colour, connect="pairs")
+        self.curves.draw(("exact", index), x, exact, pen=dashed(colour), antialias=True)
+        self.curves.draw(
+            ("simulated", index),
+            x,
+            values,
+            pen=None if np.isfinite(exact).any() else colour,
+            antialias=True,
+            symbol=symbol,
+            symbolSize=7,
+            symbolPen=colour,
+            symbolBrush=colour,
+        )
+        return mark, index, name
 
 
 def _is_wide(values: Floats, ratio: float = WIDE_RATIO) -> bool:

@@ -93,7 +93,7 @@ class SimulationWorkspace(QWidget):
         self.table_button = button("Export table…", self._export_table)
         self.histograms_button = button("Export histograms…", self._export_histograms)
         self.figure_button = button("Save figure…", self._save_figure)
-        self.send_button = button("Send to live view", self._send)
+        self.send_button = button("Send to Search", self._send)
 
     def _lay_out(self) -> None:
         left = QWidget()

@@ -311,6 +311,7 @@ def test_a_label_survives_a_round_trip(label):
         (lambda: simulate(GAME, 5, workers=0), "number of workers is 0"),
         (lambda: simulate(with_strategy(GAME, "planed"), 5), "did you mean 'planned'"),
         (lambda: with_strategy(GAME, "qsection q="), "form name=value"),
+        (lambda: simulate(Plan(ideal_rig(0.5, 1e-9, 3), "raster"), 1), "too many to simulate"),
         (lambda: Study([], 5), "needs 1 to 32 strategies"),
         (lambda: Study(["planned"], 5), "must be a Plan"),
         (lambda: sweep(GAME, "alfa", [0.5], 5), "did you mean 'alpha'"),

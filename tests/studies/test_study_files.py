@@ -82,6 +82,9 @@ def test_a_study_survives_a_windows_editor(tmp_path, encoding):
     ("edit", "complaint"),
     [
         (lambda file: file.update(format_version=2), "needs a newer Halflie"),
+        (lambda file: file.update(format_version="1"), "must be a whole number"),
+        (lambda file: file["plans"][0]["rig"].pop("name"), "'name' is missing"),
+        (lambda file: file["plans"][0]["rig"].update(remark=1), "'remark' is not a known key"),
         (lambda file: file.pop("format"), "not a Halflie study"),
         (lambda file: file.pop("plans"), "'plans' is missing"),
         (lambda file: file["results"].pop(), "3 results, but needs 4"),

@@ -4,7 +4,6 @@ import threading
 from pathlib import Path
 
 import numpy as np
-import pyqtgraph as pg
 import pytest
 from PySide6.QtCore import QEvent, QPointF, Qt
 from PySide6.QtGui import QColor, QImage, QMouseEvent
@@ -128,14 +127,14 @@ def test_run_draws_each_strategy_over_its_exact_curve_with_the_floor(user):
     assert user.column("Searches") == ["50,000"] * 3
     assert user.column("Exact mean")[0] == f"{theory.mean_queries(3, 0.9, 1e-6, 2):.2f}"
     view = user.results.distributions
-    curves = [item.yData for item in view.cumulative.plotItem.listDataItems()]
-    assert len(curves) == 6
-    for simulated, exact in zip(curves[::2], curves[1::2], strict=True):
+    for index in range(3):
+        simulated, exact = (view.rises.items[kind, index].yData for kind in ("simulated", "exact"))
         # Kolmogorov's bound at 1e-4, in per cent.
         assert 0 < np.abs(simulated - exact).max() < 100 * 2.23 / np.sqrt(50_000)
-    for bars in view.histograms.plotItem.listDataItems()[::2]:
-        assert bars.yData.sum() / 2 == pytest.approx(100, abs=0.3)
-    (floor,) = [item for item in view.histograms.plotItem.items if type(item) is pg.InfiniteLine]
+        assert view.bars.items["simulated", index].yData.sum() / 2 == pytest.approx(100, abs=0.3)
+        assert view.bars.items["exact", index].yData.sum() == pytest.approx(100, abs=0.3)
+    floor = view.floors[0]
+    assert floor.isVisible()
     assert floor.value() == pytest.approx(theory.floor_queries(0.9, 1e-6, 2))
 
 
@@ -175,6 +174,10 @@ def test_a_raster_beside_a_search_turns_the_axis_logarithmic_until_told_otherwis
     user.click(view.log_box)
     user.until(lambda: user.page.idle)
     assert np.ptp(np.diff(view.shown.edges)) == 0
+    assert view.histograms.viewRange()[0] == list(view.shown.edges[[0, -1]])
+    user.compare("planned")
+    user.press("run")
+    assert len(view.histograms.plotItem.listDataItems()) == 2
 
 
 @pytest.mark.parametrize(
@@ -193,7 +196,7 @@ def test_a_sweep_is_plotted_and_a_row_shows_its_distributions(user, setting, end
     user.press("run")
     assert view.isVisible()
     user.pick(view.measure, "Mean queries")
-    _, exact, simulated, floor = view.plot.plotItem.listDataItems()
+    exact, simulated, floor = map(view.curves.items.get, [("exact", 0), ("simulated", 0), "floor"])
     summaries = user.page.study.summaries
     assert list(simulated.xData) == values
     assert list(simulated.yData) == [each.queries.mean for each in summaries]
@@ -222,7 +225,7 @@ def test_an_optical_rig_is_studied_in_seconds(user):
 def test_the_live_views_rig_is_offered_with_its_specimen_and_never_its_hardware(user):
     rig = load_rig("confocal").replace(instrument="ni", hardware={"device": "Dev1"})
     user.page.set_plan(Plan(rig, specimen=Specimen(bleach_dose_s=0.5)))
-    user.pick(user.form.rig, "Live view's rig")
+    user.pick(user.form.rig, "Search's rig")
     user.compare("raster stop_early")
     user.press("send")
     (plan,) = user.sent
@@ -306,7 +309,7 @@ def test_the_curves_follow_the_theme(user):
     user.press("run")
     try:
         theme.apply_theme("dark")
-        exact = user.results.distributions.cumulative.plotItem.listDataItems()[1]
+        exact = user.results.distributions.rises.items["exact", 0]
         assert exact.opts["pen"].color() == QColor(theme.DARK.pick(0))
     finally:
         theme.apply_theme("light")
