@@ -18,7 +18,7 @@ from window cimport axis_gain, axis_spots, top_hat_holds
 cdef class Scene:
     """Emitters, their states and the detector. One thread uses it at a time."""
 
-    cdef readonly double clock_s
+    cdef public double clock_s
     cdef readonly object doses_s, fatal_doses_s
     cdef object bit_generator
     cdef bitgen_t* rng

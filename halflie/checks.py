@@ -20,7 +20,10 @@ def check_number(
 ) -> float:
     """Return `value` as a float, or refuse it if it is not a finite number within the bounds."""
     is_real = isinstance(value, Real) and not isinstance(value, bool)
-    number = float(value) if is_real and isinstance(value, Real) else math.nan
+    try:
+        number = float(value) if is_real and isinstance(value, Real) else math.nan
+    except OverflowError:
+        raise InputError(f"{name} is too large to be a number.") from None
     if (
         (math.isfinite(number) or (unlimited_ok and number == math.inf))
         and (above is None or number > above)
@@ -49,7 +52,7 @@ def check_integer(name: str, value: object, *, at_least: int, at_most: int | Non
 
 def unknown_choice(kind: str, value: object, choices: Iterable[str]) -> InputError:
     """The error for a name that is not among `choices`, with the nearest one suggested."""
-    names = list(choices)
+    names = [str(choice) for choice in choices]
     nearest = get_close_matches(str(value), names, n=1)
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     allowed = f"choose from {', '.join(names)}" if names else "there are none"

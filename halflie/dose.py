@@ -3,6 +3,8 @@
 import math
 from bisect import bisect_right
 
+import numpy as np
+
 from . import optics
 from .block import Block, Floats
 from .mesh import Mesh, pitch_sigmas_for
@@ -10,6 +12,7 @@ from .rig import Rig
 from .tally import WindowTally, join, merge_windows
 
 _PITCH_SIGMAS = 0.6
+_LEAST_SETTLING_S = 1e-3
 
 
 class DoseLedger:
@@ -29,6 +32,28 @@ class DoseLedger:
         full_beam_s = lit_s * optics.intensity(self._rig, spots)
         dose_s = (full_beam_s * optics.gain(self._rig, block, position)).sum()
         return float(dose_s), float((full_beam_s * spots).sum())
+
+
+class SettlingForecast:
+    """A generous guess at the light that real mirrors add while they settle.
+
+    The rig's timing is a mean. A card also lingers at a block's start and at every turn, so each
+    of those is allowed the longest wait that the instrument has yet reported for one.
+    """
+
+    def __init__(self) -> None:
+        self._start_s = self._turn_s = _LEAST_SETTLING_S
+
+    def learn(self, settling_s: Floats) -> None:
+        self._start_s = max(self._start_s, float(settling_s[0]))
+        self._turn_s = float(settling_s[1:].max(initial=self._turn_s))
+
+    def lit_s(self, block: Block, modelled_s: Floats) -> Floats:
+        steps = np.diff(block.lo + block.hi, axis=0, prepend=np.nan)
+        straight = np.all(np.abs(np.diff(steps, axis=0, prepend=np.nan)) < 1e-9, axis=1)
+        allowed_s = np.where(straight | ~steps.any(axis=1), 0, self._turn_s)
+        allowed_s[0] = self._start_s
+        return np.maximum(modelled_s, block.gate_s + allowed_s)
 
 
 class DoseGuard:

@@ -137,6 +137,14 @@ class Mesh:
             mass = np.moveaxis(summed * (np.diff(cuts) > 0), -1, axis)
         return mass
 
+    def highest_near(self, axes: list[Floats]) -> Floats:
+        """For each point of a product grid, the highest value in the cells that it is nearest."""
+        values = self.values
+        for axis, (edges, at) in enumerate(zip(self.edges, axes, strict=True)):
+            starts = edges.searchsorted((at[:-1] + at[1:]) / 2, side="right") - 1
+            values = np.maximum.reduceat(values, np.append(0, starts), axis)
+        return values
+
     def marginal(self, mass: Floats, axis: int) -> Floats:
         return np.asarray(mass.sum(axis=tuple(set(range(mass.ndim)) - {axis})))
 

@@ -122,6 +122,10 @@ class Rig:
         return len(self.field_lo)
 
     @property
+    def axes_in_words(self) -> str:
+        return ("one axis", "two axes", "three axes")[self.dims - 1]
+
+    @property
     def unit(self) -> str:
         """The unit of length, empty in the paper's game."""
         return "" if self.is_game else "µm"
@@ -153,7 +157,7 @@ class Rig:
         at = np.atleast_1d(np.asarray(position, dtype=np.float64))
         shown = ", ".join(f"{value:g}" for value in at)
         if at.shape != (self.dims,):
-            raise InputError(f"{name} is ({shown}), but the field has {self.dims} axes.")
+            raise InputError(f"{name} is ({shown}), but the field has {self.axes_in_words}.")
         if not self.field.holds(at):
             spans = " by ".join(f"[{lo:g}, {hi:g}]" for lo, hi in zip(*self.field, strict=True))
             extent = f"{spans} {self.unit}".rstrip()
@@ -170,6 +174,8 @@ class Rig:
         """This rig, held to a part of its field."""
         for corner in region:
             self.check_inside("A corner of the region", corner)
+        if np.any(region.width <= 0):
+            raise InputError(f"The region's sides are {region.width.tolist()}, but must exceed 0.")
         return self.replace(field_lo=tuple(region.lo), field_hi=tuple(region.hi))
 
     def over(self, extent: Box) -> "Rig":

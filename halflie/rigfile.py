@@ -115,16 +115,17 @@ def parse_rig(text: str, source_name: str) -> Rig:
     """The rig that `text` describes. `source_name` heads any error, and names an unnamed rig."""
     try:
         values = tomllib.loads(text)
-        return _rig_of(values, Path(source_name).stem)
-    except (tomllib.TOMLDecodeError, RecursionError) as error:
+    except (ValueError, RecursionError) as error:
         raise InputError(f"{source_name} is not valid TOML: {error}.") from None
+    try:
+        return _rig_of(values, Path(source_name).stem)
     except InputError as error:
         raise InputError(f"{source_name}: {error}") from None
 
 
 def _rig_of(values: Mapping[str, Any], default_name: str) -> Rig:
     version = values.get("format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
+    if isinstance(version, int) and version != FORMAT_VERSION:
         raise InputError(
             f"format_version is {version!r}, but this Halflie reads version {FORMAT_VERSION}; "
             "a newer file needs a newer Halflie."

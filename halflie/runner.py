@@ -52,6 +52,7 @@ class Runner:
     ) -> None:
         if opener is open_instrument:
             check_rig(plan.rig)
+        plan.specimen.check_fits(plan.rig)
         self.plan = plan
         self.search = plan.new_search()
         self.recorders = list(recorders)

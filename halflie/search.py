@@ -4,12 +4,12 @@ import math
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from . import optics
 from .block import MAX_BLOCK_S, Block, Counts, Exposures, Floats, Readout
 from .budget import Budget
-from .dose import DoseGuard, DoseLedger
+from .dose import DoseGuard, DoseLedger, SettlingForecast
 from .errors import HalflieError, InputError
 from .result import Outcome, Result, Spot
 from .rig import Rig
@@ -26,7 +26,7 @@ class Search:
     ) -> None:
         self.rig = rig
         self.strategy = make_strategy(rig, strategy, options)
-        self.budget = budget or Budget()
+        self.budget = self.strategy.budget = budget or Budget()
         self.queries = 0
         self.photons = 0
         self.blocks = 0
@@ -37,6 +37,7 @@ class Search:
             self._query_limit = math.ceil(DEFAULT_BUDGET_IN_MEANS * self.expected_cost.queries)
         self._ledger = DoseLedger(rig)
         self._guard = DoseGuard(rig, self.budget.dose_s) if self.budget.dose_s else None
+        self._settling = SettlingForecast()
         self._last_block: Block | None = None
         self._result: Result | None = None
         self._plan_next_block()
@@ -79,13 +80,15 @@ class Search:
         self._ledger.add(ran, lit_s)
         if self._guard:
             self._guard.add(ran, lit_s)
+            if record.settling_s is not None:
+                self._settling.learn(record.settling_s)
         self.strategy.tell(ran, record.counts)
         self._plan_next_block()
 
     def record_of(self, counts: ArrayLike | Readout) -> Exposures:
         """The record that telling these counts would make. The search does not change."""
         self._check_running()
-        readout = counts if isinstance(counts, Readout) else Readout(np.asarray(counts))
+        readout = counts if isinstance(counts, Readout) else Readout(_as_array(counts))
         checked = _checked_counts(readout.counts, len(self._block))
         ran = len(checked)
         elapsed_s = self._elapsed_s[:ran] if readout.elapsed_s is None else readout.elapsed_s
@@ -155,15 +158,22 @@ class Search:
             if length == 0:
                 return 0, f"{self.budget.time_s:g} s of microscope time"
         if self._guard:
-            # A real beam stays on while the mirrors settle.
-            lit_s = block.gate_s if self.rig.instrument == "simulator" else elapsed_s
+            simulated = self.rig.instrument == "simulator"
+            lit_s = block.gate_s if simulated else self._settling.lit_s(block, elapsed_s)
             length = self._guard.affordable(block[:length], lit_s[:length])
             return length, f"{self.budget.dose_s:g} s of dose"
         return length, ""
 
 
+def _as_array(counts: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(counts)
+    except ValueError:
+        raise InputError("The counts must be a flat list, one for each exposure.") from None
+
+
 def _checked_counts(counts: ArrayLike, block_length: int) -> Counts:
-    values = np.asarray(counts)
+    values = _as_array(counts)
     if values.ndim != 1 or not 1 <= len(values) <= block_length:
         raise InputError(
             f"The counts have shape {values.shape}, but must be a list of 1 to {block_length} "
@@ -171,7 +181,7 @@ def _checked_counts(counts: ArrayLike, block_length: int) -> Counts:
         )
     whole = values.dtype.kind in "iub" or (
         values.dtype.kind == "f"
-        and bool(np.all((np.abs(values) < 2**53) & (values == values // 1)))
+        and bool(np.all((np.abs(values) < 2**53) & (values == np.floor(values))))
     )
     # A copy, because the caller may reuse its buffer while the record is still queued.
     checked = values.astype(np.int64) if whole else None

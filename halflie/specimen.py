@@ -71,6 +71,18 @@ class Specimen:
         """Steady emitters at `positions`; with none, an empty field."""
         return cls(emitters=tuple(Emitter(position) for position in positions))
 
+    def check_fits(self, rig: Rig) -> None:
+        """Refuse a specimen that cannot lie under this rig."""
+        if self.scan is not None and (rig.is_game or rig.dims < 2):
+            raise InputError("A measured scan needs an optical rig with x and y, like confocal.")
+        listed = self.emitters if isinstance(self.emitters, tuple) else ()
+        vectors = [("An emitter's position", emitter.position) for emitter in listed]
+        # Where there is a z, leaving it out means the focal plane.
+        lengths = (2, 3) if rig.with_focus_axis().dims == 3 else (rig.dims,)
+        for name, vector in [*vectors, ("The drift", self.drift_um_per_s or (0.0,) * rig.dims)]:
+            if len(vector) not in lengths:
+                raise InputError(f"{name} is {vector}, but the field has {rig.axes_in_words}.")
+
     def placed_emitters(self, rig: Rig, seed: int) -> tuple[Emitter, ...]:
         """The emitters, with those left to chance placed uniformly over the field."""
         if isinstance(self.emitters, tuple):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .block import Block, Floats
+from .block import Block, Box, Floats
 
 _MIXERS = np.array(
     [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9] * 2, dtype=np.uint64
@@ -12,15 +12,16 @@ _MERGE_AFTER_BLOCKS = 2_000
 
 
 def merge_windows(block: Block, counts: Floats) -> tuple[Block, Floats]:
-    """One exposure for each distinct window, in order of first use, with gates and counts summed."""
+    """Each distinct window once, in order of first use, with its gates and counts summed."""
     corners = block.lo if block.hi is block.lo else np.hstack([block.lo, block.hi])
     bits = corners.view(np.uint64)
     # Sorting one 64-bit hash is ten times faster than sorting the rows.
     mixed = (bits ^ (bits >> np.uint64(32))) * _MIXERS[: bits.shape[1]]
     keys = (mixed ^ (mixed >> np.uint64(29))) @ _MIXERS[: bits.shape[1]]
-    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
-    if len(first) == len(block):
+    # A plain sort is far quicker than the grouping, and most sweeps repeat nothing.
+    if np.diff(np.sort(keys)).all():
         return block, counts
+    _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     order = first.argsort()
     lo = block.lo[first[order]]
     hi = lo if block.hi is block.lo else block.hi[first[order]]
@@ -47,6 +48,16 @@ class WindowTally:
     def parts(self) -> list[tuple[Block, Floats]]:
         """Everything added, in pieces that may repeat a window."""
         return self._parts
+
+    def touching(self, box: Box) -> tuple[Block, Floats]:
+        """The distinct windows that reach into `box`."""
+        block, counts = join(self._parts)
+        rows = np.arange(len(block))
+        for axis, (lo, hi) in enumerate(zip(*box, strict=True)):
+            rows = rows[(block.hi[rows, axis] >= lo) & (block.lo[rows, axis] <= hi)]
+        return merge_windows(
+            Block(block.lo[rows], block.hi[rows], block.gate_s[rows]), counts[rows]
+        )
 
     def merged(self) -> tuple[Block, Floats]:
         if len(self._parts) > 1:

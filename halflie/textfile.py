@@ -1,6 +1,7 @@
 """Reading text as Windows programs save it, and writing files without losing any."""
 
 import codecs
+import locale
 import os
 import secrets
 from collections.abc import Iterator
@@ -32,7 +33,8 @@ def _encodings_to_try(data: bytes) -> tuple[str, ...]:
         return ("utf-16-le",)
     if head[0::2].count(0) > len(head) / 4:
         return ("utf-16-be",)
-    return ("utf-8", "cp1252", "latin-1")
+    # On Windows the locale gives the code page that Excel and Notepad save in.
+    return ("utf-8", locale.getencoding(), "cp1252", "latin-1")
 
 
 def decode_text(data: bytes, name: str) -> str:
@@ -51,9 +53,8 @@ def read_text(path: PathLike, max_bytes: int = DEFAULT_MAX_BYTES) -> str:
         if file.is_dir():
             raise InputError(f"{file} is a folder, not a file.")
         if (size := file.stat().st_size) > max_bytes:
-            raise InputError(
-                f"{file} holds {size / 2**20:,.0f} MB, but the limit is {max_bytes / 2**20:,.0f} MB."
-            )
+            limit_mb = max_bytes / 2**20
+            raise InputError(f"{file} holds {size / 2**20:,.0f} MB; the limit is {limit_mb:,.0f}.")
         return decode_text(file.read_bytes(), str(file))
     except FileNotFoundError:
         raise InputError(f"There is no file {file}.") from None

@@ -7,7 +7,6 @@ from numpy.typing import ArrayLike
 
 from halflie import _simulator, optics, scans
 from halflie.block import Block, Counts, Flags, Floats, Readout
-from halflie.errors import InputError
 from halflie.plan import Plan
 
 
@@ -34,23 +33,16 @@ class SpecimenModel:
 
     def __init__(self, plan: Plan) -> None:
         rig, specimen = plan.rig, plan.specimen
+        specimen.check_fits(rig)
         self._rig = rig
         # An emitter may lie out of the plane that the rig searches, and drift from it.
         space = rig.with_focus_axis()
         self._axes = space.dims
         emitters = specimen.placed_emitters(rig, plan.seed)
-        self._positions = np.array(
-            [self._in_space("An emitter's position", e.position, rig.focus_um) for e in emitters]
-        ).reshape(-1, self._axes)
-        drift = specimen.drift_um_per_s or (0.0,) * self._axes
-        self._drift = self._in_space("The drift", drift, 0.0)
-        self._glow = None
-        if specimen.scan is not None:
-            if rig.is_game or rig.dims < 2:
-                raise InputError(
-                    "A measured scan needs an optical rig with x and y, like confocal."
-                )
-            self._glow = _ScanGlow(scans.read_scan(specimen.scan))
+        positions = [(*emitter.position, rig.focus_um)[: self._axes] for emitter in emitters]
+        self._positions = np.array(positions, dtype=np.float64).reshape(-1, self._axes)
+        self._drift = np.array((*specimen.drift_um_per_s, 0.0, 0.0, 0.0)[: self._axes])
+        self._glow = None if specimen.scan is None else _ScanGlow(scans.read_scan(specimen.scan))
         signal_cps = _first_given(specimen.signal_cps, rig.signal_cps)
         widening = (specimen.fwhm_um or 0) / rig.fwhm_um if rig.fwhm_um else 0
         self._scene = _simulator.Scene(
@@ -73,13 +65,6 @@ class SpecimenModel:
             afterpulse=specimen.afterpulse_probability,
         )
 
-    def _in_space(self, name: str, vector: tuple[float, ...], z: float) -> Floats:
-        if self._axes == 3 and len(vector) == 2:
-            vector = (*vector, z)
-        if len(vector) != self._axes:
-            raise InputError(f"{name} is {vector}, but the field has {self._rig.dims} axes.")
-        return np.array(vector, dtype=np.float64)
-
     def expose(self, block: Block, wait_s: ArrayLike = 0.0, power: ArrayLike = 1.0) -> Counts:
         """Counts of the exposures that ran, each after `wait_s` of dark, at a share of `power`."""
         lo, hi = block.lo, block.hi
@@ -90,6 +75,10 @@ class SpecimenModel:
         glow_cps = self._glow.rates_cps(block, shift) if self._glow else 0.0
         waits, powers, glows = (np.full(len(block), x, float) for x in (wait_s, power, glow_cps))
         return self._scene.expose(lo, hi, block.gate_s, waits, powers, glows, block.stop_on_photon)
+
+    def idle(self, duration_s: float) -> None:
+        """Let time pass in the dark, in which the specimen drifts and blinks."""
+        self._scene.clock_s += duration_s
 
     def true_positions(self) -> Floats:
         return (self._positions + self._drift * self._scene.clock_s)[:, : self._rig.dims]

@@ -58,7 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")
     app = typer.Typer(
         add_completion=False,
-        no_args_is_help=True,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"]},
@@ -67,10 +66,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     for name, command in _commands(words[0] if words else None).items():
         app.command(name)(command)
     try:
-        app(words, prog_name="halflie")
-    except SystemExit as leaving:
-        return int(leaving.code or 0)
+        return int(app(words or ["--help"], prog_name="halflie", standalone_mode=False) or 0)
+    except typer.Abort:
+        return EXIT_FAULT
+    except typer.TyperException as error:
+        said = error.format_message() if hasattr(error, "format_message") else error
+        print(f"halflie: {said}", file=sys.stderr)
+        return EXIT_BAD_INPUT
     except HalflieError as error:
         print(f"halflie: {error}", file=sys.stderr)
         return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAULT
-    return 0

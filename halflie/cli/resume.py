@@ -7,7 +7,6 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from ..log import new_log_path, open_log
-from ..result import Outcome
 from .options import JsonFlag
 from .running import OverwriteFlag, RealtimeFlag, run_plan
 
@@ -33,7 +32,7 @@ def resume(
             raise InputError(f"--log is {log}, the log being resumed; choose another name.")
         if old.running:
             raise InputError(f"The search in {earlier} is still running.")
-        if not rerun and old.result and old.result.outcome not in (Outcome.STOPPED, Outcome.FAULT):
+        if not rerun and old.result and not old.resumable:
             raise InputError(
                 f"The search in {earlier} reached its end ({old.result.outcome}); "
                 "--rerun starts it again."

@@ -49,7 +49,9 @@ def run_plan(
         log = new_log_path(paths.log_dir(), plan)
     with stop_on_signals(runner.control.stop):
         if log is not None:
-            runner.recorders.append(LogWriter(log, plan, overwrite=overwrite, note=note))
+            choices = runner.search.strategy.choices
+            writer = LogWriter(log, plan, overwrite=overwrite, note=note, choices=choices)
+            runner.recorders.append(writer)
         _watch(runner, runner.start())
     result = runner.result
     assert result is not None

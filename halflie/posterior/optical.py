@@ -1,5 +1,7 @@
 """The posterior of one emitter under the Poisson model of real optics."""
 
+import math
+
 import numpy as np
 
 from ..block import Block, Box, Counts, Floats
@@ -14,6 +16,7 @@ _PITCH_SIGMAS = 0.8
 _LEAST_BACKGROUND_SHARE = 1e-9
 _CLOSE_UP_CELLS = {1: 256, 2: 48, 3: 20}
 _CLOSE_UP_SIGMAS = 4.0
+_CLOSE_UP_ZOOMS = 6
 _REACH_SIGMAS = 5.0
 _RULED_OUT_SIGMAS = 3.0
 _FIRST_BACKGROUND_PHOTONS = 50
@@ -51,27 +54,34 @@ class OpticalPosterior:
         self._measure_at_photons = max(2 * self._photons, _FIRST_BACKGROUND_PHOTONS)
         history = self._tally.merged()
         was_as_stated = self.background.as_stated
-        self.background = measure_background(self.rig, *history)
+        self.background = measure_background(self.rig, *self._away_from_peak(*history))
         if not (was_as_stated and self.background.as_stated):
             self.mesh.values[...] = 0
             self._weigh(self.mesh, *history)
-            for box in self._ruled_out:
-                self._forbid(box)
+            self._forbid(self.mesh)
             self._cached = None
+
+    def _away_from_peak(self, windows: Block, counts: Floats) -> tuple[Block, Floats]:
+        """The history without the small windows on the likeliest spot, whose light is its own."""
+        peak, reach = self.peak(), _REACH_SIGMAS * self.rig.sigma
+        away = np.any((windows.lo < peak - reach) | (windows.hi > peak + reach), axis=1)
+        for glow in self._ruled_out:
+            away |= np.all((windows.lo >= glow.lo) & (windows.hi <= glow.hi), axis=1)
+        if not away.any():
+            return windows, counts
+        return Block(windows.lo[away], windows.hi[away], windows.gate_s[away]), counts[away]
 
     def rule_out(self, position: Floats) -> None:
         """Take it as known that what shines at `position` is no emitter."""
         box = Box(position, position).grown(_RULED_OUT_SIGMAS * self.rig.sigma, self.rig.field)
         self._ruled_out.append(box)
-        self._forbid(box)
+        self._forbid(self.mesh)
         self._cached = None
 
-    def _forbid(self, box: Box) -> None:
-        inside = [
-            self.mesh.share_inside(axis, *span) > 0
-            for axis, span in enumerate(zip(*box, strict=True))
-        ]
-        self.mesh.values[np.ix_(*inside)] = -np.inf
+    def _forbid(self, mesh: Mesh) -> None:
+        for box in self._ruled_out:
+            spans = enumerate(zip(*box, strict=True))
+            mesh.values[np.ix_(*(mesh.share_inside(i, *span) > 0 for i, span in spans))] = -np.inf
 
     def _weigh(self, mesh: Mesh, windows: Block, counts: Floats) -> None:
         """Add the log likelihood ratio of an emitter in each cell against none."""
@@ -90,27 +100,32 @@ class OpticalPosterior:
         inside = self.mesh.mass_inside(self.distribution().mass, box)
         return min(inside, 1.0) * (1 - self.absent_probability())
 
+    def miss_probability(self) -> float:
+        """The highest likelihood ratio: it bounds the chance of a miss wherever an emitter is."""
+        return math.exp(min(float(self.mesh.values.max()), 0))
+
     def peak(self) -> Floats:
         cell = np.unravel_index(self.mesh.values.argmax(), self.mesh.values.shape)
         return np.array([self.mesh.centres(axis)[index] for axis, index in enumerate(cell)])
 
     def close_up(self, region: Box) -> tuple[Mesh, Floats]:
         """A fine mesh over the likely part of `region`, and the mass of its cells."""
-        windows, counts = self._tally.merged()
-        reach = _REACH_SIGMAS * self.rig.sigma
-        near = np.all((windows.hi > region.lo - reach) & (windows.lo < region.hi + reach), axis=1)
-        windows = Block(windows.lo[near], windows.hi[near], windows.gate_s[near])
+        windows, counts = self._tally.touching(
+            region.grown(_REACH_SIGMAS * self.rig.sigma, self.rig.field)
+        )
         cells = _CLOSE_UP_CELLS[self.rig.dims]
-        while True:
+        for _ in range(_CLOSE_UP_ZOOMS):
             mesh = Mesh(region)
             for axis, (lo, hi) in enumerate(zip(*region, strict=True)):
                 mesh.split(axis, np.linspace(lo, hi, cells + 1)[1:-1])
-            self._weigh(mesh, windows, counts[near])
+            self._weigh(mesh, windows, counts)
+            self._forbid(mesh)
             mass = mesh.distribution().mass
             likely = mesh.bounding_box(mass, tail=1e-6).grown(region.width / cells, region)
             if np.all(likely.width > region.width / 2):
-                return mesh, mass
+                break
             region = likely
+        return mesh, mass
 
     def best_box(self) -> tuple[Box, Floats, float]:
         """A box of the rig's precision on the highest peak, its mean position and probability."""

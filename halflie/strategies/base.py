@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from ..block import Block, Box, Counts, Floats
+from ..budget import Budget
 from ..posterior import Posterior, model_posterior
 from ..result import Outcome, Spot
 from ..rig import Rig
@@ -34,6 +35,8 @@ class Strategy(ABC):
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
+        # Set by the search before the first block. It enforces this; a strategy may plan for it.
+        self.budget = Budget()
         # Set by the strategy when it has its answer.
         self.outcome: Outcome | None = None
         # Replaced whole, never changed in place, so that another thread may read it.

@@ -1,22 +1,21 @@
-"""The end of an optical q-sectioning search: is the peak a spot, and where exactly?"""
+"""The end of q-sectioning on optics: pinning the emitter down, or ruling it out."""
 
 import math
 from statistics import NormalDist
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..block import Block, Counts, Floats
+from ..block import Block, Floats
+from ..mesh import Mesh
+from ..painting import DEFAULT_PITCH_SIGMAS
 from ..rig import Rig
-from ..spots import Shape, fit_spot, probe_points
 from .base import Cost
 from .qsection_levels import is_noiseless, whole_gates_s
+from .qsection_shape import ShapeCheck
 
 # A photon tells most about position at this distance from the emitter.
 _FLANK_SIGMAS = math.sqrt(2)
-_CHECK_PHOTONS = 60
-_CHECK_ROUNDS = 5
-# The dimmest spot that counts as the emitter sought, as a share of the rig's signal.
-_DIMMEST = 0.4
 
 
 def _pinning_gate_s(rig: Rig) -> float:
@@ -36,6 +35,31 @@ def flank_block(rig: Rig, aim: Floats, exposures_so_far: int) -> Block:
     return Block.points(points, whole_gates_s(rig, _pinning_gate_s(rig) / 3))
 
 
+def leftover_block(rig: Rig, mesh: Mesh) -> Block:
+    """Points on every place where the log likelihood ratio in `mesh` has not ruled out an emitter.
+
+    These are the edges of windows and of the field, which get less light, and chance photons.
+    """
+    steps = np.ceil(rig.field.width / (DEFAULT_PITCH_SIGMAS * rig.sigma)).astype(int)
+    axes = [np.linspace(lo, hi, count + 1) for lo, hi, count in zip(*rig.field, steps, strict=True)]
+    nats = math.log(1 - rig.confidence)
+    index = np.argwhere(mesh.highest_near(axes) > nats)
+    points = np.column_stack([at[index[:, axis]] for axis, at in enumerate(axes)])
+    empty_cps = max(rig.background_cps + rig.dark_cps, 1e-9 * rig.signal_cps)
+    added_cps = rig.signal_cps / 2
+    nats_per_s = added_cps - empty_cps * math.log1p(added_cps / empty_cps)
+    return Block.points(points[_row_by_row(index)], whole_gates_s(rig, -nats / nats_per_s))
+
+
+def _row_by_row(index: NDArray[np.intp]) -> NDArray[np.intp]:
+    """An order of grid points that runs along x, and along y where they do not line up in x."""
+    by_x = np.lexsort(index.T)
+    joined = np.abs(np.diff(index[by_x], axis=0)).sum(axis=1) == 1
+    in_row = np.zeros(len(index), dtype=bool)
+    in_row[by_x[1:][joined]] = in_row[by_x[:-1][joined]] = True
+    return np.concatenate([by_x[in_row[by_x]], np.flatnonzero(~in_row)])
+
+
 def pinning_cost(rig: Rig) -> Cost:
     flanks = 2 * rig.dims
     queries, time_s = 3.0 * flanks, flanks * _pinning_gate_s(rig) + 3 * rig.block_s
@@ -43,40 +67,3 @@ def pinning_cost(rig: Rig) -> Cost:
         check = ShapeCheck(rig, rig.field.centre).ask()
         queries, time_s = queries + len(check), time_s + float(check.gate_s.sum())
     return Cost(queries, time_s)
-
-
-class ShapeCheck:
-    """Fresh exposures round a peak, until a fit says whether it stands above its surroundings."""
-
-    def __init__(self, rig: Rig, centre: Floats) -> None:
-        self.is_spot: bool | None = None
-        self._rig, self._centre = rig, centre
-        self._points = probe_points(rig, centre)
-        gain = np.exp(-0.5 * (((self._points - centre) / rig.sigma) ** 2).sum(axis=1)).sum()
-        noise = 1 + 2 * (rig.background_cps + rig.dark_cps) / rig.signal_cps
-        self._gate_s = whole_gates_s(rig, _CHECK_PHOTONS * noise / (rig.signal_cps * gain))
-        self._counts = np.zeros(len(self._points), dtype=np.int64)
-        self._exposures = 0
-
-    def ask(self) -> Block:
-        return Block.points(self._points[self._exposures % len(self._points) :], self._gate_s)
-
-    def tell(self, block: Block, counts: Counts) -> None:
-        first = self._exposures % len(self._points)
-        self._counts[first : first + len(block)] += counts
-        self._exposures += len(block)
-        rounds, unfinished = divmod(self._exposures, len(self._points))
-        if not unfinished:
-            self._judge(rounds)
-
-    def _judge(self, rounds: int) -> None:
-        gate_s = np.full(len(self._points), rounds * self._gate_s)
-        fit = fit_spot(
-            self._points, gate_s, self._counts, sigma=self._rig.sigma, start=self._centre
-        )
-        margin_cps = fit.rate_cps - _DIMMEST * self._rig.signal_cps
-        shaped = fit.shape in (Shape.SPOT, Shape.CLUSTER)
-        if shaped and margin_cps > 2 * fit.rate_error_cps:
-            self.is_spot = True
-        elif rounds >= _CHECK_ROUNDS or (rounds > 1 and margin_cps < -3 * fit.rate_error_cps):
-            self.is_spot = shaped and margin_cps > 0

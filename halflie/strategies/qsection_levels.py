@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -65,10 +64,11 @@ class Level:
     @cached_property
     def cycle(self) -> Block:
         """Every section in turn."""
-        indices = [index[::-1] for index in product(*map(range, self.shape[::-1]))]
-        lo, hi = zip(*(tiles(self.rig, self.section(index)) for index in indices), strict=True)
-        starts = np.concatenate(lo)
-        ends = np.concatenate(hi) if self.rig.sizable_axes else starts
+        lo, hi = tiles(self.rig, self.section((0,) * self.rig.dims))
+        grid = np.meshgrid(*(each[:-1] - each[0] for each in self.edges), indexing="ij")
+        shifts = np.column_stack([each.ravel(order="F") for each in grid])[:, np.newaxis]
+        starts = np.minimum(lo + shifts, self.cell.hi).reshape(-1, self.rig.dims)
+        ends = starts if hi is lo else np.minimum(hi + shifts, self.cell.hi).reshape(starts.shape)
         return Block.of(starts, ends, self.pace.gate_s, stop_on_photon=is_noiseless(self.rig))
 
     @cached_property

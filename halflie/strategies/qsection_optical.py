@@ -4,21 +4,25 @@ from itertools import pairwise
 
 import numpy as np
 
+from .. import optics
 from ..block import Block, Box, Counts, Floats
 from ..posterior.optical import OpticalPosterior
 from ..result import Outcome
 from ..rig import Beam, Rig
 from .base import Cost, Estimate, Strategy
-from .qsection_finish import ShapeCheck, flank_block, pinning_cost
+from .qsection_finish import flank_block, leftover_block, pinning_cost
 from .qsection_levels import VERIFIED, Level
+from .qsection_shape import ShapeCheck
 
 # A descent is undone when the cell's probability falls below this.
 _ABANDONED = 0.3
-_CANDIDATE_QS = (2, 3, 4, 5)
+_CANDIDATE_QS = (2, 3, 4, 5, 6, 8, 12, 16)
 # Wide windows cannot tell glow from a spot, so a shaped beam that keeps finding it paints points.
 _GLOW_BEFORE_POINTS = 2
 # A box this wide is many cells of the posterior's mesh, and needs no closer look.
 _COARSE_SIGMAS = 8.0
+# A smaller field has no room for a spot and its surroundings.
+_SHAPE_SIGMAS = 6.0
 
 
 class OpticalQSection(Strategy):
@@ -32,7 +36,9 @@ class OpticalQSection(Strategy):
     def __init__(self, rig: Rig, q: int | None, dwell_s: float | None) -> None:
         super().__init__(rig)
         self._dwell_s = dwell_s
-        costs = {each: self._cost(each) for each in ([q] if q else _CANDIDATE_QS)}
+        # Points cost the same however they are grouped, but for the hops between the groups.
+        candidates = _CANDIDATE_QS if rig.sizable_axes else _CANDIDATE_QS[:2]
+        costs = {each: self._cost(each) for each in ([q] if q else candidates)}
         self._q = min(costs, key=lambda each: costs[each].time_s)
         self._expected = costs[self._q]
         self.choices = {"q": self._q}
@@ -63,6 +69,8 @@ class OpticalQSection(Strategy):
 
     def ask(self) -> Block:
         level = self._path[-1]
+        if self._leftovers is not None:
+            return self._leftovers
         if not level.is_last:
             cycle, length = level.cycle, level.pace.block_length
             if self._cursor + length <= len(cycle):
@@ -71,19 +79,27 @@ class OpticalQSection(Strategy):
             lo = cycle.lo[rows]
             hi = lo if cycle.hi is cycle.lo else cycle.hi[rows]
             return Block(lo, hi, cycle.gate_s[rows], cycle.stop_on_photon)
-        if self._check is not None and self._check.is_spot is None:
+        if self._check is not None and self._check.wants_light:
             return self._check.ask()
         return flank_block(self.rig, self._aim, self._pinned)
 
     def tell(self, block: Block, counts: Counts) -> None:
         self._posterior.update(block, counts)
         level = self._path[-1]
-        if not level.is_last:
+        if self._leftovers is not None:
+            rest = self._leftovers[len(block) :]
+            self._leftovers = rest if len(rest) else None
+        elif not level.is_last:
             self._cursor = (self._cursor + len(block)) % len(level.cycle)
-        elif self._check is not None and self._check.is_spot is None:
+        elif self._check is not None and self._check.wants_light:
             self._check.tell(block, counts)
             if self._check.is_spot is False:
                 self._reject_glow()
+            elif self._check.wide_spot is not None:
+                # The posterior knows only the rig's PSF, so from here the fit has the last word.
+                if self._check.is_spot:
+                    self._accept(self._check.estimate_of(self._check.wide_spot))
+                return
         else:
             self._pinned += len(block)
         if not self._nothing_there():
@@ -101,17 +117,22 @@ class OpticalQSection(Strategy):
             self._descend(self.rig.field)
 
     def _nothing_there(self) -> bool:
-        needed = 1 - (1 - self.rig.confidence) / 10
-        if self._posterior.absent_probability() < needed:
+        """Whether an emitter is ruled out everywhere. If nearly so, plan a look at the rest."""
+        rig, posterior = self.rig, self._posterior
+        if self._leftovers is not None or posterior.absent_probability() < rig.confidence:
             return False
         # A background lower than stated looks like the absence of an emitter.
-        self._posterior.remeasure_background()
-        absent = self._posterior.absent_probability()
-        if absent >= needed:
+        posterior.remeasure_background()
+        confidence = 1 - posterior.miss_probability()
+        if confidence >= rig.confidence:
             self.outcome = Outcome.NOTHING_THERE
-            message = f"No emitter of about {self.rig.signal_cps:,.0f} counts/s is in the field."
-            self._answer = Estimate(self.rig.field, absent, message=message)
-        return absent >= needed
+            message = f"No emitter of about {rig.signal_cps:,.0f} counts/s is in the field."
+            self._answer = Estimate(rig.field, confidence, message=message)
+            return True
+        leftovers = leftover_block(rig, posterior.mesh)
+        if len(leftovers) and optics.elapsed_s(rig, leftovers).sum() < self._expected.time_s:
+            self._leftovers = leftovers
+        return False
 
     def _descend(self, cell: Box) -> None:
         self._path.append(Level(self._painting_rig, cell, self._q, self._dwell_s))
@@ -119,6 +140,7 @@ class OpticalQSection(Strategy):
 
     def _enter(self) -> None:
         self._cursor = 0
+        self._leftovers: Block | None = None
         self._pinned = 0
         self._check: ShapeCheck | None = None
         self._aim: Floats = self._path[-1].cell.centre
@@ -167,8 +189,11 @@ class OpticalQSection(Strategy):
     def _pin_down(self) -> None:
         box, self._aim, probability = self._posterior.best_box()
         may_be_glow = self.rig.background_cps > 0 or not self._posterior.background.as_stated
-        if may_be_glow and self._check is None:
+        shows_a_shape = np.any(self.rig.field.width > _SHAPE_SIGMAS * self.rig.sigma)
+        if may_be_glow and shows_a_shape and self._check is None:
             self._check = ShapeCheck(self.rig, self._aim)
+        if self._check is not None:
+            self._check.centre = self._aim
         if self._check is None or self._check.is_spot:
             self._accept(Estimate(box, probability, self._aim))
 

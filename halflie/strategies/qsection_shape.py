@@ -1,0 +1,100 @@
+"""Whether a peak that q-sectioning has closed in on is a spot, and one of the rig's width."""
+
+import math
+
+import numpy as np
+
+from ..block import Block, Counts, Floats
+from ..rig import Rig
+from ..spots import Shape, SpotFit, fit_spot, probe_points
+from ..tally import WindowTally
+from .base import Estimate
+from .qsection_levels import whole_gates_s
+
+_PHOTONS_A_ROUND = 60
+_MOST_ROUNDS = 5
+# The dimmest spot that counts as the emitter sought, as a share of the rig's signal.
+_DIMMEST = 0.4
+# Nearer the field's rim than this only one flank shows, and that cannot fix a fit.
+_RIM_SIGMAS = 1.5
+# On the flat top of a spot this much wider than the rig says, the posterior would be too sure.
+_TOO_WIDE = 1.3
+
+
+class ShapeCheck:
+    """Fresh exposures round a peak, until they say whether it stands above its surroundings."""
+
+    def __init__(self, rig: Rig, centre: Floats) -> None:
+        self.is_spot: bool | None = None
+        # The fit, if it shows a spot that the rig's PSF does not describe.
+        self.wide_spot: SpotFit | None = None
+        self._rig, self.centre = rig, centre
+        to_rim = np.minimum(centre - rig.field.lo, rig.field.hi - centre)
+        self._on_rim = bool(np.any(to_rim < _RIM_SIGMAS * rig.sigma))
+        points = probe_points(rig, centre)
+        noise = 1 + 2 * (rig.background_cps + rig.dark_cps) / rig.signal_cps
+        gate_s = _PHOTONS_A_ROUND * noise / (rig.signal_cps * self._gain(points).sum())
+        self._gate_s = whole_gates_s(rig, gate_s)
+        self._left = Block.points(points, self._gate_s)
+        self._seen = WindowTally(rig.dims)
+        self._rounds = 0
+
+    @property
+    def wants_light(self) -> bool:
+        return self.is_spot is None or self.wide_spot is not None
+
+    def ask(self) -> Block:
+        return self._left
+
+    def tell(self, block: Block, counts: Counts) -> None:
+        self._seen.add(block, counts.astype(np.float64))
+        self._left = self._left[len(block) :]
+        if len(self._left):
+            return
+        self._rounds += 1
+        self._judge()
+        wide = self.wide_spot
+        aim = (self.centre, None) if wide is None else (wide.position, wide.sigma)
+        self._left = Block.points(probe_points(self._rig, *aim), self._gate_s)
+
+    def estimate_of(self, spot: SpotFit) -> Estimate:
+        """The box on a fitted spot, and the chance that it holds the true centre."""
+        box = self._rig.answer_box(spot.position)
+        reaches = box.width / (2 * math.sqrt(2) * np.maximum(spot.uncertainty, 1e-12))
+        return Estimate(box, math.prod(map(math.erf, reaches)), spot.position)
+
+    def _gain(self, points: Floats) -> Floats:
+        return np.asarray(np.exp(-0.5 * (((points - self.centre) / self._rig.sigma) ** 2).sum(1)))
+
+    def _judge(self) -> None:
+        height_cps, error_cps, shaped = self._rim_height() if self._on_rim else self._fit_height()
+        margin_cps = height_cps - _DIMMEST * self._rig.signal_cps
+        if shaped and margin_cps > 2 * error_cps:
+            self.is_spot = True
+        elif self._rounds >= _MOST_ROUNDS or (self._rounds > 1 and margin_cps < -3 * error_cps):
+            self.is_spot = bool(shaped and margin_cps > 0)
+
+    def _fit_height(self) -> tuple[float, float, bool]:
+        rig, (seen, counts) = self._rig, self._seen.merged()
+        start = self.centre if self.wide_spot is None else self.wide_spot.position
+        fit = fit_spot(seen.lo, seen.gate_s, counts, sigma=rig.sigma, start=start, within=rig.field)
+        fit = fit.members[0] if fit.members else fit
+        shaped = fit.shape in (Shape.SPOT, Shape.CLUSTER)
+        self.wide_spot = fit if shaped and fit.fwhm_um > _TOO_WIDE * rig.fwhm_um else None
+        return fit.rate_cps, fit.rate_error_cps, shaped
+
+    def _rim_height(self) -> tuple[float, float, bool]:
+        """The peak's height over the brightest of the arms that lead from it along the axes."""
+        seen, counts = self._seen.merged()
+        offsets, gain = (seen.lo - self.centre) / self._rig.sigma, self._gain(seen.lo)
+        lateral = np.sqrt((offsets**2).sum(axis=1, keepdims=True) - offsets**2)
+        arms = np.hstack([(side * offsets > 3) & (lateral < 2) for side in (1, -1)]).T
+        groups = np.vstack([gain >= gain.max() / 2, arms[arms.any(axis=1)]])
+        photons, gate_s = groups @ counts, groups @ seen.gate_s
+        rate_cps, variance = photons / gate_s, (photons + 1) / gate_s**2
+        floor_cps, floor_variance = max(
+            zip(rate_cps[1:], variance[1:], strict=True), default=(0, 0)
+        )
+        share = gain[groups[0]].mean()
+        error_cps = math.sqrt(variance[0] + floor_variance) / share
+        return (rate_cps[0] - floor_cps) / share, error_cps, bool(rate_cps[0] > 2 * floor_cps)

@@ -1,0 +1,149 @@
+import time
+
+import numpy as np
+import pytest
+from support_core import SMALL_CONFOCAL
+
+from halflie import InputError, InstrumentError, LogError, Outcome, Plan, Runner, ideal_rig
+from halflie.control import RunControl
+from halflie_instruments.simulator import Simulator
+
+PLAN = Plan(ideal_rig(0.9, 1e-6), "qsection", {"q": 3}, seed=4)
+LIVE_PLAN = PLAN.replace(rig=PLAN.rig.replace(instrument="a lab's own"))
+
+
+class Keeper:
+    lagging = False
+
+    def __init__(self, on_record=lambda keeper: None):
+        self.records, self.result, self._on_record = [], None, on_record
+
+    def record(self, exposures):
+        self.records.append(exposures)
+        self._on_record(self)
+
+    def finish(self, result):
+        self.result = result
+
+    @property
+    def counts(self):
+        return [count for record in self.records for count in record.counts.tolist()]
+
+    @property
+    def windows(self):
+        return np.concatenate([record.block.lo for record in self.records])
+
+
+class Watched(Simulator):
+    failure = None
+
+    def __init__(self, plan):
+        super().__init__(plan)
+        self.calls = []
+
+    def run(self, block, cancel):
+        self.calls.append("run")
+        if self.failure and len(self.calls) == 3:
+            raise self.failure
+        return super().run(block, cancel)
+
+    def rest(self):
+        self.calls.append("rest")
+
+    def close(self):
+        self.calls.append("close")
+
+
+def kept(plan, **arguments):
+    keeper = Keeper()
+    Runner(plan, [keeper], **arguments).run()
+    return keeper
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.002)
+
+
+def test_recorders_get_every_exposure_and_the_result():
+    keeper = kept(PLAN)
+    assert keeper.result.found
+    assert len(keeper.counts) == keeper.result.queries
+    assert keeper.records[-1].end_s[-1] == keeper.result.time_s
+
+
+def test_pacing_does_not_change_the_search():
+    paced, at_once = kept(PLAN, control=RunControl(speed=2)), kept(PLAN)
+    assert len(paced.records) > len(at_once.records)
+    assert paced.counts == at_once.counts
+    assert paced.result.to_dict() == at_once.result.to_dict()
+
+
+@pytest.mark.parametrize("plan", [PLAN, LIVE_PLAN], ids=["simulated", "live"])
+def test_a_step_runs_one_exposure_and_a_pause_rests_the_instrument(plan):
+    keeper = Keeper()
+    runner = Runner(plan, [keeper], control=RunControl(paused=True), opener=Watched)
+    thread = runner.start()
+    try:
+        wait_until(lambda: runner.instrument and runner.instrument.calls == ["rest"])
+        for steps in (1, 2, 3):
+            runner.control.step()
+            wait_until(lambda steps=steps: len(keeper.counts) == steps)
+    finally:
+        runner.control.stop()
+        thread.join()
+    assert (runner.result.outcome, runner.result.queries) == (Outcome.STOPPED, 3)
+    assert runner.instrument.calls[-1] == "close"
+
+
+@pytest.mark.parametrize("failure", [InstrumentError("Plug the card in."), ZeroDivisionError("x")])
+def test_a_failure_is_a_fault_that_closes_the_instrument_and_keeps_the_records(failure):
+    keeper = Keeper()
+    runner = Runner(LIVE_PLAN, [keeper], opener=type("Failing", (Watched,), {"failure": failure}))
+    result = runner.run()
+    assert result.outcome is keeper.result.outcome is Outcome.FAULT
+    assert str(failure) in result.message
+    assert runner.instrument.calls == ["run", "run", "run", "close"]
+    assert result.queries == len(keeper.counts) > 0
+
+
+def test_an_interrupt_closes_the_instrument_and_the_record():
+    keeper = Keeper()
+    failing = type("Failing", (Watched,), {"failure": KeyboardInterrupt()})
+    runner = Runner(LIVE_PLAN, [keeper], opener=failing)
+    with pytest.raises(KeyboardInterrupt):
+        runner.run()
+    assert runner.instrument.calls[-1] == "close"
+    assert keeper.result.outcome is Outcome.STOPPED
+
+
+def test_a_recorder_that_fails_ends_the_search():
+    def fail(keeper):
+        raise LogError("The disk is full.")
+
+    runner = Runner(LIVE_PLAN, [Keeper(fail)], opener=Watched)
+    result = runner.run()
+    assert (result.outcome, result.message) == (Outcome.FAULT, "The disk is full.")
+    assert runner.instrument.calls == ["run", "close"]
+
+
+@pytest.mark.parametrize("plan", [PLAN, Plan(SMALL_CONFOCAL, "qsection", seed=2)])
+def test_a_resumed_search_ends_as_the_unbroken_one(plan):
+    whole = kept(plan)
+    resumed = kept(plan, earlier=whole.records[:2])
+    assert resumed.counts == whole.counts
+    assert np.array_equal(resumed.windows, whole.windows)
+    assert resumed.result.time_s == pytest.approx(whole.result.time_s)
+
+
+def test_records_of_another_search_are_not_resumed():
+    runner = Runner(PLAN.replace(options={"q": 2}), earlier=kept(PLAN).records)
+    assert runner.run().outcome is Outcome.FAULT
+    assert "cannot be resumed" in runner.result.message
+
+
+def test_an_unknown_instrument_is_refused_before_the_run():
+    with pytest.raises(InputError, match="a lab's own"):
+        Runner(LIVE_PLAN)
