@@ -18,7 +18,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
 
 
-@pytest.mark.parametrize("page", filter(examples, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", [*filter(examples, PAGES)], ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_as_one_program(page, tmp_path):
     (tmp_path / "example.py").write_text("\n".join(examples(page)), encoding="utf-8")
     ran = subprocess.run([sys.executable, "example.py"], cwd=tmp_path, capture_output=True)
