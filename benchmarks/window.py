@@ -17,8 +17,9 @@ from collections.abc import Callable
 import psutil
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 
-from halflie_gui.application import application, guarded
+from halflie_gui.application import guarded
 from halflie_gui.main_window import MainWindow
+from halflie_gui.qt_start import application
 
 MILLION = {"queries": "1M", "seed": "1"}
 # A name, a rig, a speed (0 is full speed) and settings.

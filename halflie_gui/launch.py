@@ -25,9 +25,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if problem := obstacle():
         return _refuse(problem)
     try:
-        import PySide6.QtWidgets  # noqa: F401
+        from .qt_start import application
     except ImportError as error:
         return _refuse(f"Qt cannot be loaded ({error}); reinstall PySide6-Essentials.")
+    application()
     from .application import run
 
     return run(file)

@@ -10,7 +10,7 @@ from halflie.plan import Plan
 from .live.digest import Delivery, Wish
 from .live.evidence import MAPPING_JOBS
 from .live.maps import Progress, ProgressWish
-from .live.shows import Run, Show, true_positions
+from .live.shows import Run, Show, Truth
 from .views.counts_view import CountsView
 from .views.field_view import FieldView
 from .views.information_view import InformationView
@@ -40,7 +40,8 @@ class Stage(QSplitter):
         self.addWidget(self.field)
         self.moment = Moment()
         self._show: Show | None = None
-        self._plan: Plan | None = None
+        self._dims = 0
+        self._truth: Truth | None = None
         self._truth_shown = False
         self._error: Exception | None = None
         self._drawn: dict[str, Delivery] = {}
@@ -65,14 +66,14 @@ class Stage(QSplitter):
     def begin(self, plan: Plan, show: Show | None = None) -> None:
         """Empty the views for `plan`, and follow `show` if there is one."""
         self.keep_preview()
-        dims_before = self._plan.rig.dims if self._plan else 0
-        self._show, self._plan, self._drawn = show, plan, {}
+        self._show, self._truth, self._drawn = show, Truth(plan), {}
         self._preview_to_keep = isinstance(show, Run) and plan.strategy == "preview"
         for view in self.views:
             view.begin(plan)
         for view in (self.posterior, self.information):
             view.setVisible(plan.strategy not in MAPPING_JOBS)
-        if (dims := plan.rig.dims) != dims_before:
+        if (dims := plan.rig.dims) != self._dims:
+            self._dims = dims
             self.setOrientation(Qt.Orientation.Vertical if dims == 1 else Qt.Orientation.Horizontal)
             self.setSizes([1000 * share for share in _SHARES[dims]])
         self._show_moment(None)
@@ -149,12 +150,10 @@ class Stage(QSplitter):
                 view.draw(fresh[view.title].picture)
 
     def _show_moment(self, progress: Progress | None) -> None:
-        if self._plan is None:
-            return
         show = self._show
         truth = Moment().truth
-        if self._truth_shown:
-            truth = true_positions(self._plan, progress.time_s if progress else 0)
+        if self._truth_shown and self._truth:
+            truth = self._truth.at(progress.time_s if progress else 0)
         result, emitters = (show.result, show.emitters) if show else (None, ())
         self.moment = Moment(progress, result, emitters, truth)
         self.posterior.show_moment(self.moment)

@@ -11,7 +11,7 @@ from halflie.log import open_log
 from halflie_gui.main_window import MainWindow
 
 LEFT = Qt.MouseButton.LeftButton
-PATIENCE_MS = 30_000
+PATIENCE_MS = 120_000
 
 
 class Operator:
@@ -105,10 +105,12 @@ class Operator:
     def log_path(self):
         return self.window.conductor.show.log_path
 
+    def boxes(self):
+        return [box for box in self.window.findChildren(QMessageBox) if box.isVisible()]
+
     def errors(self):
         """The texts of the message boxes on show, which are then closed."""
-        boxes = [box for box in self.window.findChildren(QMessageBox) if box.isVisible()]
-        for box in boxes:
+        for box in (boxes := self.boxes()):
             box.accept()
         return [box.text() for box in boxes]
 

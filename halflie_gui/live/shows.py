@@ -115,12 +115,15 @@ class Replay(Show):
         self._feed.target = min(max(queries, 0), self.queries)
 
 
-def true_positions(plan: Plan, time_s: float = 0.0) -> Floats:
-    """Where a simulation's emitters are after `time_s`. Of a real specimen nothing is known."""
-    dims = plan.rig.dims
-    if mode_of(plan.rig) is Mode.LIVE:
-        return np.empty((0, dims))
-    emitters = plan.specimen.placed_emitters(plan.rig, plan.seed)
-    at_rest = [(*emitter.position, plan.rig.focus_um)[:dims] for emitter in emitters]
-    drift = np.array((*plan.specimen.drift_um_per_s, 0, 0, 0)[:dims])
-    return np.asarray(np.reshape(at_rest, (-1, dims)) + drift * time_s, dtype=np.float64)
+class Truth:
+    """Where a simulation's emitters are. Of a real specimen nothing is known."""
+
+    def __init__(self, plan: Plan) -> None:
+        rig, specimen = plan.rig, plan.specimen
+        emitters = () if mode_of(rig) is Mode.LIVE else specimen.placed_emitters(rig, plan.seed)
+        places = [(*emitter.position, rig.focus_um)[: rig.dims] for emitter in emitters]
+        self._first: Floats = np.array(places, dtype=np.float64).reshape(-1, rig.dims)
+        self._drift: Floats = np.array((*specimen.drift_um_per_s, 0.0, 0.0, 0.0)[: rig.dims])
+
+    def at(self, time_s: float) -> Floats:
+        return self._first + self._drift * time_s

@@ -9,6 +9,8 @@ from halflie_gui.theme import apply_theme
 @pytest.fixture
 def user(qtbot, monkeypatch):
     """An operator at a fresh window, who leaves no unread message and no thread behind."""
+    # Waiting for the view to glide to its place would double the time of most tests.
+    monkeypatch.setattr("halflie_gui.views.camera._GLIDE_S", 1e-4)
     before = set(threading.enumerate())
     operator = Operator(qtbot, monkeypatch)
     yield operator

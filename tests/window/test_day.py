@@ -78,7 +78,7 @@ def whole_day(user, tmp_path, region, spots, within_um):
 def test_a_whole_day_on_the_virtual_card(user, tmp_path):
     user.choose_rig("virtual-ni")
     user.set(seed=1, positions="; ".join(f"{x}, {y}" for x, y in (*INSIDE, OUTSIDE)))
-    user.set(preview_pixels=81)
+    user.set(preview_pixels=81, preview_dwell_s="50 µs")
     whole_day(user, tmp_path, REGION, INSIDE, 0.1)
 
 
@@ -193,14 +193,14 @@ def test_rerun_repeats_a_log_and_resume_continues_it(user):
         assert (log.status, log.queries) == ("stopped", len(head))
 
 
-@pytest.mark.parametrize("name", ["x.halflie", "x.toml", "x.csv", "x.halflie-study", "x.exe"])
-def test_a_broken_file_gets_a_message_and_changes_nothing(user, tmp_path, name):
-    (tmp_path / name).write_bytes(b"\x00\x01 = broken")
-    user.drop(tmp_path / name)
-    messages = []
-    user.until(lambda: messages.extend(user.errors()) or messages)
-    assert name in messages[0]
-    assert "did not expect" not in messages[0]
-    user.window.show_workspace(user.page)
-    assert user.page.setup.source == "paper"
-    assert user.button("start").isEnabled()
+def test_a_broken_file_gets_a_message_and_changes_nothing(user, tmp_path):
+    for name in ("x.halflie", "x.toml", "x.csv", "x.halflie-study", "x.exe"):
+        (tmp_path / name).write_bytes(b"\x00\x01 = broken")
+        user.drop(tmp_path / name)
+        user.until(lambda: user.boxes())
+        (message,) = user.errors()
+        assert name in message
+        assert "did not expect" not in message
+        user.window.show_workspace(user.page)
+        assert user.page.setup.source == "paper"
+        assert user.button("start").isEnabled()

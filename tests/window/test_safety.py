@@ -132,7 +132,7 @@ def test_a_fault_is_explained_and_the_next_start_works(live, card):
 LAUNCH_A_LONG_RUN = """
 import sys
 from PySide6.QtCore import QTimer
-from halflie_gui.application import application
+from halflie_gui.qt_start import application
 from halflie_gui.launch import main
 
 def begin():

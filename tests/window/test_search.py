@@ -13,7 +13,9 @@ from support_window import exposures_of
 
 from halflie import Runner, theory
 from halflie.log import open_log
-from halflie_gui.live.shows import true_positions
+from halflie.strategies import SEARCH_STRATEGIES
+from halflie_gui.live.shows import Truth
+from halflie_gui.views import camera
 
 FULL_SPEED = 0
 
@@ -27,7 +29,7 @@ def test_start_runs_a_trisection_to_the_end_and_the_log_exports(user, tmp_path):
     result = user.finish()
     plan = user.window.conductor.show.plan
     assert (plan.strategy, plan.options, plan.rig.alpha) == ("qsection", {"q": 3}, 0.99)
-    assert result.box.holds(true_positions(plan)[0])
+    assert result.box.holds(Truth(plan).at(0)[0])
     assert user.page.result.headline.text() == "Found"
     assert user.page.result.figures["Queries"].text() == f"{result.queries:,}"
     assert user.page.result.figures["Confidence"].text() == "100%"
@@ -42,43 +44,39 @@ def test_start_runs_a_trisection_to_the_end_and_the_log_exports(user, tmp_path):
     assert h5py.is_hdf5(tmp_path / "out.h5")
 
 
-@pytest.mark.parametrize(("dims", "precision"), [(1, 1e-15), (2, 1e-10), (3, 1e-4)])
-def test_the_view_follows_the_posterior_to_the_answer(user, dims, precision):
-    user.set(dims=dims, precision=precision, alpha=0.9, seed=4, speed=FULL_SPEED)
-    result = user.run()
-    posterior = user.stage.posterior
-    assert sum(plot.isVisible() for plot in posterior.plots) == (3 if dims == 3 else 1)
-    assert posterior.box.holds(result.lo)
-    assert posterior.box.holds(result.hi)
-    assert posterior.box.width.max() < 20 * precision
-    for plot in posterior.plots[:1]:
-        ends = plot.plotItem.vb.viewRange()[0]
-        assert 0.1 < ends[1] - ends[0] <= max(map(abs, ends)) * 2 < 1000
-    bits = user.stage.information.gained.getData()[1][-1]
-    assert bits == pytest.approx(-np.log2(result.box.width).sum(), abs=0.5)
-    assert len(user.stage.windows.picture.detection_queries) == result.photons
+def test_the_view_follows_the_posterior_to_the_answer(user, monkeypatch):
+    monkeypatch.setattr(camera, "_GLIDE_S", 0.05)
+    for dims, precision in ((1, 1e-15), (2, 1e-10), (3, 1e-4)):
+        user.set(dims=dims, precision=precision, alpha=0.9, seed=4, speed=FULL_SPEED)
+        result = user.run()
+        posterior = user.stage.posterior
+        assert sum(plot.isVisible() for plot in posterior.plots) == (3 if dims == 3 else 1)
+        assert posterior.box.holds(result.lo)
+        assert posterior.box.holds(result.hi)
+        assert posterior.box.width.max() < 20 * precision
+        for plot in posterior.plots[:1]:
+            ends = plot.plotItem.vb.viewRange()[0]
+            assert 0.1 < ends[1] - ends[0] <= max(map(abs, ends)) * 2 < 1000
+        bits = user.stage.information.gained.getData()[1][-1]
+        assert bits == pytest.approx(-np.log2(result.box.width).sum(), abs=0.5)
+        assert len(user.stage.windows.picture.detection_queries) == result.photons
 
 
-@pytest.mark.parametrize(
-    ("rig", "strategy"),
-    [
-        ("paper", "planned"),
-        ("paper", "raster"),
-        ("paper", "bisect"),
-        ("confocal", "qsection"),
-        ("confocal", "planned"),
-        ("confocal", "bayes"),
-        ("confocal", "raster"),
-        ("shaped", "bayes"),
-    ],
-)
-def test_every_strategy_draws_its_posterior_and_searches_as_it_does_alone(user, rig, strategy):
-    user.choose_rig(rig)
-    user.set(strategy=strategy, seed=2, speed=FULL_SPEED)
-    if rig == "paper":
-        user.set(alpha=0, precision=0.01)
-    else:
-        user.set(positions="4, 6", region="1, 1 to 9, 9")
+def test_every_strategy_draws_its_posterior_and_searches_as_it_does_alone(user):
+    for rig in ("paper", "confocal", "shaped"):
+        user.choose_rig(rig)
+        user.set(seed=2, speed=FULL_SPEED)
+        if rig == "paper":
+            user.set(alpha=0, precision=0.01)
+        else:
+            user.set(positions="4, 6", region="1, 1 to 9, 9")
+        unsuited = {"paper": "bayes", "confocal": "bisect", "shaped": "bisect"}[rig]
+        for strategy in sorted(set(SEARCH_STRATEGIES) - {"auto", unsuited}):
+            user.set(strategy=strategy)
+            check_the_posterior_of_a_run(user)
+
+
+def check_the_posterior_of_a_run(user):
     result = user.run()
     alone = Runner(user.window.conductor.show.plan).run()
     assert result.found
@@ -109,16 +107,16 @@ def test_step_pause_and_continue_change_nothing_of_the_search(user):
     assert np.array_equal(stepped, exposures_of(user.log_path))
 
 
-@pytest.mark.parametrize("keys", [(Qt.Key.Key_Escape,), (Qt.Key.Key_E, Qt.Modifier.SHIFT)])
-def test_qudis_keys_start_and_stop(user, keys):
-    user.set(speed=0.01)
-    user.stage.setFocus()
-    user.qtbot.keyClick(user.window, Qt.Key.Key_S, Qt.KeyboardModifier.ShiftModifier)
-    user.until(lambda: user.queries)
-    user.qtbot.keyClick(user.window, keys[0], *(Qt.KeyboardModifier(k.value) for k in keys[1:]))
-    assert user.finish().outcome == "stopped"
-    with open_log(user.log_path) as log:
-        assert (log.status, log.queries) == ("stopped", user.queries)
+def test_qudis_keys_start_and_stop(user):
+    for keys in ((Qt.Key.Key_Escape,), (Qt.Key.Key_E, Qt.KeyboardModifier.ShiftModifier)):
+        user.set(speed=0.01)
+        user.stage.setFocus()
+        user.qtbot.keyClick(user.window, Qt.Key.Key_S, Qt.KeyboardModifier.ShiftModifier)
+        user.until(lambda: user.queries and not user.stage.moment.result)
+        user.qtbot.keyClick(user.window, *keys)
+        assert user.finish().outcome == "stopped"
+        with open_log(user.log_path) as log:
+            assert (log.status, log.queries) == ("stopped", user.queries)
 
 
 def test_a_blank_seed_gives_a_new_emitter_at_each_start(user):
