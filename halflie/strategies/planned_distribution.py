@@ -19,7 +19,8 @@ Spectrum = NDArray[np.complex128]
 
 # Bounds the memory of the spectra of every box of the table.
 _MOST_TERMS = 2**21
-_FREQUENCIES = (128, 4096)
+# The fewest still cover every frequency of the narrowest distributions, those with little loss.
+_FREQUENCIES = (256, 4096)
 
 
 def planned_cdf(cuts: Cuts, queries: Floats) -> Floats:

@@ -169,6 +169,7 @@ def test_live_searches_follow_the_exact_mean():
         (0.9, 1e-4, 2),
         (0.5, 0.02, 3),
         (0, 1e-12, 3),
+        (0.1, 1e-15, 3),
     ],
 )
 def test_the_kernel_follows_the_exact_distribution(alpha, precision, dims):
