@@ -40,7 +40,8 @@ from .widgets import (
 )
 
 _SAVE_AFTER_MS = 500
-_SIZE = (1500, 920)
+_SIZE = QSize(1500, 920)
+_TITLE_AND_FRAME = QSize(8, 36)
 _ABOUT = (
     f"Halflie {__version__} finds fluorescent emitters by adaptive search.\n\n"
     "It builds on the q-sectioning of Drumm and Greentree."
@@ -161,7 +162,7 @@ class MainWindow(QMainWindow):
 
     def _restore(self) -> None:
         kept = self.preferences
-        self.resize(self.screen().availableSize().boundedTo(QSize(*_SIZE)))
+        self.resize((self.screen().availableSize() - _TITLE_AND_FRAME).boundedTo(_SIZE))
         states = {name: QByteArray.fromHex(text.encode()) for name, text in kept.layout.items()}
         self.restoreGeometry(states.get("window", QByteArray()))
         self.search.restore_layout(states.get("docks", QByteArray()))
