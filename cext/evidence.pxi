@@ -14,6 +14,8 @@ cdef double LOG_CEILING = 600
 cdef float LOG_SUSPECT = 1.0
 # A tile's own rate starts to replace the screen's at this many standard deviations from it.
 cdef double TILE_SDS = 3.0
+# What an emitter this bright adds to its tile is never taken for background, or it would hide.
+cdef double TILE_SIGNAL_SHARE = 0.4
 # Gains that differ by less than this share of the peak are taken as equal.
 cdef double FLAT_SHARE = 1e-4
 
@@ -38,12 +40,13 @@ cdef class Axis:
     """One axis of the grid, and the gains of the window that last covered it."""
 
     cdef double origin, pitch, sigma, blur, shift, width, spots
-    cdef Py_ssize_t cells, tile_cells, node, reach, first, last
+    cdef Py_ssize_t cells, tile_cells, tiles, node, reach, first, last
     cdef double[::1] gains
 
     def __init__(self, double origin, double pitch, Py_ssize_t cells, double sigma, tile_cells):
         self.origin, self.pitch, self.cells, self.sigma = origin, pitch, cells, sigma
-        self.tile_cells = tile_cells
+        # The last tile takes the cells that are left over.
+        self.tile_cells, self.tiles = tile_cells, max(cells // tile_cells, 1)
         # The emitter lies anywhere in its cell, which widens the PSF.
         self.blur = sqrt(sigma * sigma + pitch * pitch / 12)
         self.gains = np.ones(2 * cells + 1)
@@ -70,6 +73,12 @@ cdef class Axis:
         self.first = max(self.node - self.reach, 0)
         self.last = min(self.node + self.reach, self.cells - 1)
 
+    cdef inline Py_ssize_t tile(self) noexcept nogil:
+        return min(<int>self.node // <int>self.tile_cells, self.tiles - 1) if self.tiles > 1 else 0
+
+    cdef double tile_spots(self) noexcept:
+        return max(min(self.tile_cells, self.cells) * self.pitch / (2.5066 * self.sigma), 1)
+
     cdef inline double gain(self, Py_ssize_t cell) noexcept nogil:
         return self.gains[self.cells + cell - self.node]
 
@@ -86,6 +95,7 @@ cdef class Evidence:
     cdef Axis x, y, z
     cdef Py_ssize_t dims, runs_per_row, rows, stale_count
     cdef double signal_cps, dim_share, dark_cps, headroom, spot_seconds, background_counts
+    cdef double emitter_tile_cps
     cdef float log_floor
     cdef float[:, ::1] steps
     cdef public double dim_worth
@@ -126,12 +136,10 @@ cdef class Evidence:
         self._prior, self._stated, self._dim = self.prior, self.stated, self.dim
         self._weight = self.weight = np.zeros(shape)
         self.prior[:, :, :self.x.cells] = prior
-        self._tiles = self.tiles = np.zeros((
-            self.z.cells // self.z.tile_cells + 1,
-            self.y.cells // self.y.tile_cells + 1,
-            self.x.cells // self.x.tile_cells + 1,
-            2,
-        ))
+        self._tiles = self.tiles = np.zeros((self.z.tiles, self.y.tiles, self.x.tiles, 2))
+        self.emitter_tile_cps = TILE_SIGNAL_SHARE * signal_cps
+        for axis in axes[:self.dims]:
+            self.emitter_tile_cps /= (<Axis>axis).tile_spots()
         self.stale_count = runs = self.rows * self.runs_per_row
         self.run_sums, self.row_sums = np.zeros((runs, 4)), np.zeros((self.rows, 4))
         self.run_surprise = np.empty(runs)
@@ -233,12 +241,12 @@ cdef class Evidence:
     cdef double learn_background(self, double gate_s, double count) noexcept nogil:
         """The rate expected of this exposure with no emitter. Its count then joins the estimate."""
         cdef Py_ssize_t k = self.z.node, j = self.y.node, i = self.x.node
-        cdef double *tile = &self._tiles[
-            k // self.z.tile_cells, j // self.y.tile_cells, i // self.x.tile_cells, 0
-        ]
+        cdef double *tile = &self._tiles[self.z.tile(), self.y.tile(), self.x.tile(), 0]
         cdef double spot_s = gate_s * min(self.lit_spots(), self.headroom)
         cdef double rate = self.mean_background(), excess = tile[1] - rate * tile[0]
         cdef double chance = TILE_SDS * TILE_SDS * (rate * tile[0] + 1)
+        if excess > 0:
+            excess = max(excess - self.emitter_tile_cps * tile[0], 0)
         if excess * excess > chance:
             rate += excess / tile[0] * (1 - chance / (excess * excess))
         # Choosing by earlier counts alone leaves the estimate unbiased.

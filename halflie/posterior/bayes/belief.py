@@ -1,5 +1,6 @@
 """The screens and the look together: one posterior over the field, and over an empty one."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
@@ -39,6 +40,7 @@ class BayesPosterior:
         self.rejections = 0
         self._prior = prior
         self._ruled_out: list[Box] = []
+        self._measured: list[Box] = []
         self._sources = np.empty((0, 1 + rig.dims))
 
     def update(self, block: Block, counts: Counts) -> None:
@@ -81,11 +83,7 @@ class BayesPosterior:
         grid = field_grid(self.rig, width)
         shares = cell_shares(self._prior, grid)
         screen = Screen(self.rig, grid, width, shares, self.background_cps)
-        screen.evidence.sources = self._sources
-        for box in self._ruled_out:
-            screen.rule_out(box)
-        if self.dim_spots:
-            screen.expect_only_stated()
+        self._apply_findings(screen, self._ruled_out)
         return screen
 
     @property
@@ -110,7 +108,7 @@ class BayesPosterior:
             or self.background_cps > 2 * rig.background_cps + 0.05 * rig.signal_cps
         )
         hint = Hint(position, spread, self.background_cps + rig.dark_cps)
-        return Look(rig, self.lattice, odds, hint, wary)
+        return Look(rig, self.lattice, odds, hint, wary, [] if seen_before else self._measured)
 
     def brightest_dim_spot(self) -> Finding:
         return max(self.dim_spots, key=lambda spot: spot.rate_cps)
@@ -131,34 +129,42 @@ class BayesPosterior:
         """Hand what the look found back to the screens."""
         if self.look is None:
             return
-        rig, finding, (lit, lit_s) = self.rig, self.look.finding(), self.look.lit
-        self.look = None
+        rig, look, self.look = self.rig, self.look, None
+        finding, (lit, lit_s) = look.finding(), look.lit
         passed_over = finding.verdict in (Verdict.DIM, Verdict.NO_EMITTER)
-        core = Box(finding.position, finding.position).grown(
-            _RULED_OUT_SIGMAS * rig.sigma, rig.field
-        )
         if passed_over:
-            self._ruled_out.append(core)
-            if finding.rate_cps:
-                self._sources = np.vstack([self._sources, [finding.rate_cps, *finding.position]])
-            if finding.verdict is Verdict.DIM:
-                self.dim_spots.append(finding)
-            else:
-                self.rejections += 1
+            self._pass_over(finding, look.hint.position)
         for screen in self.screens:
-            screen.evidence.sources = self._sources
-            if passed_over:
-                screen.rule_out(core)
-            if self.dim_spots:
-                screen.expect_only_stated()
-            screen.limit(
-                lit.grown(np.array(screen.width) if passed_over else 0, rig.field),
-                _DARK_ODDS,
-                self.rest_of(screen),
-            )
+            # What shone here has also raised the evidence under every window that lit it.
+            explained = lit.grown(np.array(screen.width) * passed_over, rig.field)
+            screen.limit(explained, _DARK_ODDS, self.rest_of(screen))
             if not any(screen.width):
                 empty_cps = max(finding.background_cps - rig.dark_cps, 0)
-                screen.note_background(finding.position, empty_cps, lit_s)
+                screen.note_background(lit.centre, empty_cps, lit_s)
+
+    def _pass_over(self, finding: Finding, candidate: Floats) -> None:
+        """Rule out a finding, and the candidate from which the look was drawn to it."""
+        if finding.verdict is Verdict.DIM:
+            self.dim_spots.append(finding)
+        else:
+            self.rejections += 1
+        if finding.rate_cps:
+            self._sources = np.vstack([self._sources, [finding.rate_cps, *finding.position]])
+        margin = _RULED_OUT_SIGMAS * self.rig.sigma
+        boxes = [Box(at, at).grown(margin, self.rig.field) for at in (finding.position, candidate)]
+        self._ruled_out += boxes
+        self._measured.append(
+            Box(finding.position, finding.position).grown(margin / 2, self.rig.field)
+        )
+        for screen in self.screens:
+            self._apply_findings(screen, boxes)
+
+    def _apply_findings(self, screen: Screen, ruled_out: list[Box]) -> None:
+        screen.evidence.sources = self._sources
+        for box in ruled_out:
+            screen.rule_out(box)
+        if self.dim_spots:
+            screen.expect_only_stated()
 
     def rest_of(self, screen: Screen) -> float:
         """The weight that lies outside one of the screens."""
@@ -170,7 +176,11 @@ class BayesPosterior:
 
     def _layers(self) -> list[picture.Layer]:
         screens = self.screens or [self._first_screen()]
-        return picture.layers(screens, self.look.finding() if self.look else None)
+        shown = self.look.finding() if self.look else None
+        if self.dim_spots and not (shown and shown.real > 0.5):
+            spot, brighter = self.brightest_dim_spot(), self.screens[0].total
+            shown = replace(spot, real=spot.real / (1 + brighter / DIM_ODDS))
+        return picture.layers(screens, shown)
 
     def _first_screen(self) -> Screen:
         """The prior alone, on cells coarse enough for any field."""

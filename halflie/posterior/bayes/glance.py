@@ -16,6 +16,8 @@ _LOG_SDS = (1.0, 0.8, 0.25)
 # A field narrower than this is all spot, so its background has to be taken on trust.
 _CRAMPED_SIGMAS = 5.0
 _TRUSTED_LOG_SD = 0.2
+# An emitter this near the field's edge cannot be told from one on it.
+_EDGE_SIGMAS = 0.5
 _DRAWS = 384
 # Draws are normal with one of these widths, so that they reach the posterior's long tails.
 _DRAW_WIDTHS = (1.0, 1.3, 2.2)
@@ -35,7 +37,7 @@ class Glance:
     """Weighted samples of the posterior, whose `weights` add up to 1.
 
     `log_ratio` is the log of the odds that the counts give a spot over an even glow. `outside` is
-    the chance that the spot lies beyond the field; the samples are given that it does not.
+    the chance that the spot lies clearly beyond the field; the samples are given that it is in it.
     `stretch` and `unevenness` are chi-squares, of 2 and of up to 8 degrees of freedom.
     """
 
@@ -74,7 +76,9 @@ def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: 
     weights = np.exp(logs - highest)
     anywhere = float(weights.sum())
     positions = values[:, 3:] * rig.sigma
-    kept = weights * ((rig.field.lo <= positions) & (positions <= rig.field.hi)).all(axis=1)
+    beyond = np.maximum(rig.field.lo - positions, positions - rig.field.hi) / rig.sigma
+    kept = weights * (beyond <= 0).all(axis=1)
+    astray = ((beyond > _EDGE_SIGMAS) & (rig.field.width > _CRAMPED_SIGMAS * rig.sigma)).any(axis=1)
     within = float(kept.sum())
     backgrounds_cps, rates_cps, widths = np.exp(np.minimum(values[:, :3], 100)).T
     log_even = _log_even_glow(total_s, float(counts.sum()), mean[0], sds[0])
@@ -85,7 +89,7 @@ def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: 
         widths,
         backgrounds_cps,
         highest + math.log(anywhere / len(logs)) - log_even,
-        1 - within / anywhere,
+        float(weights @ astray) / anywhere,
         stretch,
         unevenness,
     )

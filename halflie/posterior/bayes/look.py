@@ -1,6 +1,7 @@
 """A close look at one candidate with the bare spot, and the verdict on it."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
@@ -82,13 +83,18 @@ class Look:
     spread in time, so an emitter that blinked or drifted would bias them.
     """
 
-    def __init__(self, rig: Rig, lattice: Grid, odds: float, hint: Hint, wary: bool) -> None:
-        """`odds` are those on an emitter beforehand. A `wary` look inspects whatever it sees."""
-        self._rig, self._lattice, self._wary = rig, lattice, wary
+    def __init__(
+        self, rig: Rig, lattice: Grid, odds: float, hint: Hint, wary: bool, cleared: Sequence[Box]
+    ) -> None:
+        """`odds` are those on an emitter beforehand.
+
+        A `wary` look inspects whatever it sees. One that strays into a `cleared` box ends.
+        """
+        self._rig, self._lattice, self._wary, self._cleared = rig, lattice, wary, cleared
         self._log_odds = math.log(min(max(odds, 1e-6), 1.0 if wary else _MOST_ODDS))
         empty_cps = rig.background_cps + rig.dark_cps if is_cramped(rig) else hint.empty_cps
         self.empty_cps = max(empty_cps, 1e-3 * rig.signal_cps)
-        self._hint = hint._replace(empty_cps=self.empty_cps)
+        self.hint = hint._replace(empty_cps=self.empty_cps)
         self._tally = WindowTally(rig.dims)
         self._finding: Finding | None = None
 
@@ -109,7 +115,7 @@ class Look:
 
     def _judge(self, block: Block, counts: Floats) -> Finding:
         rig = self._rig
-        glance = take_glance(rig, block.lo, block.gate_s, counts, self._hint)
+        glance = take_glance(rig, block.lo, block.gate_s, counts, self.hint)
         position = np.clip(glance.weights @ glance.positions, *rig.field)
         box = rig.answer_box(position)
         finding = Finding(
@@ -135,15 +141,20 @@ class Look:
         if glance.log_ratio < _SEEN_NATS:
             lost = photons > needed or offsets2.min() > _FARTHEST_SIGMAS**2
             return self._dismissed(finding, total_s) if lost else finding
-        if glance.outside > 0.9999 or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
+        if any(box.holds(position) for box in self._cleared):
+            return replace(finding, verdict=Verdict.NO_EMITTER, rate_cps=0.0, real=0.0)
+        outside = glance.outside > (0.8 if tired else 0.999)
+        if outside or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
             return replace(finding, verdict=Verdict.NO_EMITTER)
+        if glance.outside > 0.08 and not (tired or self._wary):
+            return finding
         if is_cramped(rig) or not (self._wary or self._is_odd(glance)):
             return replace(finding, verdict=self._kind(finding, glance, photons))
         around_s = block.gate_s[offsets2 < _FARTHEST_SIGMAS**2]
         depth = float(np.median(around_s)) if len(around_s) else 0.0
         if depth * rig.signal_cps * points_a_spot(rig, self._lattice) < 0.8 * needed and not tired:
             return replace(finding, verdict=Verdict.INSPECT)
-        return self._inspected(finding, block, counts, tired)
+        return self._inspected(finding, block, counts, photons / needed)
 
     @property
     def _faintest_cps(self) -> float:
@@ -182,11 +193,11 @@ class Look:
             return Verdict.NO_EMITTER
         return Verdict.BRIGHT if rate_cps > BRIGHT_SHARE * self._rig.signal_cps else Verdict.DIM
 
-    def _inspected(self, glanced: Finding, block: Block, counts: Floats, tired: bool) -> Finding:
+    def _inspected(self, glanced: Finding, block: Block, counts: Floats, effort: float) -> Finding:
         # Deferred, because it needs SciPy and a clean specimen never gets here.
         from ...spots import Shape, fit_spot
 
-        rig = self._rig
+        rig, tired = self._rig, effort > _PATIENCE
         fit = fit_spot(
             block.lo,
             block.gate_s,
@@ -198,7 +209,7 @@ class Look:
         if fit.shape is Shape.CLUSTER:
             fit = next(member for member in fit.members if member.shape is Shape.SPOT)
         if fit.shape is not Shape.SPOT:
-            sure = tired or fit.significance > _CLEAR_SIGNIFICANCE
+            sure = effort > _PATIENCE / 3 or fit.significance > _CLEAR_SIGNIFICANCE
             verdict = Verdict.NO_EMITTER if sure else Verdict.INSPECT
             return replace(glanced, verdict=verdict, rate_cps=0.0, real=0.0)
         box = rig.answer_box(fit.position)

@@ -181,8 +181,9 @@ class Screen:
 
     def _tile(self, position: Floats) -> Floats:
         cell = [each.start for each in self.grid.span(Box(position, position))]
-        index = (0,) * (3 - self.rig.dims) + tuple((cell // self._tile_cells)[::-1])
-        return np.asarray(self.evidence.tiles[index])
+        tiles = self.evidence.tiles[(0,) * (3 - self.rig.dims)]
+        index = np.minimum((cell // self._tile_cells)[::-1], np.array(tiles.shape[:-1]) - 1)
+        return np.asarray(tiles[tuple(index)])
 
     def note_background(self, position: Floats, rate_cps: float, spot_s: float) -> None:
         """Take in a measurement of the empty specimen's rate near `position`."""

@@ -24,6 +24,8 @@ _INSPECTED_SIGMAS = (5.4, 5.4, 2.4)
 # The more passes share the light, the less a blink favours one side of the spot.
 _MOST_PASSES = 16
 _DETECTION_PHOTONS = 14.0
+# A dose budget this many times what a look needs does not bind.
+_AMPLE_ROOM = 12.0
 
 
 def turn_s(rig: Rig) -> float:
@@ -42,6 +44,15 @@ def needed_photons(rig: Rig, empty_cps: float) -> float:
 def _photon_s(rig: Rig, reach_sigmas: float) -> float:
     """The time for which a round of this reach runs for each photon that it expects."""
     return (reach_sigmas / 1.4) ** rig.dims / rig.signal_cps
+
+
+def budget_weight(rig: Rig, budget_s: float) -> float:
+    """The dose weight at which a search nearly always stays within a dose budget."""
+    room = budget_s * rig.signal_cps / needed_photons(rig, rig.background_cps + rig.dark_cps)
+    if room > _AMPLE_ROOM:
+        return 0.0
+    # With no room to spare, a photon is worth many blocks.
+    return 150 * max(rig.block_s, 1e-3) * rig.signal_cps / max(room, 1) ** 3
 
 
 def is_sparing(rig: Rig, dose_weight: float) -> bool:

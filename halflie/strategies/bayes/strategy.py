@@ -18,10 +18,10 @@ from ...units import format_si
 from ..base import Cost, Estimate, Strategy
 from .pace import best_pace, pace_on, whole_cost, zoom_pace
 from .rounds import (
+    budget_weight,
     glance_round,
     inspection_round,
     is_sparing,
-    needed_photons,
     round_photons,
     turn_s,
 )
@@ -29,6 +29,7 @@ from .rounds import (
 # A candidate with this share of the posterior is examined, and a zoom with less than this is left.
 _PROMISING = 0.3
 _ABANDONED = 0.1
+# Once a spot is this sure, a gentle look spends its light on the position alone.
 _SEEN = 0.9
 _DEEPEST_NATS = 12.0
 # Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
@@ -90,12 +91,11 @@ class Bayes(Strategy):
         return Estimate(box, min(inside, 1.0) * (1 - posterior.absent_probability()))
 
     def _heed_budget(self) -> None:
-        """A dose budget makes light as dear as it must be for a round to use a small part of it."""
+        """Choose the window again, now that the budget is known."""
         if not self.budget.dose_s:
             return
-        rig, photons = self.rig, self.budget.dose_s * self.rig.signal_cps
-        spare = photons / needed_photons(rig, self._empty_cps)
-        weight = 100 * rig.block_s * rig.signal_cps / (photons * spare) if spare < 10 else 0
+        rig = self.rig
+        weight = budget_weight(rig, self.budget.dose_s)
         if weight > self._dose_weight:
             self._dose_weight = weight
             self._pace = best_pace(rig, self._paced_for_cps, weight, self._widest_um)

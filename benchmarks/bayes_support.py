@@ -1,0 +1,42 @@
+"""What the benchmarks of bayes share."""
+
+import math
+from collections.abc import Iterable
+
+from halflie import Budget, Plan, Rig, Specimen, load_rig
+from halflie.studies import Trials, run_trials
+from halflie.units import format_si
+
+CONFOCAL, SHAPED = load_rig("confocal"), load_rig("shaped")
+SEED = 2017
+
+
+def searches(
+    rig: Rig,
+    count: int,
+    specimen: Specimen | None = None,
+    strategy: str = "bayes",
+    **options: object,
+) -> Trials:
+    return run_trials(Plan(rig, strategy, options, Budget(), specimen or Specimen(), SEED), count)
+
+
+def mean_time(runs: Trials) -> str:
+    """The mean microscope time and its standard error."""
+    error_s = runs.time_s.std(ddof=1) / math.sqrt(len(runs))
+    return f"{format_si(runs.time_s.mean(), 's')} ± {100 * error_s / runs.time_s.mean():.0f}%"
+
+
+def errors(runs: Trials) -> str:
+    """The searches that gave a wrong box or none."""
+    return f"{(runs.wrong | ~runs.found).sum()} of {len(runs):,}"
+
+
+def print_heading(*headings: str) -> None:
+    print()
+    print_row(headings)
+    print_row(["---"] * len(headings))
+
+
+def print_row(cells: Iterable[object]) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)
