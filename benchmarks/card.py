@@ -14,7 +14,7 @@ from contextlib import ExitStack, closing
 from threading import Event
 
 import numpy as np
-from card_support import EMITTER, served
+from card_support import EMITTER, GATE_S, LOSSY, served
 from nidaqmx.stream_readers import CounterReader
 from nidaqmx.stream_writers import AnalogMultiChannelWriter
 
@@ -25,19 +25,8 @@ from halflie_instruments.ni.shutter import Shutter
 from halflie_instruments.ni.wiring import Wiring
 from halflie_instruments.virtual.server import VirtualDaq
 
-ALPHA, GATE_S = 0.99, 100e-6
 SECONDS_A_ROW = {"plain": 40, "blocks": 15}
 STOPS = 20
-LOSSY = {
-    "hardware.power": None,
-    "hardware.shutter.watchdog_s": 30.0,
-    "beam.headroom_spots": None,
-    "counts.signal_cps": -math.log(ALPHA) / GATE_S,
-    "counts.background_cps": 0.0,
-    "counts.dark_cps": 0.0,
-    "answer.precision_um": 1.25,
-    "timing.min_gate_s": GATE_S,
-}
 
 
 class PlainLoop:

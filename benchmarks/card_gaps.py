@@ -14,18 +14,23 @@ from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
-from card_support import served
+from card_support import LOSSY, served
 from nidaqmx._grpc_interpreter import GrpcStubInterpreter
 from PySide6.QtCore import QEventLoop, QTimer
 
 from halflie import Plan, Runner, load_rig
-from halflie_gui.application import application, guarded
+from halflie_gui.application import guarded
 from halflie_gui.main_window import MainWindow
+from halflie_gui.qt_start import application
 from halflie_instruments.ni.driver import Driver
 from halflie_instruments.ni.scanner import Scanner
 
-SECONDS_A_ROW = 15
-RIGS = ("virtual-ni-shaped", "virtual-ni")
+SECONDS_A_ROW = 10
+RIGS = {
+    "Alpha 0.99, no background": ("virtual-ni-shaped", LOSSY),
+    "virtual-ni-shaped": ("virtual-ni-shaped", {}),
+    "virtual-ni": ("virtual-ni", {}),
+}
 
 
 def clocks() -> np.ndarray:
@@ -45,8 +50,9 @@ class Gaps:
         self._leave_out(Driver, "_wait_for_mirrors")
         self._after(Scanner, "read", self._begin)
         self._after(Scanner, "start", self._end)
-        self._after(Driver, "_approach", self._forget)
-        self._after(Driver, "_close_shutter", self._forget)
+        # The ramps from the park position and back to it are no blocks.
+        for name in ("_approach", "_close_shutter", "rest"):
+            self._after(Driver, name, self._forget)
 
     def _leave_out(self, owner: type, name: str) -> None:
         method = getattr(owner, name)
@@ -125,11 +131,11 @@ def main() -> None:
         window.resize(1366, 728)
         with guarded(window):
             window.show()
-            for preset in RIGS:
-                with served(preset) as rig_file:
+            for name, wiring in RIGS.items():
+                with served(*wiring) as rig_file:
                     plan = Plan(load_rig(rig_file), "qsection")
-                    print(gaps.row(f"{preset}, alone", lambda plan=plan: Runner(plan).run()))
-                    print(gaps.row(f"{preset}, window", searcher_in(window, rig_file)), flush=True)
+                    print(gaps.row(f"{name}, alone", lambda plan=plan: Runner(plan).run()))
+                    print(gaps.row(f"{name}, window", searcher_in(window, rig_file)), flush=True)
 
 
 if __name__ == "__main__":

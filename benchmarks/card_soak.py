@@ -43,7 +43,7 @@ def search(number: int, plan: Plan, daq: VirtualDaq) -> str:
         runner = Runner(plan.replace(seed=number), opener=partial(Rehearsal, clock=Clock.INSTANT))
     else:
         runner = Runner(plan.replace(rig=daq.connect()))
-    daq.inject(None if number % 10 else FAULTS[number // 10 % len(FAULTS)], after_lit_s=0.002)
+    daq.inject(None if number % 10 else FAULTS[number // 10 % len(FAULTS)], after_lit_s=1e-4)
     result = runner.run()
     state = getattr(runner.instrument, "daq", daq).state()
     assert not (state.shutter_open or state.tasks or state.volts["ao0"] or state.volts["ao3"])
@@ -53,6 +53,8 @@ def search(number: int, plan: Plan, daq: VirtualDaq) -> str:
 
 def main() -> int:
     rig = load_rig("virtual-ni-shaped").replace(field_lo=(2, 16), field_hi=(5, 19))
+    # Searches of two or three blocks, as it is the opening and the closing that could leak.
+    rig = rig.replace(precision=1.5, background_cps=0, dark_cps=0)
     plan = Plan(rig, "qsection", specimen=Specimen.at((3.2, 17.6)), seed=1)
     outcomes, readings = Counter(), {}
     with VirtualDaq(plan, Clock.INSTANT) as daq:

@@ -1,5 +1,6 @@
 """What the card's benchmarks share."""
 
+import math
 import subprocess
 import sys
 import tempfile
@@ -11,6 +12,18 @@ from halflie.rigfile import preset_text
 from halflie_instruments.commissioning.rig_text import edited
 
 EMITTER = (3.2, 17.6)
+ALPHA, GATE_S = 0.99, 100e-6
+# What turns virtual-ni-shaped into a rig as near to the paper's as a card allows.
+LOSSY = {
+    "hardware.power": None,
+    "hardware.shutter.watchdog_s": 30.0,
+    "beam.headroom_spots": None,
+    "counts.signal_cps": -math.log(ALPHA) / GATE_S,
+    "counts.background_cps": 0.0,
+    "counts.dark_cps": 0.0,
+    "answer.precision_um": 1.25,
+    "timing.min_gate_s": GATE_S,
+}
 
 
 @contextmanager

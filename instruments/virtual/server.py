@@ -17,6 +17,7 @@ from .models import Clock, Fault
 from .servicer import Servicer
 
 _HOST = "127.0.0.1"
+_GRACE_S = 1.0
 
 
 class VirtualDaq:
@@ -60,7 +61,8 @@ class VirtualDaq:
             return self.card.microscope.specimen.true_positions()
 
     def close(self) -> None:
-        self._server.stop(None).wait()
+        # An abrupt stop makes a client that is still hanging up complain on stderr.
+        self._server.stop(_GRACE_S).wait()
         self._workers.shutdown()
 
     def __enter__(self) -> Self:

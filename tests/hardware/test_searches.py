@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from support_hardware import SPOT, assert_safe, focusing_rig, plan_of, rig_with
 
-from halflie import Emitter, Runner
+from halflie import Budget, Emitter, Runner
 from halflie.tracking import Tracker
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import Rehearsal
@@ -81,6 +81,16 @@ def test_tracking_follows_a_specimen_that_drifts_while_the_card_rests():
 def test_the_dose_reported_is_the_dose_taken():
     result, card = rehearse(plan_of(rig_with(**SMALL), strategy="raster"))
     assert result.dose_s == pytest.approx(card.true_doses_s()[0], rel=0.3)
+
+
+@pytest.mark.parametrize("preset", ["virtual-ni", "virtual-ni-shaped"])
+@pytest.mark.parametrize("strategy", ["qsection", "bayes"])
+def test_a_dose_budget_holds_on_the_card(strategy, preset):
+    # So fine a precision needs far more light than is allowed.
+    plan = plan_of(rig_with(preset=preset, precision=0.01, **SMALL), strategy=strategy)
+    result, card = rehearse(plan.replace(budget=Budget(dose_s=8e-3)))
+    assert result.outcome == "budget spent"
+    assert 0 < card.true_doses_s()[0] <= 8e-3
 
 
 def test_a_slower_restart_gets_longer_blocks():
