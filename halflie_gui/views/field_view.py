@@ -92,12 +92,14 @@ class FieldView(View):
 
     def set_rig(self, rig: Rig) -> None:
         """Show the whole field of `rig`, of which a search may cover only a region."""
+        old, self.rig = self.rig, rig
         same_field = (rig.field_lo, rig.field_hi, rig.unit) == (
-            self.rig.field_lo,
-            self.rig.field_hi,
-            self.rig.unit,
+            old.field_lo,
+            old.field_hi,
+            old.unit,
         )
-        self.rig = rig
+        if rig.dims != old.dims:
+            self.picture, self.region, self._moment = None, None, Moment()
         if not same_field or not self.plot.rulers:
             self.plot.set_rig(rig, (0, 1)[: rig.dims])
             self.crosshair = None
@@ -190,9 +192,8 @@ class FieldView(View):
         if earlier and not own:
             *earlier, top = earlier
             own = [FieldImage.of(top.box, top.values, top.unit, self.percentiles)]
-        covered = (
-            own and own[0].box.holds(self.rig.field.lo) and own[0].box.holds(self.rig.field.hi)
-        )
+        corners = (corner[:2] for corner in self.rig.field)
+        covered = layer != "preview" or (own and all(map(own[0].box.holds, corners)))
         below = [] if covered else [each.with_limits(own[0].limits) for each in earlier]
         self.images = [(each, image_of(each.shades, _table_of(each))) for each in below + own]
         self._limits.setVisible(layer != "light")

@@ -8,6 +8,7 @@ import pytest
 from PySide6.QtCore import Qt
 from support_window import exposures_of, write_scan
 
+from halflie import Plan, load_rig
 from halflie.log import open_log
 from halflie.tracking import read_track
 
@@ -137,6 +138,15 @@ def test_z_makes_one_drag_zoom_and_arrows_nudge_the_crosshair(previewed):
     previewed.qtbot.keyClick(field.plot, Qt.Key.Key_Up, Qt.KeyboardModifier.ControlModifier)
     previewed.window.commands.mark.trigger()
     assert previewed.page.points.points[0].position == pytest.approx((15.01, 15.1))
+
+
+def test_a_rig_with_a_focus_drive_previews_and_searches_on_three_axes(user):
+    user.page.setup.adopt(Plan(load_rig("confocal").replace(focus_range_um=(-2, 2))))
+    user.set(dims=3, positions="3, 4, 0.2", preview_pixels=20, seed=1, speed=0)
+    user.run("preview")
+    user.drag((2, 2), (5, 5))
+    assert user.run().position == pytest.approx((3, 4, 0.2), abs=0.3)
+    assert len(user.stage.field.images) == 1
 
 
 def test_a_click_selects_a_point_and_arrows_can_leave_it(user):
