@@ -102,7 +102,7 @@ def load(folder: Path) -> None:
     steps = {
         "Write": ("write", (EXPOSURES // 50,), (EXPOSURES,)),
         "Open, and read the last 1,000": ("read_end", (), ()),
-        **{f"Export {each}": ("export", (each,), (each,)) for each in (".h5", ".csv")},
+        **{f"Export {each}": ("export", (each,), (each,)) for each in (".h5", ".csv", ".pdf")},
     }
     for name, (job, for_short, for_long) in steps.items():
         short_s, short_mb = measure(job, short, *for_short)

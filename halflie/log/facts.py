@@ -95,7 +95,7 @@ def _answer_facts(rig: Rig, result: Result) -> Facts:
         facts.append(("Position", _position(rig, result)))
         widths = (f"{width:.3g}" for width in result.box.width)
         facts.append(("Box", f"{' × '.join(widths)} {rig.unit}".rstrip() + " wide"))
-    if result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE):
+    if result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE) and result.confidence >= 0:
         facts.append(("Confidence", format_confidence(result.confidence)))
     return facts
 

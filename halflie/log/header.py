@@ -20,7 +20,9 @@ def check_result(result: Result, dims: int) -> None:
     _check_vectors(result, ("lo", "hi", "position"), dims)
     for spot in result.emitters:
         _check_numbers(spot, ("rate_cps", "fwhm_um", "background_cps"))
-        _check_vectors(spot, ("position", "uncertainty"), dims)
+        # On a rig with z, emitters may have been measured in the focal plane alone.
+        axes = 2 if dims == 3 and len(result.emitters[0].position) == 2 else dims
+        _check_vectors(spot, ("position", "uncertainty"), axes)
 
 
 def _check_texts(**texts: object) -> None:

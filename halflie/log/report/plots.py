@@ -83,6 +83,8 @@ def _posterior(axes: Axes, digest: Digest) -> None:
     assert posterior is not None
     answer = result.box if result is not None and result.found else None
     focus = posterior.focus()
+    if answer is not None and not all(map(rig.field.holds, answer)):
+        answer = None
     if answer is not None:
         focus = Box(np.minimum(focus.lo, answer.lo), np.maximum(focus.hi, answer.hi))
     view = focus.grown(focus.width[:2].max() * 0.8 - focus.width / 2, rig.field)
