@@ -135,7 +135,7 @@ class Operator:
             QEvent.Type.MouseButtonRelease,
         )
         for kind, position in zip(kinds, (start, end, end), strict=True):
-            across, up = (np.array(position) - box.lo) / box.width
+            across, up = (np.array(position) - box.lo[:2]) / box.width[:2]
             at = QPointF(area.left() + across * area.width(), area.bottom() - up * area.height())
             event = QMouseEvent(kind, at, at, LEFT, LEFT, Qt.KeyboardModifier.NoModifier)
             QApplication.sendEvent(plot.viewport(), event)
