@@ -11,7 +11,8 @@ class Budget:
 
     `time_s` is microscope time. `dose_s` limits the light on every point of the field, and so on
     the emitter wherever it is, in seconds of the full focused beam. With neither `queries` nor
-    `time_s`, a search may take a hundred times its expected number of queries.
+    `time_s`, a search may take a hundred times its expected number of queries, and on optics at
+    least a million.
     """
 
     queries: int | None = None

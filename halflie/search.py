@@ -16,6 +16,8 @@ from .rig import Rig
 from .strategies import Cost, make_strategy
 
 DEFAULT_BUDGET_IN_MEANS = 100
+# Clearing glow that the rig did not state takes many short exposures, however small the field.
+_LEAST_OPTICAL_QUERIES = 1_000_000
 
 
 class Search:
@@ -34,7 +36,8 @@ class Search:
         self._saturated_queries = 0
         self._query_limit: float = self.budget.queries or math.inf
         if self.budget.queries is None and self.budget.time_s is None:
-            self._query_limit = math.ceil(DEFAULT_BUDGET_IN_MEANS * self.expected_cost.queries)
+            scaled = math.ceil(DEFAULT_BUDGET_IN_MEANS * self.expected_cost.queries)
+            self._query_limit = scaled if rig.is_game else max(scaled, _LEAST_OPTICAL_QUERIES)
         self._ledger = DoseLedger(rig)
         self._guard = DoseGuard(rig, self.budget.dose_s) if self.budget.dose_s else None
         self._settling = SettlingForecast()

@@ -115,7 +115,11 @@ class PlanFlags(RigFlags):
     pixel_time: Annotated[Number, _flag("Seconds a pixel, if the scan holds counts.")] = None
     array: Annotated[Text, _flag("Which of the file's arrays is the scan.", metavar="NAME")] = None
 
-    def to_plan(self) -> Plan:
+    def to_plan(self, find_all: bool = False) -> Plan:
+        if find_all and self.strategy not in (None, "auto", "bayes", "survey"):
+            raise InputError(
+                f"--all has a method of its own; leave out --strategy {self.strategy}."
+            )
         rig, specimen = self.whole_rig(), self._specimen()
         if mode_of(rig) is Mode.LIVE and specimen != Specimen():
             raise InputError(
@@ -132,7 +136,7 @@ class PlanFlags(RigFlags):
             space.check_inside("--emitter", emitter.position)
         return Plan(
             self.narrowed(rig),
-            self.strategy or "auto",
+            "survey" if find_all else self.strategy or "auto",
             self._options(),
             Budget(queries=self.max_queries, time_s=self.max_time, dose_s=self.max_dose),
             specimen,
@@ -202,6 +206,7 @@ def takes_flags(command: Callable[..., None]) -> Callable[..., None]:
     return with_flags
 
 
+AllFlag = Annotated[bool, Option("--all", help="Find every emitter, not just one.")]
 JsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 
 

@@ -5,15 +5,14 @@ from typing import Annotated
 
 from typer import Option
 
-from ..errors import InputError
-from .options import JsonFlag, PlanFlags, takes_flags
+from .options import AllFlag, JsonFlag, PlanFlags, takes_flags
 from .running import OverwriteFlag, RealtimeFlag, run_plan
 
 
 @takes_flags
 def search(
     flags: PlanFlags,
-    find_all: Annotated[bool, Option("--all", help="Find every emitter, not just one.")] = False,
+    find_all: AllFlag = False,
     realtime: RealtimeFlag = False,
     log: Annotated[
         Path | None, Option(help="Write every exposure here as it runs.", metavar="FILE")
@@ -23,11 +22,5 @@ def search(
     as_json: JsonFlag = False,
 ) -> None:
     """Run one search, simulated or live."""
-    plan = flags.to_plan()
-    if find_all:
-        if plan.strategy not in ("auto", "bayes", "survey"):
-            raise InputError(
-                f"--all has a method of its own; leave out --strategy {plan.strategy}."
-            )
-        plan = plan.replace(strategy="survey")
+    plan = flags.to_plan(find_all)
     run_plan(plan, log=log, overwrite=overwrite, note=note, realtime=realtime, as_json=as_json)

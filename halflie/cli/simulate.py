@@ -24,7 +24,7 @@ from ..studies.settings import setting_named, spaced_values
 from ..studies.trials import check_trials
 from ..textfile import replacing
 from ..units import parse_si
-from .options import JsonFlag, PlanFlags, emit_json, takes_flags
+from .options import AllFlag, JsonFlag, PlanFlags, emit_json, takes_flags
 
 _COMPILED_TRIALS = 1_000_000
 _LOOPED_TRIALS = 200
@@ -39,7 +39,7 @@ def _flag(help_text: str, metavar: str, *names: str) -> Any:
 @takes_flags
 def simulate(
     flags: PlanFlags,
-    find_all: Annotated[bool, Option("--all", help="Find every emitter, not just one.")] = False,
+    find_all: AllFlag = False,
     trials: Annotated[
         str | None, _flag("Searches to run: 1e6 if a compiled kernel applies, else 200.", "N")
     ] = None,
@@ -85,13 +85,7 @@ def simulate(
 
 
 def _plans(flags: PlanFlags, find_all: bool, others: list[str]) -> list[Plan]:
-    plan = flags.to_plan()
-    if find_all:
-        if plan.strategy not in ("auto", "bayes", "survey"):
-            raise InputError(
-                f"--all has a method of its own; leave out --strategy {plan.strategy}."
-            )
-        plan = plan.replace(strategy="survey")
+    plan = flags.to_plan(find_all)
     return [plan, *(with_strategy(plan, label) for label in others)]
 
 
