@@ -1,6 +1,5 @@
 """The record of a tracked emitter: versioned CSV, a row a refocus, on disk as it happens."""
 
-import csv
 import json
 import math
 import os
@@ -72,7 +71,9 @@ def new_track_path(name: str) -> Path:
 
 def _columns(dims: int) -> list[str]:
     axes = AXIS_NAMES[:dims]
-    return [*_COSTS, *(f"{a}_um" for a in axes), *(f"{a}_sd_um" for a in axes), *_MEASURES]
+    place = [*(f"{axis}_um" for axis in axes), *(f"{axis}_sd_um" for axis in axes)]
+    # One character comes last, so that a row that a crash cut short cannot pass for whole.
+    return [*_COSTS, *place, *_MEASURES, "found"]
 
 
 class TrackWriter:
@@ -99,7 +100,8 @@ class TrackWriter:
         if spot := fix.spot:
             values += [*spot.position, *spot.uncertainty, *(getattr(spot, m) for m in _MEASURES)]
         cells = [repr(float(value)) for value in values]
-        self._write(",".join(cells + [""] * (len(self._columns) - len(cells))))
+        blanks = [""] * (len(self._columns) - 1 - len(cells))
+        self._write(",".join([*cells, *blanks, "1" if fix.spot else "0"]))
 
     def close(self) -> None:
         try:
@@ -121,9 +123,12 @@ class TrackWriter:
 
 def read_track(path: PathLike) -> Track:
     """A track, even one still being written. A last row that was cut short is left out."""
-    *lines, last = read_text(path, _MAX_BYTES).split("\n")
-    header = _header(path, lines[0] if lines else last)
-    columns, *rows = [row for row in csv.reader(lines[1:]) if any(row)] or [[]]
+    first, *lines = read_text(path, _MAX_BYTES).split("\n")
+    header = _header(path, first)
+    table = [[cell.strip() for cell in line.split(",")] for line in lines if line.strip()]
+    columns, *rows = table or [[]]
+    if rows and lines[-1] and (len(rows[-1]) < len(columns) or not rows[-1][-1]):
+        rows.pop()
     dims = next((dims for dims in (1, 2, 3) if columns == _columns(dims)), 0)
     if not dims:
         raise InputError(f"The track {path} is damaged: line 2 does not name a track's columns.")
@@ -159,9 +164,10 @@ def _header(path: PathLike, line: str) -> dict[str, object]:
 
 
 def _fix(row: list[str], dims: int) -> Fix:
-    found = any(row[len(_COSTS) :])
-    values = [float(cell) for cell in (row if found else row[: len(_COSTS)])]
-    if len(row) != len(_columns(dims)) or not all(map(math.isfinite, values)):
+    found = row[-1] == "1"
+    values = [float(cell) for cell in (row[:-1] if found else row[: len(_COSTS)])]
+    whole = len(row) == len(_columns(dims)) and row[-1] in ("0", "1")
+    if not (whole and all(map(math.isfinite, values))):
         raise ValueError(row)
     time_s, microscope_s, dose_s, *rest = values
     spot = Spot(tuple(rest[:dims]), tuple(rest[dims:-3]), *rest[-3:]) if found else None

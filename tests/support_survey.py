@@ -37,7 +37,7 @@ class Field:
     def __post_init__(self):
         self.axis = np.arange(0, self.size_um + 1e-9, self.pixel_um)
         self.x, self.y = np.meshgrid(self.axis, self.axis)
-        self.image = np.full(self.x.shape, self.background_cps)
+        self.image = np.full(self.x.shape, self.background_cps, float)
         self.emitters = np.empty((0, 2))
         self.rates_cps = np.empty(0)
 

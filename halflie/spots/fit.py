@@ -96,7 +96,7 @@ def fit_spot(
     peak = patch.likeliest_peak(None if start is None else np.asarray(start) / scale)
     patch = replace(patch, at=patch.at - peak)
     own = patch[patch.basin(np.zeros(patch.dims))]
-    first = _first_guess(own)
+    first = _first_guess(own, 1.2 if vary_width else 1.0)
     single = solve(own, first, Widths.ELLIPSE if vary_width else Widths.FIXED)
     flat = Model.of(_mean_cps(own), np.empty(0), np.empty((0, own.dims)))
     gain = solve(own, flat, Widths.FIXED).deviance - single.deviance
@@ -138,12 +138,12 @@ def _mean_cps(patch: Patch) -> float:
     return float((patch.counts.sum() + 0.5) / patch.gate_s.sum())
 
 
-def _first_guess(patch: Patch) -> Model:
+def _first_guess(patch: Patch, width: float) -> Model:
     radius = np.linalg.norm(patch.at, axis=1)
     background_cps = _mean_cps(patch[radius >= np.median(radius)])
     peak_cps = _mean_cps(patch[radius <= 1.2])
     rate_cps = max(peak_cps - background_cps, 0.1 * peak_cps)
-    return Model.of(background_cps, np.array([rate_cps]), np.zeros((1, patch.dims)), 1.2)
+    return Model.of(background_cps, np.array([rate_cps]), np.zeros((1, patch.dims)), width)
 
 
 @dataclass(frozen=True, eq=False)

@@ -82,7 +82,9 @@ class Model:
         return float(widths[0]), float(widths[-1])
 
     def background_cps(self, at: Floats) -> Floats:
-        return np.exp(np.minimum(self.values[0] + at @ self.values[1 : self.dims + 1], 50))
+        return np.asarray(
+            np.exp(np.minimum(self.values[0] + at @ self.values[1 : self.dims + 1], 50))
+        )
 
     def spots_cps(self, at: Floats) -> Floats:
         """The rate of each spot (row) at each place (column)."""

@@ -24,20 +24,30 @@ from .survey_sieve import Candidate, Sieve, Template
 from .survey_wide import rule_out, wide_windows
 
 FAINTEST_SHARE = 0.5
-# The rest of the allowed chance of a miss is left for the inspection.
-_SIEVE_SHARE = 0.7
+# The sieve reckons with emitters on its nodes and a background without error, so it is given only
+# this share of the allowed chance of a miss. benchmarks/find_all.py measures the whole.
+_SIEVE_SHARE = 0.45
 _MAX_SWEEPS = 60
+_LEAST_FIELD_FWHMS = 2.5
 # In FWHM: two fits this close are one emitter.
 _SAME_EMITTER = 0.75
 # The spots of one field differ in width by up to this factor over their median.
 _SPREAD_OF_WIDTHS = 1.5
 _MOST_LEEWAY = 1.55
+_NOTABLY_SHARP = 0.8
+# In shares of the faintest rate sought.
+_WORTH_A_SECOND_LOOK = 0.7
 
 
 def create(rig: Rig) -> Strategy:
     if rig.is_game or rig.dims > 2:
         raise InputError(
             f"Finding all needs optics with x, or x and y, like confocal, not {rig.name!r}."
+        )
+    if (widest_um := float(rig.field.width.max())) < (least_um := _LEAST_FIELD_FWHMS * rig.fwhm_um):
+        raise InputError(
+            f"The field is {widest_um:.3g} µm wide, but telling a spot from its background takes "
+            f"at least {least_um:.3g} µm; choose a larger region."
         )
     return _Survey(rig)
 
@@ -64,12 +74,33 @@ class _Survey(ScriptedStrategy):
                 self._grid, self._windows, self._faintest_cps, self._allowed_miss / 4, self._wanted
             )
         yield from self._sift_field()
-        # Spots sharper than the rig says give fewer photons, so the evidence so far overstates.
-        if (sigma_um := self._measured_sigma_um()) < 0.8 * self._template.sigma_um:
-            self._template = Template(self._grid, self._faintest_cps, sigma_um)
-            yield from self._sift_field()
+        yield from self._allow_for_sharp_spots()
         yield from self._admit_wide_spots()
         return Outcome.FOUND if self.emitters else Outcome.NOTHING_THERE
+
+    def _allow_for_sharp_spots(self) -> Script[None]:
+        """Spots sharper than the rig says give fewer photons, so the evidence so far overstates."""
+        dim = [each for each in self._rejected if each.verdict is Verdict.DIM]
+        widths_um = [fit.fwhm_um for fit in self._fits or (each.fit for each in dim)]
+        sharpness = float(np.median(widths_um)) / self.rig.fwhm_um if widths_um else 1.0
+        if sharpness >= _NOTABLY_SHARP:
+            return
+        sigma_um = sharpness * self._template.sigma_um
+        self._template = Template(self._grid, self._faintest_cps, sigma_um)
+        # Dim specks alone may be hot pixels, and must not set the standard that admits them.
+        if self._fits:
+            self._inspector = replace(self._inspector, sharpness=sharpness)
+            for finding in dim:
+                if finding.fit.rate_cps > _WORTH_A_SECOND_LOOK * self._faintest_cps:
+                    yield from self._reconsider(finding)
+        yield from self._sift_field()
+
+    def _reconsider(self, finding: Finding) -> Script[None]:
+        self._rejected.remove(finding)
+        fit = finding.fit
+        if all(_gap_fwhms(fit, each) >= _SAME_EMITTER for each in self._fits):
+            at = np.clip(fit.position, *self.rig.field)
+            yield from self._inspect(Candidate(at, fit.rate_cps, fit.background_cps))
 
     def _admit_wide_spots(self) -> Script[None]:
         """Look again at what was too wide, if nothing in the field is much sharper.
@@ -85,19 +116,15 @@ class _Survey(ScriptedStrategy):
             return
         self._inspector = replace(self._inspector, leeway=leeway)
         for finding in self._too_wide():
-            fit = finding.fit
-            known = any(_gap_fwhms(fit, each) < _SAME_EMITTER for each in self._fits)
-            if not known and fit.fwhm_um < 1.2 * self._inspector.widest_fwhm_um:
-                at = np.clip(fit.position, *self.rig.field)
-                yield from self._inspect(Candidate(at, fit.rate_cps, fit.background_cps))
-                known = True
-            if known:
-                self._rejected.remove(finding)
+            if finding.fit.fwhm_um < 1.2 * self._inspector.widest_fwhm_um:
+                yield from self._reconsider(finding)
 
     def _too_wide(self) -> list[Finding]:
         """The bright, roundish things that were turned down as glow, narrowest first."""
         glows = [each for each in self._rejected if each.fit.shape is Shape.GLOW]
-        bright = (each for each in glows if each.fit.rate_cps > 0.7 * self._faintest_cps)
+        bright = (
+            each for each in glows if each.fit.rate_cps > _WORTH_A_SECOND_LOOK * self._faintest_cps
+        )
         return sorted(bright, key=lambda each: each.fit.fwhm_um)
 
     def _sift_field(self) -> Script[None]:
@@ -121,6 +148,10 @@ class _Survey(ScriptedStrategy):
                 yield from sieve.sweep(allowed)
             elif not candidates:
                 break
+        # An operator who overstated the signal should learn what there is.
+        if not self._fits:
+            for candidate in sieve.likeliest_dim_spot():
+                yield from self._examine(candidate)
         share = sieve.nodes / self._wanted.size
         self._searched += share
         self._missed += share * sieve.miss_chance
@@ -168,11 +199,6 @@ class _Survey(ScriptedStrategy):
 
     def _spot(self, fit: SpotFit) -> Spot:
         return replace(fit, position=np.clip(fit.position, *self.rig.field)).spot()
-
-    def _measured_sigma_um(self) -> float:
-        dim = [each.fit for each in self._rejected if each.verdict is Verdict.DIM]
-        widths_um = [fit.fwhm_um for fit in self._fits or dim] or [self.rig.fwhm_um]
-        return float(np.median(widths_um)) / FWHM_PER_SIGMA
 
     def estimate(self) -> Estimate:
         rig = self.rig

@@ -47,11 +47,15 @@ class Finding:
 
 @dataclass(frozen=True, eq=False)
 class Inspector:
-    """A spot is too wide to be an emitter if it is beyond `leeway` times the usual limit."""
+    """The rig's PSF is the standard of shape, but the field's own spots may amend it.
+
+    `leeway` multiplies the greatest width of an emitter, and `sharpness` the least.
+    """
 
     grid: SurveyMap
     faintest_cps: float
     leeway: float = 1.0
+    sharpness: float = 1.0
 
     @property
     def widest_fwhm_um(self) -> float:
@@ -151,14 +155,16 @@ class Inspector:
         # lump that has not the PSF's shape.
         share = 1 / 3 if np.all(fit.sigma < _TIGHT_WIDEST * rig.sigma) else 1.0
         height_cps = (1 - share) * fit.rate_cps + share * max(fit.prominence_cps, 0)
-        return height_cps * min(fit.fwhm_um / (_SHARP * rig.fwhm_um), 1.0) ** rig.dims
+        return (
+            height_cps * min(fit.fwhm_um / (_SHARP * self.sharpness * rig.fwhm_um), 1.0) ** rig.dims
+        )
 
     def _judge(self, fit: SpotFit) -> Verdict:
         if fit.shape is Shape.NOTHING:
             return Verdict.TEXTURE
         if fit.shape is not Shape.SPOT or self._outside_sigmas(fit) > 0.6:
             return Verdict.STRUCTURE
-        too_sharp = fit.fwhm_um < _SHARPEST * self.grid.rig.fwhm_um
+        too_sharp = fit.fwhm_um < _SHARPEST * self.sharpness * self.grid.rig.fwhm_um
         noise_cps = max(fit.roughness_cps, fit.rate_error_cps / fit.misfit)
         if too_sharp or fit.rate_cps < STANDING_OUT * noise_cps:
             return Verdict.TEXTURE

@@ -59,7 +59,7 @@ class SurveyMap:
     def positions(self, nodes: Nodes) -> Floats:
         """The positions, (n, dims), of nodes given as (n, 2) rows and columns."""
         at = self._origin_um + nodes[:, ::-1][:, : self.rig.dims] * self.pitch_um
-        return np.clip(at, *self.rig.field)
+        return np.asarray(np.clip(at, *self.rig.field))
 
     def node_at(self, position: Floats) -> Floats:
         """The row and column of a position, with their fractions."""

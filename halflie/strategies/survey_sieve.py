@@ -25,6 +25,7 @@ _DIM_SHARE, _DIM_ODDS = 0.4, 0.03
 _CONVINCING = 7.0
 # Exposure ends where the faintest emitter would stand this many standard errors high.
 _AMPLE = 7.0
+_SUGGESTIVE = 3.0
 _LINE_FWHMS = (-3.2, -1.8, 1.8, 3.2)
 _LINE_DIRECTIONS = 16
 _FLOOR_FWHMS = 9.0
@@ -122,7 +123,7 @@ class Sieve:
         self._evidence = full - np.logaddexp(0, dim + math.log(_DIM_ODDS))
         focused_s = np.maximum(template.summed(gate_s, 2), 1e-12)
         self._excess_cps = template.summed(counts - background_cps * gate_s) / focused_s
-        self._background_cps = background_cps
+        self._background_cps, self._focused_s = background_cps, focused_s
         ample = faintest_cps**2 * focused_s > _AMPLE**2 * np.maximum(rate_cps, faintest_cps)
         self._bright = (self._evidence > _CONVINCING) | (ample & (self._evidence > -2))
         self._blinded = background_cps - self._known_cps > BLINDING * faintest_cps
@@ -140,14 +141,21 @@ class Sieve:
 
     def candidates(self) -> list[Candidate]:
         """The peaks that hold up, brightest first."""
-        height = np.where(self._bright, self._excess_cps, 0.0)
+        return self._peaks(np.where(self._bright, self._excess_cps, 0.0))
+
+    def likeliest_dim_spot(self) -> list[Candidate]:
+        """The most significant peak that was given up, if noise hardly explains it."""
+        noise_cps = np.sqrt((self._background_cps + np.abs(self._excess_cps)) / self._focused_s)
+        return self._peaks(self._excess_cps / noise_cps - _SUGGESTIVE)[:1]
+
+    def _peaks(self, height: Floats) -> list[Candidate]:
         peaks = (height == ndimage.maximum_filter(height, 3)) & (height > 0)
         nodes = np.argwhere(peaks & self._mine & self._wanted & ~self._blinded)
-        found = [
-            Candidate(at, float(height[row, column]), float(self._background_cps[row, column]))
-            for at, (row, column) in zip(self._positions(nodes), nodes, strict=True)
+        nodes = nodes[np.argsort(-height[tuple(nodes.T)], kind="stable")]
+        return [
+            Candidate(at, float(self._excess_cps[node]), float(self._background_cps[node]))
+            for at, node in zip(self._positions(nodes), map(tuple, nodes), strict=True)
         ]
-        return sorted(found, key=lambda each: -each.rate_cps)
 
     def sweep(self, miss_chance: float) -> Script[None]:
         """Return to each undecided place for about as long as it should take to clear."""
@@ -198,7 +206,9 @@ class Sieve:
         line_cps = _survey.brightest_line(rate_cps, lines.round().astype(np.intp))
         floor_cps = self._darkest_quadrant_cps()
         floor_cps = np.minimum(floor_cps, line_cps + 2 * np.sqrt(floor_cps / time_s))
-        return np.maximum(np.maximum(line_cps, floor_cps), 0.005 * self._template.rate_cps)
+        return np.asarray(
+            np.maximum(np.maximum(line_cps, floor_cps), 0.005 * self._template.rate_cps)
+        )
 
 
 def _water_level(values: Floats, total: float) -> float:

@@ -158,7 +158,7 @@ def _rate(rate_cps: float) -> str:
 
 
 def _position(plan: Plan, point: Point) -> tuple[float, ...]:
-    return reachable(plan.rig, point.position[: plan.rig.with_focus_axis().dims])
+    return tuple(reachable(plan.rig, point.position[: plan.rig.with_focus_axis().dims]))
 
 
 def _tracker(plan: Plan, point: Point, interval_s: float = 0, path: Path | None = None) -> Tracker:

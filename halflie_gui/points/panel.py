@@ -169,7 +169,7 @@ class PointsPanel(QWidget):
         if self.busy:
             return
         self._plan = None if plan is None or plan.rig.is_game else plan
-        path = self._plan and transfer.list_path(self._plan)
+        path = transfer.list_path(self._plan) if self._plan else None
         if plan is not None and path != self._list_path:
             self._list_path = path
             self.points = PointList.reopen(path) if path else PointList()

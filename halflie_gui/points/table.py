@@ -70,7 +70,7 @@ class PointsModel(QAbstractTableModel):
         self._found: Sequence[Point] = ()
         self._order: list[int] = []
         self._sorting = (-1, Qt.SortOrder.AscendingOrder)
-        self._columns = (_axis_column(0), _axis_column(1), *_MEASURES)
+        self._columns: Sequence[_Column] = (_axis_column(0), _axis_column(1), *_MEASURES)
 
     def show(self, kept: Sequence[Point], found: Sequence[Point]) -> None:
         """Rows stay put where they can, so that an update disturbs no selection and no typing."""
@@ -192,6 +192,9 @@ class PointsTable(QTableView):
         header.setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
         header.sectionResized.connect(self._fit_names)
         model.modelReset.connect(self._fit_names)
+        # Qt measures again after a reset, but not for new rows or values.
+        for changed in (model.rowsInserted, model.dataChanged):
+            changed.connect(lambda *_: header.resizeSections())
 
     def _fit_names(self) -> None:
         """Names take what the numbers leave, but never so little that they cannot be read."""

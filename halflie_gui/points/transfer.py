@@ -1,5 +1,6 @@
 """Point lists to and from files, with the questions that takes."""
 
+import hashlib
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -26,7 +27,9 @@ def list_path(plan: Plan) -> Path:
     if mode_of(plan.rig) is Mode.LIVE:
         return default_points_path(f"live {name}")
     scan = plan.specimen.scan
-    return default_points_path(f"simulated {name}{f' {Path(scan.path).name}' if scan else ''}")
+    emitters = [each.position for each in plan.specimen.placed_emitters(plan.rig, plan.seed)]
+    digest = hashlib.sha256(repr((scan and scan.path, emitters)).encode()).hexdigest()
+    return default_points_path(f"simulated {digest[:12]} {name}")
 
 
 def ask_list(parent: QWidget) -> Path | None:
