@@ -20,11 +20,15 @@ TRUTHS = {
     "PSF 30% wider": Specimen(fwhm_um=0.455),
     "PSF 30% narrower": Specimen(fwhm_um=0.245),
     "Dark half the time, for 1 ms": Specimen(blink_on_s=1e-3, blink_off_s=1e-3),
-    "Dark half the time, for 20 ms": Specimen(blink_on_s=2e-2, blink_off_s=2e-2),
+    "Dark half the time, for 50 ms": Specimen(blink_on_s=0.05, blink_off_s=0.05),
     "Three emitters": Specimen(emitters=3),
 }
-MODES = {"99%": (0.99, 0.0), "90%": (0.9, 0.0), "90%, gentle": (0.9, GENTLE_DOSE_WEIGHT)}
-EMPTY_TRIALS = 20
+MODES = {
+    "99%": (0.99, 0.0),
+    "99%, gentle": (0.99, GENTLE_DOSE_WEIGHT),
+    "90%, gentle": (0.9, GENTLE_DOSE_WEIGHT),
+}
+EMPTY_TRIALS = 10
 
 
 def tally(specimen: Specimen, confidence: float, dose_weight: float) -> str:

@@ -1,4 +1,4 @@
-"""Time, dose and error rate of every strategy on every reference rig, as `halflie plan` gives them."""
+"""Time, dose and error rate of every strategy on every reference rig, from the advice."""
 
 from bayes_support import print_heading, print_row
 

@@ -7,4 +7,5 @@ from libc.math cimport NAN, ceil, exp, expf, fabs, floor, isnan, log, log2, logf
 from window cimport axis_gain, axis_spots
 
 include "evidence.pxi"
+include "path.pxi"
 include "route.pxi"

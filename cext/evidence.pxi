@@ -1,5 +1,8 @@
 # Likelihood ratios on a grid. Arrays are indexed [z, y, x]; an axis the rig lacks has one cell.
 
+cdef extern from "exp_run.h" nogil:
+    bint hl_exp_run(const float *logs, float *ratios)
+
 cdef enum:
     # Sums are kept for runs of this many cells along x, so an update costs only what it touches.
     RUN_BITS = 4
@@ -20,8 +23,15 @@ cdef double TILE_SIGNAL_SHARE = 0.4
 cdef double FLAT_SHARE = 1e-4
 
 
-cdef inline double ratio_of(float log_ratio) noexcept nogil:
-    return expf(log_ratio) if log_ratio < 80 else exp(min(log_ratio, LOG_CEILING))
+cdef inline void exponentiate(const float *logs, double *ratios) noexcept nogil:
+    cdef float single[RUN]
+    cdef Py_ssize_t i
+    if hl_exp_run(logs, single):
+        for i in range(RUN):
+            ratios[i] = single[i]
+    else:
+        for i in range(RUN):
+            ratios[i] = exp(min(logs[i], LOG_CEILING))
 
 
 cdef inline void add_floored(
@@ -325,22 +335,19 @@ cdef class Evidence:
         cdef const float *log_dim = &self._dim[0, 0, 0] + run * RUN
         cdef double *weight = &self._weight[0, 0, 0] + run * RUN
         cdef double *sums = &self.run_sums[run, 0]
-        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0
+        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0, dim_worth = self.dim_worth
         cdef Py_ssize_t i
-        cdef double stated_ratio = 1, dim_ratio = 1
-        cdef float last_stated = 0, last_dim = 0
+        cdef double stated_ratios[RUN]
+        cdef double dim_ratios[RUN]
+        exponentiate(log_stated, stated_ratios)
+        exponentiate(log_dim, dim_ratios)
         for i in range(RUN):
-            # Neighbours under a wide window, or under none yet, often have the same evidence.
-            if log_stated[i] != last_stated or log_dim[i] != last_dim:
-                last_stated, last_dim = log_stated[i], log_dim[i]
-                stated_ratio = ratio_of(last_stated)
-                dim_ratio = ratio_of(last_dim)
-            stated, dim = prior[i] * stated_ratio, prior[i] * dim_ratio
-            weight[i] = stated + self.dim_worth * dim
+            stated, dim = prior[i] * stated_ratios[i], prior[i] * dim_ratios[i]
+            weight[i] = stated + dim_worth * dim
             stated_sum += stated
             dim_sum += dim
             largest = max(largest, weight[i])
-        sums[0] = stated_sum + self.dim_worth * dim_sum
+        sums[0] = stated_sum + dim_worth * dim_sum
         sums[1], sums[2], sums[3] = stated_sum, dim_sum, largest
         self.histogram[self.run_bucket[run]] -= 1
         self.run_bucket[run] = <short>min(
@@ -361,7 +368,7 @@ cdef class Evidence:
         self.row_stale[row] = False
 
     cdef double typical_weight(self) noexcept nogil:
-        """The mean weight of a cell in a run such that heavier runs hold half of all the weight."""
+        """A cell's mean weight in the run at which heavier runs hold half of all the weight."""
         cdef double weight = 0, above = 0
         cdef Py_ssize_t bucket
         if self.histogram[BUCKETS - 1]:

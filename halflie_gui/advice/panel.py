@@ -139,6 +139,8 @@ class AdvicePanel(QWidget):
             for index, line in enumerate(lines):
                 self.table.setItem(index, column, _item(line[column], column))
         header = self.table.horizontalHeader()
+        if headings:
+            header.setSectionResizeMode(0, QHeaderView.ResizeMode.ResizeToContents)
         rows_px = len(lines) * self.table.verticalHeader().defaultSectionSize()
         self.table.setMinimumHeight(header.sizeHint().height() + rows_px + 4)
         if advice and (best := advice.recommended_row):

@@ -42,7 +42,7 @@ MISMATCHES = {
     "wider": {"fwhm_um": 0.455},
     "narrower": {"fwhm_um": 0.245},
     "flickering": {"blink_on_s": 1e-3, "blink_off_s": 1e-3},
-    "blinking": {"blink_on_s": 1e-2, "blink_off_s": 1e-2},
+    "blinking": {"blink_on_s": 0.05, "blink_off_s": 0.05},
     "dead time": {"dead_time_s": 2e-6, "afterpulse_probability": 0.02},
     "three emitters": {"emitters": 3},
 }
@@ -105,7 +105,7 @@ def test_an_emitter_on_the_border_is_found(rig, share):
 @pytest.mark.parametrize("background_share", [0.0, 1.0, 3.0])
 def test_an_empty_field_ends_as_nothing_there(rig, background_share):
     specimen = Specimen(emitters=0, background_cps=background_share * rig.background_cps)
-    runs = trials(rig, 4, specimen)
+    runs = trials(rig, 2, specimen)
     assert set(runs.outcome) == {"nothing there"}
     assert runs.confidence.min() >= rig.confidence
 

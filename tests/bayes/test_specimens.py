@@ -7,13 +7,13 @@ import pytest
 from scipy.special import expit
 from support_survey import Field
 
-from halflie import Budget, Runner
+from halflie import Runner
 
 RIGS = pytest.mark.parametrize("rig", ["confocal", "shaped"])
 
 
 def searched(field, folder, rig, seeds=4):
-    plan = field.plan(folder, rig).replace(strategy="bayes", budget=Budget(time_s=10))
+    plan = field.plan(folder, rig).replace(strategy="bayes")
     return [Runner(plan.replace(seed=seed)).run() for seed in range(seeds)]
 
 

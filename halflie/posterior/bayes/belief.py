@@ -15,7 +15,7 @@ from .prior import DOUBT, Prior, cell_shares
 from .screen import DIM_ODDS, Screen
 
 # A candidate that showed nothing may have been dark, so it keeps these odds against the rest.
-_DARK_ODDS = 0.02
+_DARK_ODDS = 0.1
 _RULED_OUT_SIGMAS = 2.0
 # A blinking emitter is missed more often than a steady one's likelihood says.
 _BLINK_MARGIN = 2.5
@@ -131,12 +131,14 @@ class BayesPosterior:
             return
         rig, look, self.look = self.rig, self.look, None
         finding, (lit, lit_s) = look.finding(), look.lit
+        at, spread, _ = look.hint
+        core = Box(at, at).grown(np.hypot(_RULED_OUT_SIGMAS * rig.sigma, spread), rig.field)
         passed_over = finding.verdict in (Verdict.DIM, Verdict.NO_EMITTER)
         if passed_over:
-            self._pass_over(finding, look.hint.position)
+            self._pass_over(finding, at)
         for screen in self.screens:
             # What shone here has also raised the evidence under every window that lit it.
-            explained = lit.grown(np.array(screen.width) * passed_over, rig.field)
+            explained = lit.grown(screen.width, rig.field) if passed_over else core
             screen.limit(explained, _DARK_ODDS, self.rest_of(screen))
             if not any(screen.width):
                 empty_cps = max(finding.background_cps - rig.dark_cps, 0)

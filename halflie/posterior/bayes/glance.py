@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import _glance
+from ..._glance import sample
 from ...block import Box, Flags, Floats
 from ...rig import Rig
 
@@ -55,7 +55,8 @@ class Glance:
         return float(self.weights @ holds)
 
     def inside(self, box: Box) -> float:
-        return self.chance(((box.lo <= self.positions) & (self.positions <= box.hi)).all(axis=1))
+        within = (box.lo <= self.positions) & (self.positions <= box.hi)
+        return float(self.weights @ within.all(axis=1))
 
 
 def is_cramped(rig: Rig) -> bool:
@@ -70,7 +71,7 @@ def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: 
     mean = np.array([math.log(hint.empty_cps), math.log(rig.signal_cps), 0, *middle])
     sds = np.array([_TRUSTED_LOG_SD if is_cramped(rig) else _LOG_SDS[0], *_LOG_SDS[1:], *spread])
     draws, log_density = _draws(len(mean))
-    values, logs, stretch, unevenness = _glance.sample(at, gate_s, counts, mean, sds, draws)
+    values, logs, stretch, unevenness = sample(at, gate_s, counts, mean, sds, draws)
     logs = np.nan_to_num(logs - log_density, nan=-np.inf, neginf=-np.inf)
     highest = float(logs.max())
     weights = np.exp(logs - highest)

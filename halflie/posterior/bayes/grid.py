@@ -72,7 +72,7 @@ def wanted_pitch(rig: Rig, width: Width) -> Floats:
             pitch[axis] = rig.free_move_um / round(steps)
         elif width[axis] and steps > 0.01:
             pitch[axis] = rig.free_move_um * round(1 / steps)
-    return pitch
+    return np.asarray(pitch)
 
 
 def field_grid(rig: Rig, width: Width) -> Grid:

@@ -24,6 +24,8 @@ _PATIENCE = 6.0
 # A screen's evidence rests on a background and a brightness that may be wrong, so it is capped.
 _MOST_ODDS = 10.0
 _DISMISSED_NATS = -2.0
+# Fewer photons than this can come from a spot and still look even.
+_GLOW_PHOTONS = 50
 _SEEN_NATS = 4.0
 _UNDECIDED_PHOTONS = 100.0
 # A round spot on an even background passes each of these about 999 times in 1,000.
@@ -130,7 +132,7 @@ class Look:
             float(glance.weights @ glance.backgrounds_cps),
         )
         total_s = float(block.gate_s.sum())
-        if glance.log_ratio < _DISMISSED_NATS:
+        if glance.log_ratio + max(self._log_odds, 0) < _DISMISSED_NATS:
             mean_cps = float(counts.sum()) / total_s
             finding = replace(finding, position=block.gate_s @ block.lo / total_s, rate_cps=0.0)
             return self._dismissed(replace(finding, background_cps=mean_cps), total_s)
@@ -164,6 +166,8 @@ class Look:
         """No spot shows. Glow explains the candidate for good; a dark emitter may come back."""
         excess = (finding.background_cps - self.empty_cps) * total_s
         glows = excess > max(self._faintest_cps * total_s, 4 * math.sqrt(self.empty_cps * total_s))
+        if glows and finding.background_cps * total_s < _GLOW_PHOTONS:
+            return finding
         return replace(finding, verdict=Verdict.NO_EMITTER if glows else Verdict.NOTHING)
 
     def _is_odd(self, glance: Glance) -> bool:

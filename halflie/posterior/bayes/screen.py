@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ... import _screen
+from ..._screen import Axis, Evidence
 from ...block import Box, Floats
 from ...errors import InputError
 from ...rig import Rig
@@ -47,8 +47,8 @@ class Screen:
         tile = np.maximum(_TILE_SIGMAS * rig.sigma, _TILE_WINDOWS * np.array(width)) / grid.pitch
         self._tile_cells = np.maximum(tile.round(), 1).astype(np.int64)
         axes = zip(grid.box.lo, grid.pitch, grid.cells, rig.sigma, self._tile_cells, strict=True)
-        self.evidence = _screen.Evidence(
-            [_screen.Axis(*axis) for axis in axes],
+        self.evidence = Evidence(
+            [Axis(*axis) for axis in axes],
             prior.T,
             signal_cps=rig.signal_cps,
             dim_share=DIM_SHARE,
@@ -68,7 +68,7 @@ class Screen:
 
     def _cells_of(self, layer: NDArray[Any]) -> NDArray[Any]:
         """A view of one of the kernel's padded [z, y, x] layers, indexed as the grid is."""
-        return layer[(0,) * (3 - self.rig.dims)].T[: self.grid.cells[0]]
+        return np.asarray(layer[(0,) * (3 - self.rig.dims)].T[: self.grid.cells[0]])
 
     def _touch(self, span: tuple[slice, ...]) -> None:
         padded = [slice(0, 1)] * (3 - len(span)) + list(span[::-1])
@@ -153,11 +153,13 @@ class Screen:
         self._touch(span)
 
     def limit(self, box: Box, odds: float, beyond: float = 0.0) -> None:
-        """Weaken `box` to at most `odds` against the rest, which includes the weight `beyond`."""
+        """Weaken `box` to at most `odds` times the weight of the rest, which includes `beyond`.
+
+        Where the box outweighs the rest, its own weight is the measure, up to 1.
+        """
         span = self.grid.span(box)
         inside = self.weight_in(box)
-        # The rest is lost to rounding beside an overwhelming candidate, and never counts above 1.
-        rest = min(max(beyond + self.total - inside, 1e-12 * inside, 1e-6), 1.0)
+        rest = min(max(beyond + self.total - inside, inside), 1.0)
         if inside <= odds * rest:
             return
         nats = math.log(inside / (odds * rest))

@@ -7,8 +7,8 @@ from functools import lru_cache, reduce
 
 import numpy as np
 
-from ... import optics
 from ...block import MAX_BLOCK_S, Block, Box, Floats
+from ...optics import intensity, lit_spots
 from ...posterior.bayes.grid import (
     MOST_CELLS,
     WIDTH_DECIMALS,
@@ -115,8 +115,8 @@ def pace_on(rig: Rig, grid: Grid, width: Width, background_cps: float) -> Pace:
     """The gate and the way of moving that find an emitter soonest with this window."""
     sides = np.array(width)
     window = Block.of([0 * sides], [sides], 1.0)
-    spots = optics.lit_spots(rig, window)
-    share = float(optics.intensity(rig, spots)[0])
+    spots = lit_spots(rig, window)
+    share = float(intensity(rig, spots)[0])
     peak_cps = share * rig.signal_cps
     empty_cps = max(rig.dark_cps + share * float(spots[0]) * background_cps, 1e-3 * peak_cps)
     gains, lengths = zip(*map(_profile, width, rig.sigma.tolist()), strict=True)

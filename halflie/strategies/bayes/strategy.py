@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ... import _screen
+from ..._screen import Route
 from ...block import MAX_BLOCK_S, Block, Box, Counts, Floats
 from ...dose import DoseLedger
 from ...posterior.bayes import BayesPosterior
@@ -31,6 +31,8 @@ _PROMISING = 0.3
 _ABANDONED = 0.1
 # Once a spot is this sure, a gentle look spends its light on the position alone.
 _SEEN = 0.9
+# A small field is soon ruled out, but an emitter may be dark for a while, so it is watched on.
+_LEAST_WATCH_S = 0.5
 _DEEPEST_NATS = 12.0
 # Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
 _FALSE_LEADS = 6
@@ -45,13 +47,14 @@ class Bayes(Strategy):
         self._paced_for_cps = rig.background_cps
         self._pace = best_pace(rig, rig.background_cps, dose_weight, math.inf)
         self._expected = whole_cost(rig, self._pace, dose_weight)
-        self._routes: dict[Screen, _screen.Route] = {}
+        self._routes: dict[Screen, Route] = {}
         self._ledger = DoseLedger(rig)
         # What is left of the block last planned. Nothing is decided until all of it has run.
         self._pending: Block | None = None
         self._looking = False
         self._look_photons = 0.0
         self._false_leads = 0
+        self._watched_s = 0.0
         self._fallback: Finding | None = None
         self._answer: Estimate | None = None
         self._posterior.screen_for(self._pace.width)
@@ -71,6 +74,8 @@ class Bayes(Strategy):
     def tell(self, block: Block, counts: Counts) -> None:
         planned = self.ask()
         self._posterior.take(block, counts, in_look=self._looking)
+        if self._watched_s < _LEAST_WATCH_S:
+            self._watched_s += float(block.gate_s.sum())
         if self.budget.dose_s:
             self._ledger.add(block, block.gate_s)
         if len(block) < len(planned):
@@ -117,7 +122,7 @@ class Bayes(Strategy):
         lo = np.maximum(np.minimum(centres - width / 2, field.hi - width), field.lo)
         return Block(lo, np.minimum(lo + width, field.hi), gate_s)
 
-    def _new_route(self, screen: Screen) -> _screen.Route:
+    def _new_route(self, screen: Screen) -> Route:
         rig, pace = self.rig, self._pace
         if screen is not self._posterior.screens[0]:
             pitch = tuple(screen.grid.pitch.round(9).tolist())
@@ -126,7 +131,7 @@ class Bayes(Strategy):
         # Each nat beyond what was needed is light wasted on the emitter.
         nat_s = self._dose_weight / pace.nats_per_s
         depth_nats = math.sqrt(16 * latency_s / nat_s) if nat_s else math.inf
-        return _screen.Route(
+        return Route(
             screen.evidence,
             pace.width,
             pace.stride,
@@ -148,7 +153,10 @@ class Bayes(Strategy):
         if screen.total < _ABANDONED * min(beyond, 1) or posterior.exhausted():
             if screen is not posterior.screens[0]:
                 return self._zoom_out()
-            return self._give_up()
+            # Watching costs light, so it is left out where light is dear.
+            sparing = self._dose_weight or self.budget.dose_s
+            if posterior.dim_spots or sparing or self._watched_s >= _LEAST_WATCH_S:
+                return self._give_up()
         if self._repaced():
             return self._sweep(posterior.screen_for(self._pace.width))
         if screen.candidate_weight() < _PROMISING * min(screen.total + beyond, 3):
@@ -230,10 +238,12 @@ class Bayes(Strategy):
         if finding.verdict is Verdict.INSPECT:
             return self._inspect(finding.position)
         if finding.verdict is Verdict.BRIGHT:
-            return self._found(finding)
-        if self._fallback:
-            return self._found_dim(finding, self._fallback)
-        return self._sweep(posterior.screen_for(posterior.screens[-1].width))
+            self._found(finding)
+        elif self._fallback:
+            self._found_dim(finding, self._fallback)
+        else:
+            return self._sweep(posterior.screen_for(posterior.screens[-1].width))
+        return None
 
     def _found(self, finding: Finding, message: str = "") -> None:
         if finding.stretched:
@@ -250,7 +260,7 @@ class Bayes(Strategy):
             f"It gives about {format_si(finding.rate_cps, 'cps', 2)}, well below the stated "
             f"{format_si(self.rig.signal_cps, 'cps')}, and the field has none as bright as that."
         )
-        return self._found(finding, message if shines else f"{message} It has since faded.")
+        self._found(finding, message if shines else f"{message} It has since faded.")
 
     def _give_up(self) -> Block | None:
         """No emitter as sought is left: return to the best dim spot, or say that there is none."""
