@@ -1,6 +1,7 @@
 """The blocks of a look: even light over a candidate, and some on its surroundings."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -55,9 +56,24 @@ def budget_weight(rig: Rig, budget_s: float) -> float:
     return 150 * max(rig.block_s, 1e-3) * rig.signal_cps / max(room, 1) ** 3
 
 
-def is_sparing(rig: Rig, dose_weight: float) -> bool:
-    """Whether a photon from the emitter costs more than a few jumps."""
-    return dose_weight / rig.signal_cps > 10 * rig.move_s + _photon_s(rig, _RIM_SIGMAS)
+class Care(NamedTuple):
+    """A `sparing` round jumps over the spot on its way round the rim.
+
+    Each point of the rim gets `rim_share` of the light that one on the spot gets. Once the spot
+    is seen, a `hollow` round leaves out its peak, whose photons say least about the position.
+    """
+
+    sparing: bool
+    hollow: bool
+    rim_share: float
+
+
+def care_for(rig: Rig, dose_weight: float, budgeted: bool) -> Care:
+    """A round is sparing if a photon from the emitter costs more than a few jumps."""
+    if dose_weight / rig.signal_cps <= 10 * rig.move_s + _photon_s(rig, _RIM_SIGMAS):
+        return Care(False, False, _RIM_SHARE)
+    # A budget holds on every point of the field, so there light is best spread evenly.
+    return Care(True, False, 1.0) if budgeted else Care(True, True, _SPARING_RIM_SHARE)
 
 
 def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
@@ -104,13 +120,9 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
 
 
 def glance_round(
-    rig: Rig, lattice: Grid, likely: Box, photons: float, sparing: bool, hollow: bool
+    rig: Rig, lattice: Grid, likely: Box, photons: float, care: Care, seen: bool
 ) -> Block:
-    """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`.
-
-    A `sparing` one jumps over the spot on its way round the rim. A `hollow` one also leaves out
-    the peak, whose photons say least about the position.
-    """
+    """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`."""
     points, parity = _corners(rig, lattice, likely.grown(_RIM_SIGMAS * rig.sigma, rig.field))
     density = points_a_spot(rig, lattice)
     # Every other corner lights a fine lattice just as evenly.
@@ -121,18 +133,15 @@ def glance_round(
     in_core = distances <= _CORE_SIGMAS
     # The background hardly changes with the focus, so the rim stays near the spot's plane.
     in_rim = (distances <= _RIM_SIGMAS) & (beyond[:, 2:] < 1).all(axis=1)
-    if sparing:
+    if care.sparing:
         in_rim &= distances > _DARK_SIGMAS
     flanks = in_core & (distances > _PEAK_SIGMAS)
-    if hollow and np.count_nonzero(flanks) > rig.dims:
+    if care.hollow and seen and np.count_nonzero(flanks) > rig.dims:
         in_core, density = flanks, density * math.exp(-(_PEAK_SIGMAS**2) / 2)
     each_s = photons / (rig.signal_cps * density)
     core, core_s = _passes(rig, lattice, points[in_core], each_s)
     rim = points[in_rim][::-1]
-    rim_s = (
-        max(round((_SPARING_RIM_SHARE if sparing else _RIM_SHARE) * each_s / rig.min_gate_s), 1)
-        * rig.min_gate_s
-    )
+    rim_s = max(round(care.rim_share * each_s / rig.min_gate_s), 1) * rig.min_gate_s
     tour = np.concatenate([rim, core])
     return Block(
         tour, tour, np.concatenate([np.full(len(rim), min(rim_s, MAX_BLOCK_S / 2)), core_s])

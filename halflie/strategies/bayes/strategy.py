@@ -19,9 +19,9 @@ from ..base import Cost, Estimate, Strategy
 from .pace import best_pace, pace_on, whole_cost, zoom_pace
 from .rounds import (
     budget_weight,
+    care_for,
     glance_round,
     inspection_round,
-    is_sparing,
     round_photons,
     turn_s,
 )
@@ -215,10 +215,8 @@ class Bayes(Strategy):
         photons = max(photons, self._look_photons / (6 if self._dose_weight else 2))
         photons = self._affordable(likely.centre, photons)
         self._look_photons += photons
-        sparing = is_sparing(self.rig, self._dose_weight)
-        return glance_round(
-            self.rig, self._posterior.lattice, likely, photons, sparing, hollow=sparing and seen
-        )
+        care = care_for(self.rig, self._dose_weight, bool(self.budget.dose_s))
+        return glance_round(self.rig, self._posterior.lattice, likely, photons, care, seen)
 
     def _inspect(self, position: Floats) -> Block:
         photons = max(inspection_photons(self.rig, self._empty_cps), self._look_photons / 2)
