@@ -55,7 +55,7 @@ class AlignmentPanel(QWidget):
         self.rate = label(_NO_RATE, "figure")
         self.note = label(role="muted", wrap=True)
         self.best_button = button("Go to the brightest", self._go_to_best)
-        self.trace = Plot("Time (s)", "Rate", y_unit="counts/s")
+        self.trace = Plot("Time (s)", "Rate", y_unit="cps")
         self.trace.setXRange(-_TRACE_S, 0)
         self._curve = self.trace.line("photon")
         self._lay_out()
@@ -117,7 +117,7 @@ class AlignmentPanel(QWidget):
                 self._pointer.move_to(self.position)
         self.crosshair.show_position(self.position)
         for field, at in zip(self.fields, self.position, strict=False):
-            field.set_value(round(at, 4))
+            field.set_value(round(at, 3))
         return moved
 
     def _take_crosshair(self, x: float, y: float) -> None:
