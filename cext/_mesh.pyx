@@ -125,3 +125,21 @@ def normalise(const double[:, :, ::1] log_weight, const double[:, ::1] edges):
         return result, -INFINITY, -INFINITY
     result /= total
     return result, peak + log(total), peak + weighted / total
+
+
+def rebin(const double[:, ::1] mass, const double[::1] edges, const double[::1] cuts):
+    """The mass between `cuts` along the first axis, whose cells have `edges`, as the last axis."""
+    result = np.zeros((cuts.shape[0] - 1, mass.shape[1]))
+    cdef double[:, ::1] binned = result
+    cdef Py_ssize_t part, cell, k
+    cdef double share
+    with nogil:
+        for part in range(cuts.shape[0] - 1):
+            cell = edges_below(&edges[1], mass.shape[0], cuts[part])
+            while cell < mass.shape[0] and edges[cell] < cuts[part + 1]:
+                share = min(edges[cell + 1], cuts[part + 1]) - max(edges[cell], cuts[part])
+                share /= edges[cell + 1] - edges[cell]
+                for k in range(mass.shape[1]):
+                    binned[part, k] += share * mass[cell, k]
+                cell += 1
+    return result.T.copy()

@@ -1,4 +1,4 @@
-"""The cuts of the `planned` strategy. halflie/strategies/planned_cuts.py explains the method."""
+"""The cuts of the `planned` strategy. halflie/strategies/planned/cuts.py explains the method."""
 
 from heapq import heappop, heappush
 

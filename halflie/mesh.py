@@ -112,16 +112,13 @@ class Mesh:
         return np.asarray(np.diff(np.minimum(np.maximum(edges, lo), hi)) / np.diff(edges))
 
     def mass_inside(self, mass: Floats, box: Box) -> float:
-        for axis in reversed(range(mass.ndim)):
-            mass = mass @ self.share_inside(axis, box.lo[axis], box.hi[axis])
-        return float(mass)
+        return float(self.mass_between(mass, list(np.array(box).T.copy())).item())
 
     def mass_between(self, mass: Floats, cuts: list[Floats]) -> Floats:
         """The mass in each cell of a coarser grid, whose edges on each axis are `cuts`."""
         for edges, at in zip(self.edges, cuts, strict=True):
-            below = np.minimum(np.maximum((at[:, np.newaxis] - edges[:-1]) / np.diff(edges), 0), 1)
-            mass = np.tensordot(mass, below[1:] - below[:-1], axes=(0, 1))
-        return mass
+            mass = _mesh.rebin(mass.reshape(len(edges) - 1, -1), edges, at)
+        return mass.reshape([len(at) - 1 for at in cuts])
 
     def resample(self, mass: Floats, box: Box, shape: tuple[int, ...]) -> Floats:
         """The mass in each pixel of a regular grid over `box`."""

@@ -13,8 +13,8 @@ from ..block import Floats
 from ..cells import cells_per_axis
 from ..plan import Plan
 from ..rig import Rig
-from ..strategies.planned_cuts import cuts_for
-from ..strategies.planned_distribution import planned_cdf
+from ..strategies.planned.cuts import cuts_for
+from ..strategies.planned.distribution import planned_cdf
 from .game import chosen_strategy, fixed_position, is_plain_game
 
 

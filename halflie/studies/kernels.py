@@ -14,7 +14,7 @@ from ..histogram import Histogram
 from ..plan import Plan
 from ..result import Outcome
 from ..rig import Rig
-from ..strategies.planned_cuts import cuts_for, three_axes
+from ..strategies.planned.cuts import cuts_for, three_axes
 from .game import Position, chosen_strategy, fixed_position, is_plain_game
 from .summary import Totals
 from .workers import Work

@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from halflie import Box, InputError, Outcome, Plan, Search, Specimen, ideal_rig, theory
-from halflie.strategies.planned_cuts import Cells, Cuts, cuts_for
-from halflie.strategies.planned_distribution import planned_cdf
+from halflie.strategies.planned.cuts import Cells, Cuts, cuts_for
+from halflie.strategies.planned.distribution import planned_cdf
 from halflie.studies import run_trial, run_trials, simulate
 
 LOSSES = [0, 0.001, 0.02, 0.1, 0.2, 0.3, 0.5, 0.7, 0.9, 0.99, 0.999]

@@ -6,13 +6,13 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block import Block, Floats
-from ..mesh import Mesh
-from ..painting import DEFAULT_PITCH_SIGMAS
-from ..rig import Rig
-from .base import Cost
-from .qsection_levels import is_noiseless, whole_gates_s
-from .qsection_shape import ShapeCheck
+from ...block import Block, Floats
+from ...mesh import Mesh
+from ...painting import DEFAULT_PITCH_SIGMAS
+from ...rig import Rig
+from ..base import Cost
+from .levels import is_noiseless, whole_gates_s
+from .shape import ShapeCheck
 
 # A photon tells most about position at this distance from the emitter.
 _FLANK_SIGMAS = math.sqrt(2)

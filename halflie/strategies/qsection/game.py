@@ -1,35 +1,16 @@
-"""q-sectioning with verification, as in Drumm and Greentree's flow chart."""
+"""q-sectioning in the paper's game, as in Drumm and Greentree's flow chart."""
 
 import numpy as np
 
-from ..block import Floats
-from ..cells import cell_edges, cells_per_axis, levels_needed
-from ..checks import check_integer, check_number
-from ..errors import InputError
-from ..result import Outcome
-from ..rig import Rig
-from ..theory import mean_queries
-from .base import Cost, Strategy
-from .cycling import CyclingStrategy
+from ...block import Floats
+from ...cells import cell_edges, cells_per_axis, levels_needed
+from ...result import Outcome
+from ...rig import Rig
+from ...theory import mean_queries
+from ..base import Cost
+from ..cycling import CyclingStrategy
 
-MAX_Q = 10**15
 _CANDIDATE_QS = range(2, 13)
-
-
-def create(rig: Rig, *, q: int | str = "auto", dwell_s: float | None = None) -> Strategy:
-    """`dwell_s` fixes the gate on an optical rig, which otherwise suits each level."""
-    if isinstance(q, str) and q != "auto":
-        raise InputError(f"q is {q!r}, but must be a whole number from 2, or 'auto'.")
-    chosen = None if q == "auto" else check_integer("q", q, at_least=2, at_most=MAX_Q)
-    if rig.alpha is None:
-        from .qsection_optical import OpticalQSection
-
-        if dwell_s is not None:
-            check_number("dwell_s", dwell_s, at_least=rig.min_gate_s)
-        return OpticalQSection(rig, chosen, dwell_s)
-    if dwell_s is not None:
-        raise InputError("dwell_s is for optical rigs; a query of the paper's game has one length.")
-    return QSection(rig, rig.alpha, chosen)
 
 
 class QSection(CyclingStrategy):

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
-from ..block import Block, Counts, Floats
-from ..rig import Rig
-from ..spots import Shape, SpotFit, fit_spot, probe_points
-from ..tally import WindowTally
-from .base import Estimate
-from .qsection_levels import whole_gates_s
+from ...block import Block, Counts, Floats
+from ...rig import Rig
+from ...spots import Shape, SpotFit, fit_spot, probe_points
+from ...tally import WindowTally
+from ..base import Estimate
+from .levels import whole_gates_s
 
 _PHOTONS_A_ROUND = 60
 _MOST_ROUNDS = 5

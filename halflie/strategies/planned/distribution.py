@@ -12,8 +12,8 @@ from heapq import heappop, heappush
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block import Floats
-from .planned_cuts import Cells, Cuts, Sides
+from ...block import Floats
+from .cuts import Cells, Cuts, Sides
 
 Spectrum = NDArray[np.complex128]
 

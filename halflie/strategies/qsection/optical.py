@@ -4,15 +4,15 @@ from itertools import pairwise
 
 import numpy as np
 
-from .. import optics
-from ..block import Block, Box, Counts, Floats
-from ..posterior.optical import OpticalPosterior
-from ..result import Outcome
-from ..rig import Beam, Rig
-from .base import Cost, Estimate, Strategy
-from .qsection_finish import flank_block, leftover_block, pinning_cost
-from .qsection_levels import VERIFIED, Level
-from .qsection_shape import ShapeCheck
+from ... import optics
+from ...block import Block, Box, Counts, Floats
+from ...posterior.optical import OpticalPosterior
+from ...result import Outcome
+from ...rig import Beam, Rig
+from ..base import Cost, Estimate, Strategy
+from .finish import flank_block, leftover_block, pinning_cost
+from .levels import VERIFIED, Level
+from .shape import ShapeCheck
 
 # A descent is undone when the cell's probability falls below this.
 _ABANDONED = 0.3

@@ -1,15 +1,15 @@
 """One level of q-sectioning on real optics: its sections, their windows and their timing."""
 
 import math
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import optics
-from ..block import MAX_BLOCK_S, Block, Box, Floats
-from ..painting import DEFAULT_PITCH_SIGMAS, tiles
-from ..rig import Beam, Rig
+from ... import optics
+from ...block import MAX_BLOCK_S, Block, Box, Floats
+from ...painting import DEFAULT_PITCH_SIGMAS, tiles
+from ...rig import Beam, Rig
 
 # The posterior probability at which a section is verified. A wrong descent can be undone.
 VERIFIED = 0.9
@@ -40,7 +40,7 @@ class Level:
     """A cell cut into q sections on each axis that the beam must cut together."""
 
     def __init__(self, rig: Rig, cell: Box, q: int, dwell_s: float | None) -> None:
-        self.rig, self.cell, self._dwell_s = rig, cell, dwell_s
+        self.rig, self.cell, self._q, self._dwell_s = rig, cell, q, dwell_s
         finest = cell.width / (FINEST_SIGMAS * rig.sigma)
         cut = finest > max(1, finest.max() / 2)
         if rig.beam is Beam.RECTANGLE and cut.any():
@@ -73,6 +73,9 @@ class Level:
 
     @cached_property
     def pace(self) -> Pace:
+        return _pace_of(self.rig, tuple(self.cell.width.round(9).tolist()), self._q, self._dwell_s)
+
+    def work_out_pace(self) -> Pace:
         rig = self.rig
         section = self.section((0,) * rig.dims)
         lo, hi = tiles(rig, section)
@@ -108,3 +111,9 @@ class Level:
         nats_per_s = ((empty_cps + added_cps) * np.log1p(added_cps / empty_cps) - added_cps).sum()
         nats = math.log(2 * math.prod(self.shape) * len(probe) * VERIFIED / (1 - VERIFIED))
         return max(nats / float(nats_per_s), first_photon_s)
+
+
+@lru_cache(maxsize=1024)
+def _pace_of(rig: Rig, width: tuple[float, ...], q: int, dwell_s: float | None) -> Pace:
+    """Cells of one size share a pace, which would take too long to work out between blocks."""
+    return Level(rig, Box.of(np.zeros(rig.dims), width), q, dwell_s).work_out_pace()

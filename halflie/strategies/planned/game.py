@@ -4,22 +4,13 @@ import math
 
 import numpy as np
 
-from ..block import Floats
-from ..cells import cell_edges
-from ..result import Outcome
-from ..rig import Rig
-from .base import Cost, Strategy
-from .cycling import CyclingStrategy
-from .planned_cuts import Cuts, cuts_for
-
-
-def create(rig: Rig) -> Strategy:
-    if rig.alpha is None:
-        # Deferred, because it needs SciPy and the game does not.
-        from .planned_optical import OpticalPlanned
-
-        return OpticalPlanned(rig)
-    return Planned(rig, cuts_for(rig, rig.alpha))
+from ...block import Floats
+from ...cells import cell_edges
+from ...result import Outcome
+from ...rig import Rig
+from ..base import Cost
+from ..cycling import CyclingStrategy
+from .cuts import Cuts
 
 
 class Planned(CyclingStrategy):

@@ -9,12 +9,12 @@ import math
 from functools import lru_cache
 from heapq import heappop, heappush
 
-from ..block import Box
-from ..rig import Rig
-from .base import Cost
-from .qsection_finish import pinning_cost
-from .qsection_levels import Level
-from .qsection_optical import OpticalQSection
+from ...block import Box
+from ...rig import Rig
+from ..base import Cost
+from ..qsection.finish import pinning_cost
+from ..qsection.levels import Level
+from ..qsection.optical import OpticalQSection
 
 _CANDIDATE_QS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128)
 _MOST_SECTIONS = 1024

@@ -1,0 +1,15 @@
+"""Sections whose size and number are planned for the loss and for what is left."""
+
+from ...rig import Rig
+from ..base import Strategy
+from .cuts import cuts_for
+from .game import Planned
+
+
+def create(rig: Rig) -> Strategy:
+    if rig.alpha is None:
+        # Deferred, because it needs SciPy and the game does not.
+        from .optical import OpticalPlanned
+
+        return OpticalPlanned(rig)
+    return Planned(rig, cuts_for(rig, rig.alpha))
