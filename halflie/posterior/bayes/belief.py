@@ -1,5 +1,6 @@
 """The screens and the look together: one posterior over the field, and over an empty one."""
 
+import math
 from dataclasses import replace
 from itertools import pairwise
 
@@ -95,7 +96,7 @@ class BayesPosterior:
         position, spread, odds = first_point, 4 * rig.sigma, 1.0
         seen_before = bool(self.dim_spots) and self.exhausted()
         if seen_before:
-            position, spread = self.brightest_dim_spot().position, 2 * rig.sigma
+            position, spread, odds = self.brightest_dim_spot().position, 2 * rig.sigma, math.inf
         elif self.screens:
             position, spread = self.screens[-1].locate()
             spread = np.hypot(1.5 * spread, 0.6 * rig.sigma)

@@ -59,8 +59,13 @@ class Glance:
         return float(self.weights @ within.all(axis=1))
 
 
+def roomy_axes(rig: Rig) -> Flags:
+    """The axes on which the field shows more than a spot."""
+    return np.asarray(rig.field.width >= _CRAMPED_SIGMAS * rig.sigma)
+
+
 def is_cramped(rig: Rig) -> bool:
-    return bool((rig.field.width / rig.sigma).max() < _CRAMPED_SIGMAS)
+    return not roomy_axes(rig).any()
 
 
 def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: Hint) -> Glance:
@@ -79,7 +84,7 @@ def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: 
     positions = values[:, 3:] * rig.sigma
     beyond = np.maximum(rig.field.lo - positions, positions - rig.field.hi) / rig.sigma
     kept = weights * (beyond <= 0).all(axis=1)
-    astray = ((beyond > _EDGE_SIGMAS) & (rig.field.width > _CRAMPED_SIGMAS * rig.sigma)).any(axis=1)
+    astray = ((beyond > _EDGE_SIGMAS) & roomy_axes(rig)).any(axis=1)
     within = float(kept.sum())
     backgrounds_cps, rates_cps, widths = np.exp(np.minimum(values[:, :3], 100)).T
     log_even = _log_even_glow(total_s, float(counts.sum()), mean[0], sds[0])

@@ -87,10 +87,9 @@ def field_grid(rig: Rig, width: Width) -> Grid:
 
 def zoomed_width(rig: Rig, width: Width) -> Width | None:
     """The window of the screen that refines one of `width`, or None if a look comes next."""
+    narrowest = _NARROWEST_ZOOM_SIGMAS * float(rig.sigma[0])
+    if max(width) / _ZOOM < narrowest:
+        return None
     sides = [side for side in width if side]
-    if not sides:
-        return None
-    side = math.prod(max(side, float(rig.sigma[0])) for side in sides) ** (1 / len(sides)) / _ZOOM
-    if side < _NARROWEST_ZOOM_SIGMAS * rig.sigma[0]:
-        return None
+    side = max(math.prod(sides) ** (1 / len(sides)) / _ZOOM, narrowest)
     return tuple(round(min(side, each), WIDTH_DECIMALS) for each in width)

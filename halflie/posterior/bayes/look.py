@@ -10,7 +10,7 @@ import numpy as np
 from ...block import Block, Box, Counts, Floats
 from ...rig import Rig
 from ...tally import WindowTally
-from .glance import Glance, Hint, is_cramped, take_glance
+from .glance import Glance, Hint, is_cramped, roomy_axes, take_glance
 from .grid import Grid
 
 # A spot below the first share of the stated signal is an answer only if the field has no
@@ -128,7 +128,7 @@ class Look:
             1 / (1 + math.exp(min(-self._log_odds - glance.log_ratio, 700))),
             # The samples cannot resolve a smaller doubt than this.
             min(glance.inside(box), 1 - (1 - rig.confidence) / 20),
-            float(glance.weights @ glance.rates_cps),
+            math.exp(glance.weights @ np.log(glance.rates_cps + 1e-300)),
             float(glance.weights @ glance.backgrounds_cps),
         )
         total_s = float(block.gate_s.sum())
@@ -188,7 +188,7 @@ class Look:
         if doubled and photons * (glance.weights @ flux) < _UNDECIDED_PHOTONS:
             return Verdict.UNSURE
         bright = glance.chance(glance.rates_cps > BRIGHT_SHARE * self._rig.signal_cps)
-        if 0.02 < bright < 0.75 and photons < _UNDECIDED_PHOTONS:
+        if 0.02 < bright < 0.85 and photons < 2 * _UNDECIDED_PHOTONS:
             return Verdict.UNSURE
         return self._by_rate(finding.rate_cps)
 
@@ -202,13 +202,14 @@ class Look:
         from ...spots import Shape, fit_spot
 
         rig, tired = self._rig, effort > _PATIENCE
+        axes = roomy_axes(rig)
         fit = fit_spot(
-            block.lo,
+            block.lo[:, axes],
             block.gate_s,
             counts,
-            sigma=rig.sigma,
-            start=glanced.position,
-            within=rig.field,
+            sigma=rig.sigma[axes],
+            start=glanced.position[axes],
+            within=Box(rig.field.lo[axes], rig.field.hi[axes]),
         )
         if fit.shape is Shape.CLUSTER:
             fit = next(member for member in fit.members if member.shape is Shape.SPOT)
@@ -216,6 +217,10 @@ class Look:
             sure = effort > _PATIENCE / 3 or fit.significance > _CLEAR_SIGNIFICANCE
             verdict = Verdict.NO_EMITTER if sure else Verdict.INSPECT
             return replace(glanced, verdict=verdict, rate_cps=0.0, real=0.0)
+        if not axes.all():
+            # Only a spot taken to be round can be placed across a field thinner than itself.
+            sure = glanced.confidence >= rig.confidence
+            return replace(glanced, verdict=self._by_rate(glanced.rate_cps)) if sure else glanced
         box = rig.answer_box(fit.position)
         finding = Finding(
             self._by_rate(fit.rate_cps),

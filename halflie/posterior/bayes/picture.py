@@ -34,8 +34,12 @@ class Layer(NamedTuple):
 def layers(screens: Sequence[Screen], finding: Finding | None) -> list[Layer]:
     holes = [*(finer.grid.box for finer in screens[1:]), None]
     found = [_screen_layer(*pair) for pair in zip(screens, holes, strict=True)]
+    if not sum(layer.total for layer in found) > 0:
+        # Every cell is ruled out, so none is likelier than another.
+        one = (1,) * len(screens[0].grid.cells)
+        found = [Layer(Grid(screens[0].grid.box, np.array(one)), np.ones(one), None, 1.0, 0.0)]
     real = finding.real if finding else 0.0
-    scale = (1 - real) / (sum(layer.total for layer in found) + 1e-300)
+    scale = (1 - real) / sum(layer.total for layer in found)
     found = [layer._replace(scale=scale) for layer in found]
     return [*found, _spot_layer(finding, screens[0].grid.box)] if finding else found
 

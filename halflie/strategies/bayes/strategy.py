@@ -22,6 +22,7 @@ from .rounds import (
     care_for,
     glance_round,
     inspection_round,
+    needed_photons,
     round_photons,
     turn_s,
 )
@@ -33,6 +34,8 @@ _ABANDONED = 0.1
 _SEEN = 0.9
 # A small field is soon ruled out, but an emitter may be dark for a while, so it is watched on.
 _LEAST_WATCH_S = 0.5
+# A look ends the search once it has taken the light of this many usual ones.
+_FUTILE_LOOKS = 200
 _DEEPEST_NATS = 12.0
 # Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
 _FALSE_LEADS = 6
@@ -224,10 +227,21 @@ class Bayes(Strategy):
         self._look_photons += photons
         return inspection_round(self.rig, self._posterior.lattice, position, photons)
 
+    def _look_is_futile(self) -> bool:
+        usual = max(
+            each(self.rig, self._empty_cps) for each in (needed_photons, inspection_photons)
+        )
+        return self._look_photons > _FUTILE_LOOKS * usual
+
     def _after_round(self) -> Block | None:
         posterior = self._posterior
         assert posterior.look is not None
         finding = posterior.look.finding()
+        if finding.verdict in (Verdict.UNSURE, Verdict.INSPECT) and self._look_is_futile():
+            message = "More light does not place this spot any better; it may be drifting."
+            self.outcome = Outcome.BUDGET_SPENT
+            self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
+            return None
         if finding.verdict is Verdict.UNSURE:
             return self._glance(
                 self._around(finding.position, finding.uncertainty),
@@ -266,7 +280,9 @@ class Bayes(Strategy):
         if posterior.dim_spots:
             # It is measured again, because it may have drifted since.
             self._fallback = posterior.brightest_dim_spot()
-            self._look_photons = 0.0
+            # Rounds grow with the light already spent, and a dim spot needs a long one.
+            dimness = self.rig.signal_cps / self._fallback.rate_cps
+            self._look_photons = 2 * dimness * needed_photons(self.rig, self._empty_cps)
             return self._glance(Box(self._fallback.position, self._fallback.position))
         faintest = format_si(DIM_SHARE * self.rig.signal_cps, "cps", 2)
         message = f"No emitter of {faintest} or more is in the field."
