@@ -11,7 +11,7 @@ import halflie
 sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
 from support_survey import KINDS
 
-FIELDS = 8
+FIELDS = 6
 
 
 def main():

@@ -39,7 +39,7 @@ class Tracker:
 
     The plan gives the rig, the budget of each refocus and, in a simulation, the specimen. Bad
     input is refused here, before anything moves. With a `path`, each fix is written to it.
-    `signal_cps` is this emitter's rough rate, if it is not the rig's signal.
+    `signal_cps` and `fwhm_um` are this emitter's rough rate and width, if not the rig's.
     """
 
     def __init__(
@@ -51,6 +51,7 @@ class Tracker:
         interval_s: float = 10.0,
         reach_um: float = DEFAULT_REACH_UM,
         signal_cps: float | None = None,
+        fwhm_um: float | None = None,
         path: PathLike | None = None,
         opener: Callable[[Plan], Instrument] = open_instrument,
     ) -> None:
@@ -66,7 +67,8 @@ class Tracker:
             options={"position": start, "reach_um": reach_um},
             specimen=plan.specimen.replace(emitters=emitters),
         )
-        self._signal_cps = rig.signal_cps if signal_cps is None else signal_cps
+        stated = {"signal_cps": signal_cps, "fwhm_um": fwhm_um}
+        self._assumed = rig.replace(**{k: v for k, v in stated.items() if v is not None})
         self._new_search()
         if opener is open_instrument:
             check_rig(plan.rig)
@@ -78,8 +80,7 @@ class Tracker:
         self.message = ""
 
     def _new_search(self) -> Search:
-        rig = self._plan.rig.replace(signal_cps=self._signal_cps)
-        return self._plan.replace(rig=rig).new_search()
+        return self._plan.replace(rig=self._assumed).new_search()
 
     def run(
         self,

@@ -42,6 +42,7 @@ _ORBIT_POINTS = 8
 _ORBIT_S = 1e-3
 _MOST_ORBITS = 200
 _PINNINGS = 6
+_WIDE = 1.5
 
 
 def create(
@@ -53,7 +54,8 @@ def create(
 ) -> Strategy:
     """Look within `reach_um` of `position`, until its standard error is `uncertainty_um`.
 
-    In z both grow by the ratio of the PSF's length to its width.
+    In z both grow by the ratio of the PSF's length to its width. The error also grows in
+    proportion for a spot more than half as wide again as the PSF.
     """
     if rig.is_game:
         raise InputError("The paper's game has no spot to refocus on; choose a rig with optics.")
@@ -208,7 +210,9 @@ class _Refocus(ScriptedStrategy):
                 spot_s = _FIRST_PHOTONS * (1 + 3 * fit.background_cps / rate_cps) / rate_cps
                 yield from cut.cover(aim, _FRAME_SIGMAS * sigma, sigma, spot_s)
             known = (fit.misfit / fit.uncertainty) ** 2
-            lacking = np.maximum(1.3 / wanted**2 - known, 0.3 / wanted**2)
+            # Placing a wide spot as finely as a sharp one would cost many times the dose.
+            enough = wanted * np.maximum(widths / _WIDE, 1)
+            lacking = np.maximum(1.3 / enough**2 - known, 0.3 / enough**2)
             time_s = _orbiting_s(lacking * sigma**2, rate_cps, fit.background_cps)
             # A focus drive is slow, so in z each flank is visited once.
             orbits = 1 if cut.is_axial else min(math.ceil(time_s / _ORBIT_S), _MOST_ORBITS)
@@ -216,8 +220,8 @@ class _Refocus(ScriptedStrategy):
             yield from cut.expose(points, time_s / (orbits * (len(orbit) - 1)))
             fit = cut.fit(aim, framed)
             centred = np.all(np.abs(fit.position - aim) <= 0.5 * sigma)
-            # More photons cannot mend a misfit, so shot noise alone says when to stop.
-            tight = np.all(fit.uncertainty / fit.misfit <= wanted)
+            # More photons cannot mend a misfit, so it ends the pinning once it dominates the error.
+            tight = np.all(fit.uncertainty / fit.misfit <= enough) or fit.misfit > 2
             if fit.shape is Shape.NOTHING or (centred and tight):
                 break
         return fit

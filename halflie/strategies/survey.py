@@ -40,10 +40,10 @@ _WORTH_A_SECOND_LOOK = 0.7
 
 
 def create(rig: Rig) -> Strategy:
-    if rig.is_game or rig.dims > 2:
-        raise InputError(
-            f"Finding all needs optics with x, or x and y, like confocal, not {rig.name!r}."
-        )
+    if rig.is_game:
+        raise InputError("The paper's game has one emitter; to find all, choose a rig with optics.")
+    if rig.dims > 2:
+        raise InputError("Find all searches one plane; choose two axes, then refocus to find z.")
     if (widest_um := float(rig.field.width.max())) < (least_um := _LEAST_FIELD_FWHMS * rig.fwhm_um):
         raise InputError(
             f"The field is {widest_um:.3g} µm wide, but telling a spot from its background takes "

@@ -140,7 +140,14 @@ class Inspector:
         nodes = nodes[grid.gate_s[tuple(nodes.T)] > 0]
         gate_s, counts = grid.gate_s[tuple(nodes.T)], grid.counts[tuple(nodes.T)]
         sigma = self.leeway * grid.rig.sigma
-        return fit_spot(grid.positions(nodes), gate_s, counts, sigma=sigma, start=centre)
+        exposures = grid.positions(nodes), gate_s, counts
+        fit = fit_spot(*exposures, sigma=sigma, start=centre)
+        if fit.members or self._outside_sigmas(fit) <= 0:
+            return fit
+        # Half a spot fits a wider one further out as well, so the PSF's width is tried.
+        held = fit_spot(*exposures, sigma=sigma, start=centre, vary_width=False)
+        as_good = fit.significance**2 - held.significance**2 < _SURE**2
+        return held if as_good and held.shape is Shape.SPOT else fit
 
     def _outside_sigmas(self, fit: SpotFit) -> float:
         """How far the centre lies beyond the field's edge: negative if it is inside."""

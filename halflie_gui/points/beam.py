@@ -20,6 +20,10 @@ from ..hardware.holder import Holder
 from ..widgets import Task
 
 
+# In PSF widths. A refocus would take a spot much wider than this for glow, unless it is told.
+_WIDE = 2.6
+
+
 class Job(Enum):
     HOLDING = auto()
     REFOCUSING = auto()
@@ -168,5 +172,6 @@ def _tracker(plan: Plan, point: Point, interval_s: float = 0, path: Path | None 
         name=point.name,
         interval_s=interval_s,
         signal_cps=point.rate_cps if point.rate_cps and point.rate_cps > 0 else None,
+        fwhm_um=point.fwhm_um if (point.fwhm_um or 0) > plan.rig.fwhm_um * _WIDE else None,
         path=path,
     )

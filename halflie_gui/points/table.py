@@ -4,9 +4,22 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
-from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt, Signal
+from PySide6.QtCore import (
+    QAbstractTableModel,
+    QModelIndex,
+    QPersistentModelIndex,
+    QSize,
+    Qt,
+    Signal,
+)
 from PySide6.QtGui import QColor, QFont, QPainter, QPaintEvent, QResizeEvent
-from PySide6.QtWidgets import QAbstractItemView, QHeaderView, QTableView
+from PySide6.QtWidgets import (
+    QAbstractItemView,
+    QHeaderView,
+    QStyledItemDelegate,
+    QStyleOptionViewItem,
+    QTableView,
+)
 
 from halflie.points import Point
 from halflie.rig import AXIS_NAMES
@@ -165,6 +178,13 @@ class PointsModel(QAbstractTableModel):
         return True
 
 
+class _Roomy(QStyledItemDelegate):
+    """With no grid, only a gap tells one number from the next."""
+
+    def sizeHint(self, option: QStyleOptionViewItem, index: _Index) -> QSize:
+        return super().sizeHint(option, index) + QSize(5, 0)
+
+
 class PointsTable(QTableView):
     """It says how to fill it while it is empty."""
 
@@ -176,6 +196,7 @@ class PointsTable(QTableView):
         self.setSelectionBehavior(QAbstractItemView.SelectionBehavior.SelectRows)
         self.setEditTriggers(QAbstractItemView.EditTrigger.DoubleClicked)
         self.setShowGrid(False)
+        self.setItemDelegate(_Roomy(self))
         self.setWordWrap(False)
         self.setTabKeyNavigation(False)
         self.setMinimumHeight(110)

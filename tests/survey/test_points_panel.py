@@ -187,6 +187,15 @@ def test_stopping_a_refocus_does_not_light_the_beam_again(panel, press):
     assert not panel.busy
 
 
+def test_a_spot_that_was_listed_as_wide_can_be_refocused(qtbot, new_panel, press):
+    panel = new_panel(PLAN.replace(specimen=PLAN.specimen.replace(fwhm_um=1.4)))
+    panel.show_found([Spot((5.2, 5.1), (0.05, 0.05), 1e5, 1.4, 5e3)])
+    press(panel.keep_button)
+    press(panel.refocus_button)
+    qtbot.waitUntil(lambda: not panel.busy, timeout=WAIT_MS)
+    np.testing.assert_allclose(panel.points[0].position, PLACES[0], atol=0.04)
+
+
 def test_a_failed_refocus_leaves_the_point(qtbot, panel, press):
     panel.add_position((30, 30))
     press(panel.refocus_button)
