@@ -19,7 +19,6 @@ from halflie_instruments.commissioning.pointer import Pointer, Reading, reachabl
 from ..hardware.holder import Holder
 from ..widgets import Task
 
-
 # In PSF widths. A refocus would take a spot much wider than this for glow, unless it is told.
 _WIDE = 2.6
 

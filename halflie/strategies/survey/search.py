@@ -1,7 +1,4 @@
-"""Find all: every emitter down to half the stated signal, each once.
-
-A sieve gives up empty places early. What it cannot clear is inspected and judged by its shape.
-"""
+"""The order of a survey's work, its list of emitters, and what it claims at the end."""
 
 import math
 from collections import Counter
@@ -10,25 +7,23 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from ..block import Box, Floats
-from ..errors import InputError
-from ..result import Outcome, Spot
-from ..rig import FWHM_PER_SIGMA, Rig
-from ..spots import Shape, SpotFit
-from ..units import format_position, format_si
-from .base import Cost, Estimate, Strategy
-from .scripted import Script, ScriptedStrategy
-from .survey_inspect import Finding, Inspector, Verdict
-from .survey_map import Area, SurveyMap
-from .survey_sieve import Candidate, Sieve, Template
-from .survey_wide import rule_out, wide_windows
+from ...block import Box, Floats
+from ...result import Outcome, Spot
+from ...rig import FWHM_PER_SIGMA, Rig
+from ...spots import Shape, SpotFit
+from ...units import format_position, format_si
+from ..base import Cost, Estimate
+from ..scripted import Script, ScriptedStrategy
+from .grid import Area, SurveyMap
+from .inspection import Finding, Inspector, Verdict
+from .sieve import Candidate, Sieve, Template
+from .wide import rule_out, wide_windows
 
 FAINTEST_SHARE = 0.5
 # The sieve reckons with emitters on its nodes and a background without error, so it is given only
 # this share of the allowed chance of a miss. benchmarks/find_all.py measures the whole.
 _SIEVE_SHARE = 0.45
 _MAX_SWEEPS = 60
-_LEAST_FIELD_FWHMS = 2.5
 # In FWHM: two fits this close are one emitter.
 _SAME_EMITTER = 0.75
 # The spots of one field differ in width by up to this factor over their median.
@@ -39,20 +34,7 @@ _NOTABLY_SHARP = 0.8
 _WORTH_A_SECOND_LOOK = 0.7
 
 
-def create(rig: Rig) -> Strategy:
-    if rig.is_game:
-        raise InputError("The paper's game has one emitter; to find all, choose a rig with optics.")
-    if rig.dims > 2:
-        raise InputError("Find all searches one plane; choose two axes, then refocus to find z.")
-    if (widest_um := float(rig.field.width.max())) < (least_um := _LEAST_FIELD_FWHMS * rig.fwhm_um):
-        raise InputError(
-            f"The field is {widest_um:.3g} µm wide, but telling a spot from its background takes "
-            f"at least {least_um:.3g} µm; choose a larger region."
-        )
-    return _Survey(rig)
-
-
-class _Survey(ScriptedStrategy):
+class Survey(ScriptedStrategy):
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
         self._grid = SurveyMap(rig)

@@ -7,12 +7,12 @@ from enum import Enum, auto
 import numpy as np
 from scipy.special import ndtri
 
-from ..block import Floats
-from ..spots import Shape, SpotFit, fit_spot
-from ..spots.fit import MAX_MAJOR_WIDTH, MAX_MINOR_WIDTH, STANDING_OUT
-from .scripted import Script
-from .survey_map import SurveyMap
-from .survey_sieve import Candidate
+from ...block import Floats
+from ...spots import Shape, SpotFit, fit_spot
+from ...spots.fit import MAX_MAJOR_WIDTH, MAX_MINOR_WIDTH, STANDING_OUT
+from ..scripted import Script
+from .grid import SurveyMap
+from .sieve import Candidate
 
 # In shares of the faintest rate sought: what is listed, and what surely should not be.
 _CUT, _SURELY_DIM = 0.8, 0.65

@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
-from .. import optics
-from ..block import Block, Box, Flags
-from ..painting import tiles
-from ..rig import Rig
-from ..spots.probes import whole_gates_s
-from .scripted import Script
-from .survey_map import SurveyMap
+from ... import optics
+from ...block import Block, Box, Flags
+from ...painting import tiles
+from ...rig import Rig
+from ...spots.probes import whole_gates_s
+from ..scripted import Script
+from .grid import SurveyMap
 
 # A window answers only for its middle, where an emitter keeps at least this share of its rate.
 _MARGIN_SIGMAS, _LEAST_GAIN = 1.5, 0.87

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .. import _survey
-from ..block import Flags, Floats
-from ..rig import FWHM_PER_SIGMA
-from .scripted import Script
-from .survey_map import Area, Nodes, SurveyMap
+from ... import _survey
+from ...block import Flags, Floats
+from ...rig import FWHM_PER_SIGMA
+from ..scripted import Script
+from .grid import Area, Nodes, SurveyMap
 
 # Against a background this many times the faintest rate, a search would take a hundredfold.
 BLINDING = 30.0

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block import Block, Floats
-from ..errors import InputError
-from ..rig import Rig
-from ..spots.probes import whole_gates_s
-from .scripted import Script
+from ...block import Block, Floats
+from ...errors import InputError
+from ...rig import Rig
+from ...spots.probes import whole_gates_s
+from ..scripted import Script
 
 Nodes = NDArray[np.intp]
 Area = tuple[slice, slice]
