@@ -18,11 +18,15 @@ _SPELLED_LENGTHS = {
     for metre in ("meter", "metre", "meters", "metres")
 } | {"micron": "um", "microns": "um", "mum": "um"}
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
+_INTERVALS_S = _SECONDS | {"min": 60.0, "minute": 60.0}
 _MULTIPLES = {"": 1.0, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}
+_COUNTS = "counts?|cts?|cnts?|photons?"
 _RATE = re.compile(
-    r"(k|kilo|m|mega|) ?(?:cps|hz|(?:counts?|cts?|cnts?|c|photons?|1)? ?"
-    r"(?:/|per) ?(\d+\.?\d*)? ?(seconds?|sec|s|ms|us)|s\^?-1)"
+    r"(?:[x×*]? ?(?:(?:10\^|1e)(?P<power>\d)|(?P<factor>10{3}|10{6})) ?)?"
+    rf"(?P<prefix>k|kilo|m|mega|) ?(?:cps|hz|(?:{_COUNTS}|c|1)? ?"
+    r"(?:(?:/|per) ?(?P<many>\d+\.?\d*)? ?(?P<interval>seconds?|sec|s|ms|us|min|minute)|s\^?-1))"
 )
+_DURATION = re.compile(r"\d+\.?\d* ?(?:s|ms|us)")
 _BRACKETED = re.compile(r"(.*)[(\[{]([^()\[\]{}]*)[)\]}]\W*")
 _AXIS_FILLERS = {
     *("position", "positions", "pos", "coordinate", "coordinates", "coord", "coords", "axis"),
@@ -55,6 +59,8 @@ class Label(NamedTuple):
     @property
     def rate_unit(self) -> str:
         """The unit of a signal. What is called a rate, and says no more, is in counts/s."""
+        if re.search(rf"\b(?:{_COUNTS})$", self.name) and _DURATION.fullmatch(self.unit):
+            return f"counts/{self.unit}"
         return self.unit or ("counts/s" if re.search(r"rates?\b", self.name) else "")
 
     @property
@@ -68,6 +74,11 @@ class Label(NamedTuple):
                 if words[0] in (axis, f"{axis}s", axis * 2) or beside:
                     return axis
         return _AXIS_ALIASES.get(self.name)
+
+
+def names_axes(headings: Sequence[str]) -> bool:
+    """Whether these head positions on two axes or more."""
+    return len({Label.of(heading).axis for heading in headings} - {None}) >= 2
 
 
 def um_per(unit: str) -> float | None:
@@ -91,8 +102,11 @@ def rate_scale(unit: str) -> float | None:
     """The counts/s in a unit such as kcps or counts/100ms, or None if it is not a rate."""
     if not (match := _RATE.fullmatch(_plain(unit))):
         return None
-    interval_s = float(match[2] or 1) * _SECONDS[match[3] or "s"]
-    return _MULTIPLES[match[1]] / interval_s if interval_s else None
+    interval_s = float(match["many"] or 1) * _INTERVALS_S[match["interval"] or "s"]
+    multiple = (
+        float(match["factor"] or 10 ** int(match["power"] or 0)) * _MULTIPLES[match["prefix"]]
+    )
+    return multiple / interval_s if interval_s else None
 
 
 def is_unit(text: str) -> bool:
@@ -110,7 +124,11 @@ def with_units(headings: Sequence[str], cells: Sequence[str]) -> list[str] | Non
 def _plain(text: str) -> str:
     # The micro sign turns into these when one program reads another's code page.
     text = re.sub(r"(?:Âµ|Î¼|¬µ|ƒÊ|\x83Ê|¦Ì|¥ì|£g|\\u00[bB]5|\\mu ?|[æì\ufffd])(?=[ms])", "u", text)
-    return unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").strip()
+    # Normalising would make 103 of 10³.
+    text = re.sub("(?<=10)(?=[²³⁴⁵⁶])", "^", text)
+    return (
+        unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("−", "-").strip()
+    )
 
 
 def _words(text: str) -> str:

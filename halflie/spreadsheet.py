@@ -12,7 +12,11 @@ from .textfile import PathLike, decode_text
 
 # In order of preference. A space stands for any run of white space.
 DELIMITERS = ("\t", ";", "|", ",", " ")
-_NO_VALUE = {"", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"}
+_NO_VALUE = {
+    *("", "nan", "-nan", "na", "n/a", "#n/a", "#nv", "null", "none", "-", "--", "–", "—"),
+    # As Microsoft's C library prints nan.
+    *("-nan(ind)", "nan(ind)", "1.#qnan", "-1.#qnan", "1.#qnan0", "-1.#ind", "-1.#ind00"),
+}
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 _TYPOGRAPHY = str.maketrans(
     {"−": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "\u2019": "'"}
@@ -42,6 +46,14 @@ def _proof_of(mark: str, other: str) -> re.Pattern[str]:
 
 _PROOF = {".": _proof_of(".", ","), ",": _proof_of(",", ".")}
 _EITHER_WAY = {mark: _whole_cell(_grouped(mark)) for mark in ".,"}
+# Nobody groups the thousands of both positions and not those of the count that follows them.
+# Some countries leave four digits ungrouped, so it takes five.
+_BEFORE_UNGROUPED = {
+    mark: _whole_cell(
+        rf"\d+[{mark}]\d{{3}} *\t *[-+]?\d+[{mark}]\d{{3}} *\t(?:[^\t\n]*\t)? *\d{{5,}}"
+    )
+    for mark in ".,"
+}
 _WITH_THOUSANDS = {
     mark: re.compile(rf"[-+]?{_grouped(other + ' ' + chr(39))}(?:[{mark}]\d*)?")
     for mark, other in (".,", ",.")
@@ -129,6 +141,9 @@ def decimal_mark(pieces: Sequence[str], delimiter: str, name: str) -> str:
         )
     if point or comma:
         return "." if point else ","
+    for mark, pattern in _BEFORE_UNGROUPED.items():
+        if first(pattern, (piece for piece in pieces if mark in piece)):
+            return mark
     # Semicolons come from countries where the point groups thousands.
     unclear = first(_EITHER_WAY[","], with_commas) or (delimiter == ";" and first(_EITHER_WAY["."]))
     if unclear:

@@ -63,7 +63,8 @@ def _rates(image: Image, source: ScanSource, name: str) -> tuple[Floats, list[st
     remarks = []
     scale = 1 / source.pixel_s if source.pixel_s else rate_scale(image.unit)
     if scale is None:
-        remarks.append("The values are taken as counts/s; if they are counts, give the pixel time.")
+        values = f"The values, whose unit is {image.unit[:30]!r}," if image.unit else "The values"
+        remarks.append(f"{values} are taken as counts/s; if they are counts, give the pixel time.")
     blank = np.count_nonzero(np.isnan(image.values))
     if blank:
         remarks.append(f"{blank:,} of the {image.values.size:,} pixels hold no value.")

@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import os
 import warnings
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -11,6 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import HalflieError, InputError
+from ..textfile import PathLike
 from . import stores
 from .arrays import image_in
 from .image import Image, calibrate
@@ -45,8 +47,10 @@ _NOT_SCANS = {
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-def read_scan(source: ScanSource) -> Scan:
+def read_scan(source: ScanSource | PathLike) -> Scan:
     """Read a scan. Where the file leaves something open, MissingScanDetail says what to state."""
+    if not isinstance(source, ScanSource):
+        source = ScanSource(path=os.fspath(source))
     return calibrate(read_image(source), source)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..block import Floats
 from ..errors import InputError
+from ..labels import names_axes
 from ..spreadsheet import (
     DELIMITERS,
     decimal_mark,
@@ -28,6 +29,8 @@ _PIECE_CHARACTERS = 1 << 20
 _SAMPLE_LINES = 40
 _SAMPLE_CELLS = 64
 _MOST_PREAMBLE_LINES = 10_000
+_MOST_NUMERIC_TITLES = 8
+_TITLE_CHARACTERS = 4096
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,11 +88,14 @@ def read_sheet(text: str, name: str) -> Sheet:
     stop, remarks = _find_footer(text, start, layout)
     pieces = [_with_tabs(piece, layout.delimiter) for piece in _pieces(text, start, stop)]
     mark = decimal_mark(pieces, layout.delimiter, name)
+    headings = {
+        _with_tabs(line, layout.delimiter) for line in preamble if _is_heading(line, layout)
+    }
     parts, line_number = [], len(preamble) + 1
     for piece in pieces:
         part = _parse_quickly(piece, layout, mark)
         if part is None:
-            part = _parse_cell_by_cell(piece, layout, mark, name, line_number)
+            part = _parse_cell_by_cell(piece, layout, mark, headings, name, line_number)
         parts.append(part)
         line_number += piece.count("\n")
     numbers = np.concatenate(parts)
@@ -152,6 +158,12 @@ def _find_layout(text: str, name: str) -> _Layout:
     return _Layout(delimiter, width, text_columns, indent)
 
 
+def _is_heading(line: str, layout: _Layout) -> bool:
+    if layout.width > MOST_TABLE_COLUMNS:
+        return False
+    return names_axes(split_row(line[:_TITLE_CHARACTERS].lstrip(COMMENT_MARKS), layout.delimiter))
+
+
 def _split_preamble(text: str, layout: _Layout, name: str) -> tuple[list[str], int]:
     preamble: list[str] = []
     start = 0
@@ -159,7 +171,12 @@ def _split_preamble(text: str, layout: _Layout, name: str) -> tuple[list[str], i
         end = text.find("\n", start)
         line = text[start : end if end >= 0 else None]
         if not is_comment(line) and layout.fits(split_row(line, layout.delimiter)):
-            return preamble, start
+            # Numbers just above the first headings, such as a date, belong to the title.
+            below = text[start : start + _TITLE_CHARACTERS].split("\n")[:_MOST_NUMERIC_TITLES]
+            if not any(_is_heading(each, layout) for each in below) or any(
+                _is_heading(each, layout) for each in preamble
+            ):
+                return preamble, start
         preamble.append(line)
         start += len(line) + 1
     raise InputError(f"The first {len(preamble):,} lines of {name} hold no full row of numbers.")
@@ -203,11 +220,12 @@ def _parse_quickly(piece: str, layout: _Layout, mark: str) -> Floats | None:
 
 
 def _parse_cell_by_cell(
-    piece: str, layout: _Layout, mark: str, name: str, first_line: int
+    piece: str, layout: _Layout, mark: str, headings: set[str], name: str, first_line: int
 ) -> Floats:
+    """A program that appends line by line may write its `headings` again each time."""
     rows = []
     for line_number, line in enumerate(piece.split("\n"), first_line):
-        if not line.strip() or is_comment(line):
+        if not line.strip() or is_comment(line) or line in headings:
             continue
         cells = [cell.strip() for cell in line.split("\t")]
         if len(cells) < layout.width or any(map(looks_numeric, cells[layout.width :])):

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..block import Floats
 from ..errors import InputError
-from ..labels import Label, with_units
+from ..labels import Label, names_axes, rate_scale, with_units
 from ..spreadsheet import DELIMITERS, is_comment, looks_numeric, parse_number, read_start, split_row
 from ..textfile import read_text
 from .columns import NotAGrid, even_axis, image_of_columns
@@ -46,7 +46,7 @@ def _image_of(sheet: Sheet, source: ScanSource, name: str) -> Image:
     width = sheet.numbers.shape[1]
     headings = _headings(sheet, name) if width <= MOST_TABLE_COLUMNS else None
     values = _without_margin(sheet)
-    is_table = headings is not None and _names_axes(headings)
+    is_table = headings is not None and names_axes(headings)
     if not is_table and (image := _matrix_with_axes(sheet, values)):
         return image
     _refuse_broken_first_row(sheet, name)
@@ -111,8 +111,16 @@ def _columns(sheet: Sheet, headings: list[str]) -> dict[str, Floats]:
     return columns
 
 
-def _names_axes(headings: list[str]) -> bool:
-    return len({Label.of(heading).axis for heading in headings} - {None}) >= 2
+def _joined_words(words: list[str], width: int) -> list[str]:
+    """Headings with only a space between them: each position's words, and the signal's last."""
+    cells: list[str] = []
+    for word in words:
+        continues = cells and Label.of(f"{cells[-1]} {word}").axis and not rate_scale(word)
+        if continues or len(cells) == width:
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def _ways_to_split(line: str, delimiter: str) -> list[list[str]]:
@@ -135,12 +143,17 @@ def _headings(sheet: Sheet, name: str) -> list[str] | None:
         if "=" in line:
             break
         ways = _ways_to_split(line, sheet.delimiter)
+        if sheet.delimiter == " " and ":" not in line:
+            ways.append(_joined_words(ways[0], width))
+        if _counts_up(sheet.numbers[:, 0]):
+            # R heads every column but that of the rows' numbers.
+            ways.append(["", *ways[0]])
         fitting = [cells for cells in ways if len(cells) == width]
-        if named := next(filter(_names_axes, fitting), None):
+        if named := next(filter(names_axes, fitting), None):
             return next(filter(None, (with_units(named, cells) for cells in below)), named)
-        if _names_axes(ways[0]) and not below and ":" not in line:
+        if names_axes(ways[0]) and not below and ":" not in line:
             hint = "decimal commas need another delimiter" if sheet.delimiter == "," else "mend it"
-            if len(ways[0]) > width and _names_axes(ways[0][:width]):
+            if sheet.delimiter != " " and len(ways[0]) > width and names_axes(ways[0][:width]):
                 return ways[0][:width]
             raise InputError(
                 f"{name} has {len(ways[0])} headings over rows of {width} values; {hint}."

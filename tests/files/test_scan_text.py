@@ -14,7 +14,7 @@ from support_files import (
 )
 
 from halflie import InputError
-from halflie.scans import MissingScanDetail
+from halflie.scans import MissingScanDetail, read_scan
 
 CLEAN = table()
 HEADED = table("X (µm),Y (µm),Counts/s")
@@ -42,6 +42,30 @@ SAME_SCAN = {
     **{page: GREEK_MU.encode(page) for page in ("cp932", "gbk", "cp949", "cp950", "cp1253")},
     "Windows line ends": HEADED.replace("\n", "\r\n"),
     "title rows": "Scan of D7, 12.03.2026\nLaser: 1,5 mW\n\n" + HEADED,
+    "a title row of numbers": "Scan of D7\n2026,3,12\n\n" + HEADED,
+    "headings repeated for each line": "".join(
+        table(rows=ROWS[at : at + 9]) for at in range(0, len(ROWS), 9)
+    ),
+    "R's row names": table(rows=[(f'"{i}"', *row) for i, row in enumerate(ROWS, 1)]),
+    **{
+        heading: table(heading, delimiter=" ")
+        for heading in (
+            "# x (um) y (um) count rate (Hz)",
+            "x position (um) y position (um) count rate",
+            "x um y um cps",
+        )
+    },
+    **{
+        heading: table(f"x_um,y_um,{heading}", np.array(ROWS) * [1, 1, scale])
+        for heading, scale in {
+            "Counts (5 ms)": 0.005,
+            "Counts/min": 60,
+            "Rate (10^3 counts/s)": 1e-3,
+            "Rate (10⁴ s⁻¹)": 1e-4,
+            "Rate (x1000 cps)": 1e-3,
+            "PL [1e6 counts s^-1]": 1e-6,
+        }.items()
+    },
     "Excel's separator hint": "sep=;\n" + GERMAN,
     "blank rows": HEADED.replace("\n", "\n\n,,\n", 20),
     "trailing delimiters": HEADED.replace("\n", ",\n"),
@@ -142,6 +166,30 @@ def test_counts_become_rates_by_the_pixel_time(tmp_path):
     assert_is_the_scan(read(tmp_path / "scan.csv", pixel_s=0.01))
 
 
+@pytest.mark.parametrize(("delimiter", "mark"), [";,", ";.", "\t,"])
+def test_an_ungrouped_count_shows_that_three_digits_are_decimals(tmp_path, delimiter, mark):
+    rows = [(f"{x + 12:.3f}", f"{y:.3f}", round(rate)) for x, y, rate in ROWS]
+    text = table(delimiter.join(("X (µm)", "Y (µm)", "cps")), rows, delimiter)
+    scan = read(tmp_path / "scan.csv", text.replace(".", mark))
+    np.testing.assert_array_equal(scan.rate_cps, RATES.round())
+    np.testing.assert_allclose(scan.x_um, X_UM + 12)
+
+
+@pytest.mark.parametrize("spelling", ["-nan(ind)", "1.#QNAN", "-1.#IND"])
+def test_nan_as_windows_prints_it_is_unscanned(tmp_path, spelling):
+    scan = read(tmp_path / "scan.csv", CLEAN.replace("91250.5", spelling))
+    np.testing.assert_array_equal(scan.rate_cps, np.where(RATES == 91250.5, np.nan, RATES))
+
+
+def test_a_unit_that_is_not_understood_is_named(tmp_path):
+    assert "'a.u.'" in read(tmp_path / "scan.csv", table("x_um,y_um,PL (a.u.)")).remarks[0]
+
+
+def test_a_path_alone_names_a_scan(tmp_path):
+    (tmp_path / "scan.csv").write_text(CLEAN, encoding="utf-8")
+    assert_is_the_scan(read_scan(tmp_path / "scan.csv"))
+
+
 def test_measured_positions_fall_on_their_pixels(tmp_path):
     scan = read(tmp_path / "scan.csv", table(rows=np.array(ROWS) + JITTER))
     np.testing.assert_array_equal(scan.rate_cps, RATES)
@@ -183,6 +231,7 @@ REFUSED = {
     "Line 64 of scan.dat has 2 values": CLEAN.rsplit(",", 1)[0],
     "mixes decimal points": GERMAN.replace("-0,75", "-0.75", 1),
     "decimal mark or a thousands separator": "1,234;2,345\n3,456;4,567\n",
+    "12.345 may have a decimal mark": "12.345;13.456;1234\n" * 3,
     "decimal commas need another delimiter": HEADED.replace(".", ","),
     "more than one value at": table(rows=[*ROWS, (-1.0, 3.0, 5.0)]),
     "not evenly spaced": table(rows=[(2**x, y, rate) for x, y, rate in ROWS]),
