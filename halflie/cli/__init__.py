@@ -1,6 +1,8 @@
 """The `halflie` command."""
 
 import io
+import os
+import re
 import sys
 from collections.abc import Callable, Sequence
 from importlib import import_module
@@ -10,6 +12,7 @@ import typer
 
 from .. import __version__
 from ..errors import HalflieError, InputError
+from .numbers import read_numbers_of
 
 EXIT_FAULT = 1
 EXIT_BAD_INPUT = 2
@@ -64,7 +67,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     )
     app.callback()(_root)
     for name, command in _commands(words[0] if words else None).items():
+        read_numbers_of(command)
         app.command(name)(command)
+    try:
+        status = _run(app, words)
+        # Now, because a failure as Python exits could not be put in a sentence.
+        print(end="", flush=True)
+    except OSError as error:
+        _drop_unwritable_output()
+        if not isinstance(error, BrokenPipeError):
+            print(
+                f"halflie: {error.filename or 'Output'}: {error.strerror or error}.",
+                file=sys.stderr,
+            )
+        return EXIT_FAULT
+    return status
+
+
+def _drop_unwritable_output() -> None:
+    try:
+        print(end="", flush=True)
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _run(app: typer.Typer, words: list[str]) -> int:
     try:
         return int(app(words or ["--help"], prog_name="halflie", standalone_mode=False) or 0)
     except typer.Abort:
@@ -74,5 +101,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"halflie: {said}", file=sys.stderr)
         return EXIT_BAD_INPUT
     except HalflieError as error:
-        print(f"halflie: {error}", file=sys.stderr)
+        said = re.sub(r"ask to overwrite( it)?", "give --overwrite", str(error))
+        print(f"halflie: {said}", file=sys.stderr)
         return EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAULT

@@ -21,9 +21,19 @@ from ..plan import Plan, fresh_seed
 from ..rig import Rig, ideal_rig
 from ..rigfile import load_rig
 from ..specimen import Emitter, Specimen
+from .numbers import counted
 
 Number = float | None
 Text = str | None
+
+_NEAR_SIGMA_UM = 1.0
+# Flags that only qualify another, and the flags that they may qualify.
+_QUALIFIERS = {
+    "near_sigma": ("near",),
+    **dict.fromkeys(
+        ("pixel_size", "length_unit", "pixel_time", "array"), ("specimen", "prior_scan")
+    ),
+}
 
 
 def _flag(help_text: str, *names: str, metavar: str | None = None) -> Any:
@@ -63,7 +73,8 @@ class RigFlags:
                 raise InputError(f"--{flag} needs an optical rig, such as --rig confocal.")
             stated = {"alpha": rig.alpha, "precision": rig.precision, "dims": rig.dims}
             asked = _given({name: getattr(self, name) for name in stated})
-            return ideal_rig(**(stated | asked)).replace(name=rig.name)
+            game: dict[str, Any] = stated | asked
+            return ideal_rig(**game).replace(name=rig.name)
         if self.alpha is not None:
             raise InputError(f"--alpha is for the paper's game; on {rig.name}, give --signal.")
         if self.dims is not None:
@@ -89,7 +100,7 @@ class PlanFlags(RigFlags):
     stop_early: Annotated[bool, _flag("raster: end at the emitter.", "--stop-early")] = False
     dose_weight: Annotated[Number, _flag("bayes: seconds of search worth one of dose.")] = None
     near: Annotated[Text, _flag("bayes: a last known position.", metavar="X,Y")] = None
-    near_sigma: Annotated[float, Option(help="How far from --near it may have moved, um.")] = 1.0
+    near_sigma: Annotated[Number, _flag("How far from --near it may be, um; 1 by default.")] = None
     prior_scan: Annotated[Path | None, _flag("bayes: an earlier scan.", metavar="FILE")] = None
     option: Annotated[list[str] | None, _flag("Any other strategy option.", metavar="KEY=JSON")] = (
         None
@@ -120,6 +131,7 @@ class PlanFlags(RigFlags):
             raise InputError(
                 f"--all has a method of its own; leave out --strategy {self.strategy}."
             )
+        self._refuse_idle_flags()
         rig, specimen = self.whole_rig(), self._specimen()
         if mode_of(rig) is Mode.LIVE and specimen != Specimen():
             raise InputError(
@@ -127,11 +139,17 @@ class PlanFlags(RigFlags):
                 "leave out --emitter, --specimen and the like."
             )
         if specimen.scan is not None:
-            scan = scans.read_scan(specimen.scan)
-            rig = rig.over(scan.extent)
-            for remark in scan.remarks:
-                print(f"halflie: {remark}", file=sys.stderr)
+            rig = rig.over(_read_aloud(specimen.scan).extent)
+            if self.dims not in (None, rig.dims):
+                raise InputError(f"--dims is {self.dims}, but a measured scan has {rig.dims} axes.")
+        if self.prior_scan and self.prior_scan != self.specimen:
+            _read_aloud(self._scan_source(self.prior_scan))
         for emitter in specimen.emitters if isinstance(specimen.emitters, tuple) else ():
+            if rig.is_game and self.dims is None and rig.dims != (axes := len(emitter.position)):
+                raise InputError(
+                    f"--emitter is {emitter.position}, but the field has "
+                    f"{counted(rig.dims, 'axis', 'axes')}; give --dims {axes} to change that."
+                )
             space = rig.with_focus_axis() if len(emitter.position) == 3 else rig
             space.check_inside("--emitter", emitter.position)
         return Plan(
@@ -142,6 +160,12 @@ class PlanFlags(RigFlags):
             specimen,
             fresh_seed() if self.seed is None else self.seed,
         )
+
+    def _refuse_idle_flags(self) -> None:
+        for name, needed in _QUALIFIERS.items():
+            if getattr(self, name) is not None and not any(getattr(self, n) for n in needed):
+                flag, *others = (f"--{each.replace('_', '-')}" for each in (name, *needed))
+                raise InputError(f"{flag} would change nothing without {' or '.join(others)}.")
 
     def _scan_source(self, path: Path) -> scans.ScanSource:
         return scans.ScanSource(
@@ -180,7 +204,8 @@ class PlanFlags(RigFlags):
             raise InputError("--near and --prior-scan are both priors; give only one.")
         if self.near:
             position = list(_numbers("--near", self.near))
-            options["prior"] = {"position": position, "sigma_um": self.near_sigma}
+            sigma_um = _NEAR_SIGMA_UM if self.near_sigma is None else self.near_sigma
+            options["prior"] = {"position": position, "sigma_um": sigma_um}
         if self.prior_scan:
             options["prior"] = {"scan": dataclasses.asdict(self._scan_source(self.prior_scan))}
         for text in self.option or ():
@@ -214,6 +239,14 @@ def emit_json(values: Mapping[str, Any]) -> None:
     print(json.dumps(values, allow_nan=False))
 
 
+def _read_aloud(source: scans.ScanSource) -> scans.Scan:
+    """Read a scan, and say what was assumed in doing so."""
+    scan = scans.read_scan(source)
+    for remark in scan.remarks:
+        print(f"halflie: {remark}", file=sys.stderr)
+    return scan
+
+
 def _given(values: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
@@ -230,7 +263,7 @@ def _numbers(flag: str, text: str, count: int | None = None) -> tuple[float, ...
         numbers = tuple(float(part) for part in text.split(","))
     except ValueError:
         numbers = ()
-    if not numbers or len(numbers) != (count or len(numbers)):
+    if len(numbers) not in ((count,) if count else (1, 2, 3)):
         raise InputError(
             f"{flag} is {text!r}, but must be {count or 'one to three'} numbers between commas."
         )

@@ -1,5 +1,6 @@
 """`halflie resume`: go on with an interrupted search."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +8,7 @@ from typer import Argument, Option
 
 from ..errors import InputError
 from ..log import new_log_path, open_log
+from ..scans import read_scan
 from .options import JsonFlag
 from .running import OverwriteFlag, RealtimeFlag, run_plan
 
@@ -28,8 +30,9 @@ def resume(
 ) -> None:
     """Continue a search that was stopped, failed or was cut off. Its log stays as it is."""
     with open_log(earlier) as old:
-        if log is not None and log.exists() and log.samefile(earlier):
-            raise InputError(f"--log is {log}, the log being resumed; choose another name.")
+        with suppress(OSError):
+            if log is not None and log.samefile(earlier):
+                raise InputError(f"--log is {log}, the log being resumed; choose another name.")
         if old.running:
             raise InputError(f"The search in {earlier} is still running.")
         if not rerun and old.result and not old.resumable:
@@ -37,6 +40,9 @@ def resume(
                 f"The search in {earlier} reached its end ({old.result.outcome}); "
                 "--rerun starts it again."
             )
+        if old.plan.specimen.scan is not None:
+            # A log only names its scan. If that has gone, say so before a new log is begun.
+            read_scan(old.plan.specimen.scan)
         run_plan(
             old.plan,
             log=log or new_log_path(earlier.parent, old.plan),

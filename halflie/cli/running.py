@@ -13,13 +13,14 @@ from typer import Option
 from .. import paths
 from ..block import Exposures
 from ..control import RunControl, stop_on_signals
-from ..errors import HalflieError
+from ..errors import HalflieError, InputError
 from ..instrument import KnowsTruth, Mode, mode_of
 from ..log import LogWriter, new_log_path
 from ..plan import Plan
-from ..result import Result
+from ..result import Outcome, Result
 from ..runner import Runner
 from ..units import format_confidence, format_position, format_si
+from .numbers import counted
 from .options import emit_json
 
 RealtimeFlag = Annotated[bool, Option("--realtime", help="Pace a simulation as the microscope.")]
@@ -47,6 +48,8 @@ def run_plan(
     # Light on a real sample cannot be had again from a seed.
     if log is None and mode_of(plan.rig) is Mode.LIVE:
         log = new_log_path(paths.log_dir(), plan)
+    if log is None and note:
+        raise InputError("--note is kept in the log, but there is none; name one with --log.")
     with stop_on_signals(runner.control.stop):
         if log is not None:
             choices = runner.search.strategy.choices
@@ -98,10 +101,18 @@ def _as_json(runner: Runner, result: Result, log: Path | None) -> dict[str, Any]
     }
 
 
+def _was_narrowing(runner: Runner, result: Result) -> bool:
+    """Whether a search for one emitter was cut short with a box smaller than the field."""
+    narrower = (result.box.width < runner.plan.rig.field.width).any()
+    cut_short = result.outcome in (Outcome.BUDGET_SPENT, Outcome.STOPPED)
+    return bool(cut_short and narrower and not result.emitters)
+
+
 def _as_rows(runner: Runner, result: Result, log: Path | None) -> list[tuple[str, str]]:
     plan, rig = runner.plan, runner.plan.rig
     choices = dict(runner.search.strategy.choices)
-    strategy = [choices.pop("strategy", plan.strategy), *(f"{k} = {v}" for k, v in choices.items())]
+    strategy = [choices.pop("strategy", plan.strategy)]
+    strategy += [f"{k} = {f'{v:.4g}' if isinstance(v, float) else v}" for k, v in choices.items()]
     mode = mode_of(rig)
     seed = "" if mode is Mode.LIVE else f", seed {plan.seed}"
     rows = [
@@ -115,15 +126,20 @@ def _as_rows(runner: Runner, result: Result, log: Path | None) -> list[tuple[str
         rows.append(
             (f"Emitter {number}", f"{format_position(rig, spot.position, 0.01)} ± {error}, {shape}")
         )
+    box = " to ".join(format_position(rig, corner) for corner in result.box)
     if result.found and not result.emitters:
-        rows.append(("Position", format_position(rig, result.position)))
-        rows.append(("Box", " to ".join(format_position(rig, corner) for corner in result.box)))
+        rows += [("Position", format_position(rig, result.position)), ("Box", box)]
+    elif _was_narrowing(runner, result):
+        rows.append(("Best box", f"{box}, at {format_confidence(result.confidence)}"))
     if len(truth := _true_positions(runner)) == 1:
-        rows.append(("Truth", format_position(rig, truth[0])))
+        # A measured scan has emitters of its own, whose truth is unknown.
+        name = "Added" if plan.specimen.scan else "Truth"
+        rows.append((name, format_position(rig, truth[0])))
     if result.outcome in ("found", "nothing there"):
         rows.append(("Confidence", format_confidence(result.confidence)))
+    blocks, photons = counted(result.blocks, "block"), counted(result.photons, "photon")
     rows += [
-        ("Queries", f"{result.queries:,} in {result.blocks:,} blocks, {result.photons:,} photons"),
+        ("Queries", f"{result.queries:,} in {blocks}, {photons}"),
         ("Time", f"{format_si(result.time_s, 's')} at the microscope"),
     ]
     if result.found:

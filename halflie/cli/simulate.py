@@ -75,11 +75,14 @@ def simulate(
     finally:
         # Even after an error, what is done is worth keeping.
         if any(summary.trials for summary in study.summaries):
-            _report(study, as_json)
-            if save:
-                save_study(study, save, overwrite)
-            if export:
-                export_study(study, export, overwrite)
+            # Neither a closed pipe nor a full disk may cost the other copy of the results.
+            try:
+                if save:
+                    save_study(study, save, overwrite)
+                if export:
+                    export_study(study, export, overwrite)
+            finally:
+                _report(study, as_json)
     if not any(summary.trials for summary in study.summaries):
         _report(study, as_json)
 
@@ -106,6 +109,8 @@ def _number(flag: str, text: str) -> float:
 def _parse_sweep(text: str) -> tuple[str, tuple[float, ...]]:
     name, _, values = (part.strip() for part in text.partition("="))
     setting = setting_named(name)
+    if not values:
+        raise InputError(f"--sweep is {text!r}, but must be NAME=A,B,C or NAME=FIRST:LAST:POINTS.")
     if ":" not in values:
         return name, tuple(_number("--sweep", value) for value in values.split(","))
     if values.count(":") != 2:
@@ -153,7 +158,8 @@ def _progress() -> Iterator[Listener]:
 
 def _report(study: Study, as_json: bool) -> None:
     if as_json:
-        rows = study.rows()
+        pairs = zip(study.rows(), study.summaries, strict=True)
+        rows = [row | {"chosen": strategy_label(_chosen(summary))} for row, summary in pairs]
         emit_json({**rows[0], "complete": study.complete, "setting": study.setting, "rows": rows})
         return
     print(f"Simulation of {describe_study(study)}")
@@ -168,11 +174,16 @@ def _report(study: Study, as_json: bool) -> None:
         print("Stopped early: these are the searches that had ended.")
 
 
-def _named(summary: Summary) -> str:
-    """The strategy, and what it chose where its options left it free."""
+def _chosen(summary: Summary) -> Plan:
+    """The plan with what its strategy chose where its options left it free."""
     name, options = chosen_strategy(summary.plan)
-    chosen = strategy_label(summary.plan.replace(strategy=name, options=options))
-    return chosen if name == summary.plan.strategy else f"{summary.plan.strategy}: {chosen}"
+    return summary.plan.replace(strategy=name, options=options)
+
+
+def _named(summary: Summary) -> str:
+    asked, chosen = summary.plan.strategy, _chosen(summary)
+    label = strategy_label(chosen)
+    return label if chosen.strategy == asked else f"{asked}: {label}"
 
 
 def _print_table(study: Study) -> None:

@@ -1,12 +1,14 @@
 """`halflie theory`: exact figures for the paper's game. It imports little, to answer at once."""
 
 import json
+from decimal import Decimal
 from typing import Annotated, Any
 
 from typer import Option
 
 from .. import theory as exact
 from ..errors import InputError
+from .numbers import counted, whole_number
 
 _USUAL_QUANTILES = (0.05, 0.95, 0.99)
 _RASTER_CONFIDENCE = 0.99
@@ -53,26 +55,28 @@ def theory(
 
 
 def _whole(text: str) -> int:
-    try:
-        if text.isdecimal():
-            return int(text)
-        if float(text).is_integer():
-            return int(float(text))
-    except ValueError:
-        pass
-    raise InputError(f"q is {text!r}, but must be a whole number from 2, or 'auto'.")
+    if (q := whole_number(text)) is None:
+        raise InputError(f"q is {text!r}, but must be a whole number from 2, or 'auto'.")
+    return q
 
 
 def _count(queries: float) -> str:
     return f"{queries:,.2f}".rstrip("0").rstrip(".") if queries < 1e15 else f"{queries:.6g}"
 
 
+def _percent(share: float) -> str:
+    return "over 99.9%" if share >= 0.9995 else f"{100 * share:.3g}%"
+
+
 def _as_text(figures: dict[str, Any]) -> str:
-    axes = "1 axis" if figures["dims"] == 1 else f"{figures['dims']} axes"
-    quantiles = (f"{100 * float(at):g}% by {_count(n)}" for at, n in figures["quantiles"].items())
+    axes = counted(figures["dims"], "axis", "axes")
+    alpha, precision = (repr(figures[name]).removesuffix(".0") for name in ("alpha", "precision"))
+    quantiles = (
+        f"{Decimal(at).scaleb(2):f}% by {_count(n)}" for at, n in figures["quantiles"].items()
+    )
     rows = [
-        ("Game", f"alpha {figures['alpha']:.15g}, precision {figures['precision']:g}, {axes}"),
-        ("Sections", f"q = {figures['q']:,}, over {figures['levels']} levels"),
+        ("Game", f"alpha {alpha}, precision {precision}, {axes}"),
+        ("Sections", f"q = {figures['q']:,}, over {counted(figures['levels'], 'level')}"),
         ("Mean", f"{_count(figures['mean'])} queries"),
         ("Median", _count(figures["median"])),
         ("Mode", _count(figures["mode"])),
@@ -94,10 +98,10 @@ def _as_text(figures: dict[str, Any]) -> str:
             f"lights {figures['optimal_boundary']:.4f} of the field, for "
             f"{figures['capacity_bits']:.4g} bits",
         ),
-        ("Rivest", f"{figures['rivest_bound']} queries against one half-lie"),
+        ("Rivest", f"{counted(figures['rivest_bound'], 'query', 'queries')} against one half-lie"),
     ]
     for name, failing in (("raster", "misses"), ("bisect", "is wrong")):
         cost = figures[name]
-        how = f"at a dwell of {cost['dwell']:,}, and {failing} {100 * cost['error_rate']:.3g}%"
+        how = f"at a dwell of {cost['dwell']:,}, and {failing} {_percent(cost['error_rate'])}"
         rows.append((name.title(), f"{_count(cost['mean_queries'])} queries {how} of the time"))
     return "\n".join(f"{name:<12}{text}" for name, text in rows)

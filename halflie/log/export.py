@@ -5,6 +5,7 @@ import io
 import json
 import math
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 from threading import Event
 from typing import Any
@@ -53,8 +54,10 @@ def export_log(
     if suffix not in EXPORT_FORMATS:
         raise unknown_choice("export format", out.suffix or out.name, EXPORT_FORMATS)
     with open_log(log_path) as log:
-        if out.exists() and out.samefile(log.path):
-            raise InputError(f"{out} is the log itself; export it under another name.")
+        # A name that cannot be looked up is refused below, with its cause.
+        with suppress(OSError):
+            if out.samefile(log.path):
+                raise InputError(f"{out} is the log itself; export it under another name.")
         try:
             with replacing(out, overwrite=overwrite) as draft:
                 _WRITERS[suffix](log, _watched(log, progress, cancel), draft)

@@ -2,6 +2,8 @@
 
 import math
 
+from ..budget import Budget
+from ..plan import Plan
 from ..rig import Rig
 from ..units import format_si
 from .study import Study
@@ -38,6 +40,13 @@ def _standard_error(summary: Summary) -> float:
     return summary.queries.std / math.sqrt(max(summary.trials, 1))
 
 
+def _is_bound_by_floor(plan: Plan) -> bool:
+    """The floor is for one lasting emitter, and a search that no budget cuts short."""
+    emitters = plan.specimen.emitters
+    alone = (len(emitters) if isinstance(emitters, tuple) else emitters) in (None, 1)
+    return alone and plan.budget == Budget() and plan.specimen.bleach_dose_s is None
+
+
 def figures(summary: Summary) -> dict[str, str]:
     """The figures that suit the summary's rig, by their headings."""
     queries, trials, decimals = summary.queries, summary.trials, _decimals(summary)
@@ -49,7 +58,7 @@ def figures(summary: Summary) -> dict[str, str]:
         "Not found": _share(summary.not_found, trials),
     }
     if summary.plan.rig.is_game:
-        exact, floor = summary.exact, summary.floor
+        exact, floor = summary.exact, summary.floor if _is_bound_by_floor(summary.plan) else None
         measured = {
             "Mean queries": mean,
             "Exact mean": _count(exact.mean, decimals) if exact else MISSING,

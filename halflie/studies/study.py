@@ -53,14 +53,16 @@ class Study:
         setting: str | None = None,
         values: Iterable[float] = (),
     ) -> None:
-        listed = [plans] if isinstance(plans, Plan | str) else list(plans)
+        listed = (
+            [plans] if isinstance(plans, str) or not isinstance(plans, Iterable) else list(plans)
+        )
         for plan in listed:
             if not isinstance(plan, Plan):
-                raise InputError(f"Each strategy must be a Plan(rig, strategy), not {plan!r}.")
+                raise InputError(f"Each strategy must be a Plan(rig, strategy), not {plan!r:.40}.")
         self.plans = tuple(map(simulated, listed))
         self.trials = check_trials(trials)
         self.setting = setting
-        self.values = tuple(values)
+        self.values = tuple(values) if isinstance(values, Iterable) else (values,)
         if not 1 <= len(self.plans) <= MAX_PLANS:
             raise InputError(f"A study needs 1 to {MAX_PLANS} strategies, not {len(self.plans)}.")
         if (setting is None) != (not self.values) or len(self.values) > MAX_VALUES:

@@ -332,3 +332,9 @@ def test_a_bad_plan_is_refused_before_any_runs():
     with pytest.raises(InputError, match="q is 1"):
         study.run()
     assert study.summaries[0].trials == 0
+
+
+def test_a_rig_in_place_of_a_plan_is_named_and_one_value_is_a_sweep():
+    with pytest.raises(InputError, match=r"must be a Plan\(rig, strategy\), not Rig\("):
+        Study(ideal_rig(), 1)
+    assert Study(Plan(ideal_rig()), 1, "alpha", 0.5).values == (0.5,)

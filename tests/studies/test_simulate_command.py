@@ -104,7 +104,7 @@ def test_progress_goes_to_the_error_stream(run_cli, monkeypatch, terminal):
         (("--threads", 0), "number of workers is 0"),
         (("--alpha", 1), "alpha is 1"),
         (("--compare", "planed"), "did you mean 'planned'"),
-        (("--sweep", "alpha"), "--sweep has ''"),
+        (("--sweep", "alpha"), "must be NAME=A,B,C"),
         (("--sweep", "alpha=0:1"), "FIRST:LAST:POINTS"),
         (("--sweep", "loss=0.5"), "Unknown setting 'loss'"),
         (("--open", "absent", "--q", 3), "takes its settings from the file"),
