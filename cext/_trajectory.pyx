@@ -23,13 +23,14 @@ cdef class Planner:
     `response` maps a mirror's offset from its command and its velocity to both a tick later, and
     to its mean offset over that tick. `horizon` is how many ticks a disturbance takes to die away.
     `dark` is the power channel's voltage for no light, or None if there is no such channel.
+    A plan of more than `most_ticks` raises OverflowError.
     """
 
     cdef const double[::1] lowest, highest, step, free_step
     cdef const int64_t[::1] settle
     cdef double response[3][2]
     cdef double tolerance[MIRRORS]
-    cdef Py_ssize_t mirrors, steered, delay, horizon, slowest_swept, power_lead
+    cdef Py_ssize_t mirrors, steered, delay, horizon, slowest_swept, power_lead, most_ticks
     cdef double spare_lag, dark
 
     cdef const double[:, ::1] levels
@@ -43,7 +44,7 @@ cdef class Planner:
 
     def __init__(
         self, *, lowest, highest, step, free_step, settle, tolerance, response, double lag_ticks,
-        horizon, dark,
+        horizon, dark, most_ticks,
     ):
         self.lowest, self.highest, self.step, self.free_step = lowest, highest, step, free_step
         self.settle, self.response = settle, response
@@ -55,7 +56,7 @@ cdef class Planner:
         self.power_lead = settle[self.steered] if powered else 0
         self.delay = round(lag_ticks)
         self.spare_lag = lag_ticks - self.delay
-        self.horizon = horizon
+        self.horizon, self.most_ticks = horizon, most_ticks
         # At longer gates the mirrors have time to stop at each point, which blurs less.
         self.slowest_swept = max(<Py_ssize_t>(2.5 * lag_ticks), 1)
         self.storage = np.empty(0, dtype=np.uint8)
@@ -330,6 +331,8 @@ cdef class Planner:
 
     cdef int _make_room(self, Py_ssize_t ticks) except -1:
         cdef Py_ssize_t size = ticks * sizeof(Command)
+        if ticks > self.most_ticks:
+            raise OverflowError
         if size > self.storage.shape[0]:
             self.storage = np.resize(self.storage, 2 * size)
             self.commands = <Command*>&self.storage[0]

@@ -14,5 +14,6 @@ class Planner:
         lag_ticks: float,
         horizon: int,
         dark: float | None,
+        most_ticks: int,
     ) -> None: ...
     def plan(self, levels: Floats, gates: Counts, now: Floats) -> tuple[Floats, Counts, Counts]: ...

@@ -110,6 +110,12 @@ def _judge_instrument(report: Report, bench: Bench) -> None:
         report.note(Verdict.WARNING, "There is no shutter, so a crash may leave the laser on.")
     else:
         report.note(Verdict.WARNING, "With no shutter or power channel, the beam is always on.")
+    if not instrument.reads_back:
+        report.note(
+            Verdict.WARNING,
+            "It cannot read its outputs back, or another program holds its inputs. An output that "
+            "is not at its park voltage will jump there when a search starts.",
+        )
     for channel in wiring.channels:
         if channel.park_v is not None:
             park_s = float(np.abs(channel.volts - channel.park_v).max()) / channel.slew_v_per_s

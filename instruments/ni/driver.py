@@ -16,14 +16,14 @@ from ..light import Light
 from .detector import Detector, counts_between
 from .faults import explain, explained
 from .link import Link
-from .scanner import Scanner
+from .scanner import READ_S, Scanner
 from .sentry import Sentry
 from .shutter import Shutter
+from .signals import exit_on_termination, signals_deferred
 from .waveform import Composer, Waveform
 from .wiring import SLACK, Wiring
 
-# How much is read at a time, and so how soon Stop or an overload is seen, or else a photon.
-_READ_S = 10e-3
+# How soon a photon is seen, in a block that stops at one.
 _PHOTON_READ_S = 1e-3
 _NOTHING = Readout(np.zeros(0, dtype=np.int64))
 
@@ -59,11 +59,18 @@ class Driver:
         self._waits_aside = False
         # What fails there fails again in `rest`, on the thread that can report it.
         self._sentry = Sentry(self._make_safe)
+        self._signals = ExitStack()
+        self._signals.enter_context(exit_on_termination())
         atexit.register(self.close)
 
     @property
     def can_darken(self) -> bool:
         return bool(self._shutter or self._wiring.hardware.power)
+
+    @property
+    def reads_back(self) -> bool:
+        """Whether the card told where its outputs were. If not, they are taken to be parked."""
+        return self._scanner.reads_back
 
     def run(self, block: Block, cancel: Event, light: Light = Light.GATED) -> Readout:
         with self._sentry.lock:
@@ -78,7 +85,8 @@ class Driver:
             self._failed = False
         except BaseException as error:
             self._failed = True
-            warning = self._make_safe()[1]
+            with signals_deferred():
+                warning = self._make_safe()[1]
             if isinstance(error, Error):
                 raise InstrumentError(explain(error, *self._where) + warning) from error
             if warning and isinstance(error, InstrumentError):
@@ -102,10 +110,12 @@ class Driver:
             first_v = levels[0]
             if steps_aside:
                 first_v = self._composer.aside(first_v, levels[::-1], _width_um(block, 0))
-            self._approach(first_v)
+            self._approach(first_v, cancel)
+            if cancel.is_set():
+                return _NOTHING
             self._waits_aside = bool((first_v != levels[0]).any())
         waveform = self._composer.play(block, levels, scanner.now_v)
-        last_v = waveform.volts[:, -1]
+        last_v = waveform.volts[:, -1].copy()
         if steps_aside:
             aside_v = self._composer.aside(last_v, levels, _width_um(block, -1))
             waveform = self._composer.ending_at(waveform, aside_v)
@@ -123,13 +133,15 @@ class Driver:
         if ran == 0:
             return _NOTHING
         readout = self._readout(block, waveform, ran, began, started, light)
-        self._waits_aside = valid == len(scanner.totals) and bool((scanner.now_v != last_v).any())
+        self._waits_aside = (
+            valid == len(scanner.totals) and scanner.now_v.tolist() != last_v.tolist()
+        )
         return readout
 
-    def _approach(self, first_v: Floats) -> None:
+    def _approach(self, first_v: Floats, cancel: Event) -> None:
         """Ramp to the first exposure in the dark, from wherever the outputs were found."""
         self._parked = False
-        self._scanner.play(self._composer.ramp(self._scanner.now_v, first_v, settled=True))
+        self._scanner.play(self._composer.ramp(self._scanner.now_v, first_v, settled=True), cancel)
         self._stopped_at = time.perf_counter()
         if not self.can_darken:
             self._lit_since = self._stopped_at
@@ -155,14 +167,14 @@ class Driver:
         # Not `cancel.wait`, whose timer on Windows is coarser than the delay.
         ready_at = time.perf_counter() + table.delay_s
         while not cancel.is_set() and (wait_s := ready_at - time.perf_counter()) > 0:
-            time.sleep(min(wait_s, _READ_S))
+            time.sleep(min(wait_s, READ_S))
 
     def _follow(self, waveform: Waveform, stop_on_photon: bool, cancel: Event) -> int:
         """Read until the block ends, and return how many samples were taken in proper light."""
         scanner = self._scanner
         totals = scanner.totals
-        piece = max(round((_PHOTON_READ_S if stop_on_photon else _READ_S) / scanner.tick_s), 2)
-        longest = max(round(_READ_S / scanner.tick_s), 2)
+        piece = max(round((_PHOTON_READ_S if stop_on_photon else READ_S) / scanner.tick_s), 2)
+        longest = max(round(READ_S / scanner.tick_s), 2)
         closed = 0
         while scanner.taken < len(totals):
             seen = scanner.taken
@@ -254,7 +266,7 @@ class Driver:
         return (failures[0] if failures else None), warning
 
     def rest(self) -> None:
-        with self._sentry.lock:
+        with signals_deferred(), self._sentry.lock:
             if self._cleanup is None:
                 return
             self._sentry.cancel = None
@@ -268,19 +280,20 @@ class Driver:
     def close(self) -> None:
         if (cleanup := self._cleanup) is None:
             return
-        try:
-            self.rest()
-        finally:
-            self._cleanup = None
-            self._sentry.dismiss()
-            atexit.unregister(self.close)
-            # Clearing a task fails only if the card or its server has gone, and the task with it.
-            with suppress(Error):
-                cleanup.close()
+        with self._signals, signals_deferred():
+            try:
+                self.rest()
+            finally:
+                self._cleanup = None
+                self._sentry.dismiss()
+                atexit.unregister(self.close)
+                # Clearing a task fails only if the card or its server has gone, and the task too.
+                with suppress(Error):
+                    cleanup.close()
 
 
 def _width_um(block: Block, row: int) -> float:
-    return float((block.hi[row] - block.lo[row]).max())
+    return float(max((block.hi[row] - block.lo[row]).tolist()))
 
 
 def _may_pass(error: Exception) -> bool:

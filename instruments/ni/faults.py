@@ -29,20 +29,25 @@ _ADVICE = {
         Code.RESOURCE_ALREADY_RESERVED,
         Code.AO_SAMP_TIMING_TYPE_DIFFERENT_IN_2_TASKS,
         Code.RESOURCES_IN_USE_FOR_ROUTE_ROUTING,
+        Code.DIG_LINES_RESERVED_OR_UNAVAILABLE,
     ),
     NO_CLOCK: (
         Code.SAMPLES_NOT_YET_AVAILABLE,
         Code.SAMPLES_CAN_NOT_YET_BE_WRITTEN,
         Code.WAIT_UNTIL_DONE_DOES_NOT_INDICATE_DONE,
         Code.OPERATION_TIMED_OUT,
+        Code.PAL_TRANSFER_TIMED_OUT,
     ),
     "The computer did not keep up with {device}, and samples were lost. Close other programs or "
     "lengthen timing.min_gate_s, and start again.": (
         Code.SAMPLES_NO_LONGER_AVAILABLE,
+        Code.INPUT_FIFO_OVERFLOW,
         Code.INPUT_FIFO_OVERFLOW_2,
+        Code.INPUT_FIFO_OVERFLOW_3,
         Code.COUNTER_OVERFLOW,
         Code.CI_OVERRUN,
         Code.GEN_STOPPED_TO_PREVENT_REGEN_OF_OLD_SAMPLES,
+        Code.OUTPUT_FIFO_UNDERFLOW,
         Code.OUTPUT_FIFO_UNDERFLOW_2,
         Code.DAC_UNDERFLOW,
     ),
@@ -52,7 +57,12 @@ _ADVICE = {
         Code.DEVICE_REMOVED,
         Code.DRIVER_DEVICE_GUID_NOT_FOUND_ROUTING,
         Code.RUNTIME_ABORTED_ROUTING,
+        Code.RUNTIME_ABORTING_ROUTING,
+        Code.DEV_ABSENT_OR_UNAVAILABLE,
+        Code.DEV_ABSENT_OR_UNAVAILABLE_ROUTING,
+        Code.PAL_DEVICE_NOT_FOUND,
         Code.PAL_TRANSFER_ABORTED,
+        Code.PAL_USB_TRANSACTION_ERROR,
     ),
     "The watchdog of {device} has locked its digital lines. Reset the card in NI MAX, and start "
     "again.": (

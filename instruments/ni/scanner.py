@@ -2,6 +2,7 @@
 
 import warnings
 from contextlib import ExitStack, suppress
+from threading import Event
 
 import numpy as np
 from nidaqmx.constants import AcquisitionType, TaskMode, TerminalConfiguration
@@ -19,13 +20,13 @@ from .link import Card, Link
 from .waveform import check_limits
 from .wiring import Wiring
 
-_SHORTEST_BUFFER = 256
-# Resizing the buffer makes the card program itself again, so a roomy one is kept.
-_MOST_PADDING = 4
-_KEPT_BUFFER = 1024
+# Some cards refuse an odd number of samples, and a length that recurs saves two calls.
+_BUFFER_STEP = 64
 # A gRPC message holds about 500,000 voltages.
 _VOLTAGES_A_WRITE = 2**17
 _COUNTER_BUFFER = 2**20
+# How much is read at a time, and so how soon Stop or an overload is seen.
+READ_S = 10e-3
 # Reads return this often, so that Stop is seen. So many empty ones in a row are a fault.
 _READ_TIMEOUT_S = 0.025
 _EMPTY_READS_ALLOWED = 20
@@ -51,9 +52,8 @@ class Scanner:
         self._writer = AnalogMultiChannelWriter(self._outputs.out_stream, auto_start=False)
         self._reader = CounterReader(self._counter.in_stream)
         self._writer.verify_array_shape = self._reader.verify_array_shape = False
-        self._buffer_length = 0
-        # Whether a stop lets the buffer be written again from its start. None until it is known.
-        self._rewinds: bool | None = None
+        # Whether every sample clocked is either in `totals` or waiting to be read.
+        self._in_step = False
         self._empty_reads = 0
         self._samples = np.empty((len(wiring.channels), 0))
         self.playing = False
@@ -61,7 +61,9 @@ class Scanner:
         self.totals: NDArray[np.uint32] = np.empty(0, np.uint32)
         self.taken = 0
         parked = [each.volts[0] if each.park_v is None else each.park_v for each in wiring.channels]
-        self.now_v = self._read_back(otherwise=np.array(parked))
+        found_v = self._read_back()
+        self.reads_back = found_v is not None
+        self.now_v = np.array(parked) if found_v is None else found_v
 
     def _set_up_outputs(self) -> float:
         for channel in self._wiring.channels:
@@ -73,8 +75,9 @@ class Scanner:
         self._outputs.timing.cfg_samp_clk_timing(
             1 / self._wiring.rig.min_gate_s,
             sample_mode=AcquisitionType.FINITE,
-            samps_per_chan=_SHORTEST_BUFFER,
+            samps_per_chan=_BUFFER_STEP,
         )
+        self._outputs.out_stream.output_buf_size = self._buffer_length = _BUFFER_STEP
         self._outputs.control(TaskMode.TASK_RESERVE)
         return float(self._outputs.timing.samp_clk_rate)
 
@@ -91,9 +94,9 @@ class Scanner:
         )
         self._counter.control(TaskMode.TASK_COMMIT)
 
-    def _read_back(self, otherwise: Floats) -> Floats:
+    def _read_back(self) -> Floats | None:
         """The voltages on the outputs, through the card's internal inputs if they are free."""
-        volts = np.empty(len(otherwise))
+        volts = np.empty(len(self._wiring.channels))
         try:
             with self._link.new_task() as task:
                 for channel in self._wiring.channels:
@@ -105,56 +108,41 @@ class Scanner:
                     )
                 AnalogMultiChannelReader(task.in_stream).read_one_sample(volts, timeout=1.0)
         except DaqError:
-            return otherwise
+            return None
         # The inputs' noise may read past the end of the outputs' range, where no output can be.
         return np.clip(volts, *self._card.output_range_v)
 
     def load(self, volts: Floats) -> None:
         """Check and write samples of shape (channels, ticks). Nothing else writes a voltage."""
         check_limits(self._wiring, volts, self.now_v, self.tick_s)
-        ticks = volts.shape[1]
-        # Until it is started, the buffer is part or wholly full, and only a resize empties it.
-        length, self._buffer_length = self._buffer_length, 0
-        roomy = ticks <= length <= max(_MOST_PADDING * ticks, _KEPT_BUFFER)
-        if not (roomy and self._rewrite(volts, length)):
-            length = max(1 << (ticks - 1).bit_length(), _SHORTEST_BUFFER)
-            self._outputs.control(TaskMode.TASK_UNRESERVE)
-            self._outputs.timing.samp_quant_samp_per_chan = length
-            self._outputs.out_stream.output_buf_size = length
-            self._write(volts, length)
-            self._outputs.control(TaskMode.TASK_COMMIT)
-        self.totals, self.taken = np.empty(ticks, np.uint32), 0
-
-    def _rewrite(self, volts: Floats, length: int) -> bool:
-        """Write over the last waveform, if the card allows it. NI does not promise that it does."""
-        try:
-            if self._rewinds is None:
-                self._rewinds = self._outputs.out_stream.curr_write_pos == 0
-            if self._rewinds:
-                self._write(volts, length)
-        except DaqError:
-            self._rewinds = False
-        return bool(self._rewinds)
-
-    def _write(self, volts: Floats, length: int) -> None:
         channels, ticks = volts.shape
+        length = ticks + -ticks % _BUFFER_STEP
         self._samples = np.empty((channels, length))
         self._samples[:, :ticks], self._samples[:, ticks:] = volts, volts[:, -1:]
-        piece = _VOLTAGES_A_WRITE // channels
+        self.totals, self.taken = np.empty(ticks, np.uint32), 0
+        # A stop is not known to drop the samples that were not yet sent. This is.
+        self._outputs.control(TaskMode.TASK_UNRESERVE)
+        if length != self._buffer_length:
+            self._buffer_length = 0
+            self._outputs.timing.samp_quant_samp_per_chan = length
+            self._outputs.out_stream.output_buf_size = self._buffer_length = length
+        piece = _VOLTAGES_A_WRITE // channels if self._link.server else length
         for first in range(0, length, piece):
             part = np.ascontiguousarray(self._samples[:, first : first + piece])
             self._writer.write_many_sample(part, timeout=1.0)
+        self._outputs.control(TaskMode.TASK_COMMIT)
 
     def start(self) -> None:
         self.playing, self._empty_reads = True, 0
         # The counter must be waiting when the first clock edge comes.
         self._counter.start()
         self._outputs.start()
-        self._buffer_length = self._samples.shape[1]
+        self._in_step = True
 
     def read(self, most: int) -> None:
         """Add up to `most` samples to `totals`, waiting only briefly for them."""
         wanted = self.totals[self.taken : self.taken + most]
+        self._in_step = False
         try:
             got = self._reader.read_many_sample_uint32(wanted, len(wanted), _READ_TIMEOUT_S)
         except DaqReadError as error:
@@ -167,9 +155,11 @@ class Scanner:
             # An output task that failed stops the clock, and tells why only when it is stopped.
             self._outputs.stop()
             raise InstrumentError(NO_CLOCK.format(device=self._card.name))
+        self._in_step = True
 
     def stop(self) -> None:
         """Stop the outputs where they are, and read every sample that was clocked until then."""
+        self._in_step = False
         self._outputs.stop()
         if self.taken < len(self.totals):
             # A USB card sends what it holds when first asked, and counts it when asked again.
@@ -178,24 +168,28 @@ class Scanner:
             while self.taken < goal:
                 self.read(goal - self.taken)
         self._counter.stop()
-        self.now_v, self.playing = self._last_read_v(), False
+        self.now_v, self.playing, self._in_step = self._last_read_v(), False, False
 
     def abandon(self) -> None:
-        """Stop after a fault, when the count of samples no longer says where the outputs are."""
+        """Stop after a fault, which may have spoilt the count that says where the outputs are."""
+        if self._in_step:
+            with suppress(Error, InstrumentError):
+                self.stop()
+                return
         for task in (self._outputs, self._counter):
             with suppress(Error):
                 task.stop()
-        self._buffer_length, self.playing = 0, False
-        self.now_v = self._last_read_v()
-        self.now_v = self._read_back(otherwise=self.now_v)
+        self.now_v, self.playing, self._in_step = self._last_read_v(), False, False
+        if (found_v := self._read_back()) is not None:
+            self.now_v = found_v
 
     def _last_read_v(self) -> Floats:
         return self._samples[:, self.taken - 1].copy() if self.taken else self.now_v
 
-    def play(self, volts: Floats) -> None:
-        """Play samples whose counts do not matter, to their end."""
+    def play(self, volts: Floats, cancel: Event | None = None) -> None:
+        """Play samples whose counts do not matter, to their end or until `cancel` is set."""
         self.load(volts)
         self.start()
-        while self.taken < len(self.totals):
-            self.read(len(self.totals))
+        while self.taken < len(self.totals) and not (cancel and cancel.is_set()):
+            self.read(max(round(READ_S / self.tick_s), 2))
         self.stop()

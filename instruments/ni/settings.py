@@ -16,8 +16,12 @@ def _named_like(pattern: str, example: str) -> AfterValidator:
         if re.fullmatch(pattern, name, re.IGNORECASE):
             return name
         bare = re.search(f"/({pattern})$", name, re.IGNORECASE)
-        if bare:
+        if bare and bare.start():
             raise ValueError(f"the device is named only once; did you mean {bare[1]!r}?")
+        # As the card's connector labels its pins: AO 0, PFI 8, P0.1.
+        label = re.sub(r"(?i)^P(\d)\.(\d+)$", r"port\1/line\2", name.replace(" ", ""))
+        if re.fullmatch(pattern, label, re.IGNORECASE):
+            raise ValueError(f"NI-DAQmx spells it otherwise; did you mean {label!r}?")
         raise ValueError(f"it should be a name like {example!r}")
 
     return AfterValidator(check)
@@ -35,15 +39,16 @@ def _one_way(values: list[float]) -> list[float]:
     return values
 
 
-def _below(limit_s: float) -> AfterValidator:
-    def check(time_s: float) -> float:
-        if time_s <= limit_s:
-            return time_s
-        meant = next((f"{time_s:g}e-{k}" for k in (3, 6, 9) if time_s / 10**k <= limit_s), None)
-        hint = f"; did you mean {meant}?" if meant else ""
-        raise ValueError(f"it is in seconds and should be at most {limit_s:g}{hint}")
+def check_seconds(time_s: float, limit_s: float) -> float:
+    if time_s <= limit_s:
+        return time_s
+    meant = next((f"{time_s:g}e-{k}" for k in (3, 6, 9) if time_s / 10**k < limit_s), None)
+    hint = f"; did you mean {meant}?" if meant else "."
+    raise ValueError(f"it is in seconds and should be at most {limit_s:g}{hint}")
 
-    return AfterValidator(check)
+
+def _below(limit_s: float) -> AfterValidator:
+    return AfterValidator(lambda time_s: check_seconds(time_s, limit_s))
 
 
 def _scale(um_per_v: float) -> float:
@@ -51,6 +56,8 @@ def _scale(um_per_v: float) -> float:
         raise ValueError("it should not be zero")
     if abs(um_per_v) < 1e-2:
         raise ValueError(f"that looks like metres; did you mean {um_per_v * 1e6:g}?")
+    if abs(um_per_v) > 1e4:
+        raise ValueError(f"that looks like nanometres; did you mean {um_per_v / 1e3:g}?")
     return um_per_v
 
 
@@ -168,7 +175,9 @@ class Virtual(_Table):
 
 
 class Connection(_Table):
-    device: str = Field(pattern=r"^[\w-]+$", description="The card's name in NI MAX.")
+    device: Annotated[str, _named_like(r"[\w-]+", "Dev1")] = Field(
+        description="The card's name in NI MAX."
+    )
     server: Annotated[str, AfterValidator(_address)] | None = Field(
         default=None,
         description="The host:port of an NI gRPC device server. Empty for a local card.",

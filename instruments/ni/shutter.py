@@ -32,11 +32,17 @@ class Shutter:
     def _set_up_watchdog(self, link: Link, card: Card, cleanup: ExitStack) -> None:
         self._watchdog = WatchdogTask(card.name, "", self._table.watchdog_s, link.options)
         cleanup.callback(self._watchdog.close)
+        cleanup.callback(self._await_watchdog)
         closed = Level.LOW if self._opening_level else Level.HIGH
         self._watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, closed)])
         # One that expired after a crash would still have the card ignore digital writes.
         self._watchdog.start()
         self._disarm()
+
+    def _await_watchdog(self) -> None:
+        """Clearing its task would disarm it, and it is all that can close a shutter left open."""
+        if self.may_be_open and self._armed and not self._watchdog.expired:
+            time.sleep(self._table.watchdog_s)
 
     def _set_up_line(self, task: Any) -> None:
         channel = task.do_channels.add_do_chan(self._line)

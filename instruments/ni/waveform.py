@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from halflie import _samples
 from halflie._trajectory import Planner
 from halflie.block import Block, Counts, Floats
 from halflie.errors import InstrumentError
 
-from .wiring import SLACK, Wiring
+from .wiring import MAX_TICKS, SLACK, Wiring
 
-MAX_TICKS = 2**22
 # A clock that the card rounded by less than this share does not earn a gate another tick.
 TICK_ROUNDING = 1e-3
 # A disturbance counts as over after this many of the mirrors' slowest time constant.
@@ -52,12 +52,10 @@ class Composer:
         rig, mirrors = wiring.rig, wiring.hardware.mirrors
         self._wiring = wiring
         self._tick_s = tick_s
-        v_per_um = np.array([np.ptp(each.volts) / np.ptp(each.values) for each in wiring.mirrors])
+        v_per_um = wiring.v_per_um
         on_mirrors = slice(len(v_per_um))
         self._v_per_um: list[float] = v_per_um.tolist()
-        self._step_v = np.minimum(wiring.slew_v_per_s * tick_s, 20.0)
-        cruise_v = v_per_um * rig.move_speed_um_per_s * tick_s
-        self._step_v[on_mirrors] = np.minimum(self._step_v[on_mirrors], cruise_v)
+        self._step_v = np.minimum(wiring.cruise_v_per_s * tick_s, 20.0)
         free_step = np.zeros(len(wiring.channels))
         free_step[on_mirrors] = v_per_um * rig.free_move_um
         settle = self._ticks(np.array([channel.settle_s for channel in wiring.channels]))
@@ -78,6 +76,7 @@ class Composer:
             lag_ticks=mirrors.lag_s / tick_s,
             horizon=math.ceil(horizon) + 1,
             dark=wiring.dark_v,
+            most_ticks=MAX_TICKS,
         )
 
     def _ticks(self, times_s: Floats) -> Counts:
@@ -94,12 +93,20 @@ class Composer:
     def play(self, block: Block, levels: Floats, now_v: Floats) -> Waveform:
         """The block, whose voltages are `levels`, from outputs at rest at `now_v`."""
         gates = np.maximum(self._ticks(block.gate_s), 1)
-        return Waveform(*self._planner.plan(levels, gates, now_v))
+        try:
+            return Waveform(*self._planner.plan(levels, gates, now_v))
+        except OverflowError:
+            raise InstrumentError(
+                f"With its moves, a block would last over {MAX_TICKS * self._tick_s:.3g} s, so it "
+                "was refused; check the units of each max_slew_v_per_s and settle_s, and of "
+                "[timing]."
+            ) from None
 
     def aside(self, from_v: Floats, levels: Floats, width_um: float) -> Floats:
         """Voltages a few spots from `from_v`, on the side away from the last of these exposures."""
         to_v, wiring = from_v.copy(), self._wiring
-        away_v = from_v - levels[-_ASIDE_OF_EXPOSURES:].mean(axis=0)
+        recent = levels[-_ASIDE_OF_EXPOSURES:]
+        away_v = (from_v - np.add.reduce(recent) / len(recent)).tolist()
         away_um = [away_v[axis] / scale for axis, scale in enumerate(self._v_per_um)]
         axis = int(abs(away_um[-1]) > abs(away_um[0]))
         reach_um = _ASIDE_FWHMS * wiring.rig.fwhm_um + width_um
@@ -111,15 +118,12 @@ class Composer:
         return to_v
 
     def ending_at(self, waveform: Waveform, to_v: Floats) -> Waveform:
-        volts = np.concatenate([waveform.volts, self.ramp(waveform.volts[:, -1], to_v)], axis=1)
-        return Waveform(volts, waveform.starts, waveform.ends)
+        away = self.ramp(waveform.volts[:, -1].copy(), to_v)
+        return Waveform(np.concatenate([waveform.volts, away], 1), waveform.starts, waveform.ends)
 
     def ramp(self, from_v: Floats, to_v: Floats, settled: bool = False) -> Floats:
         """Every output moved in a straight line, within its slew limit, with the power off."""
-        ticks = max(math.ceil((np.abs(to_v - from_v) / self._step_v).max()), 1)
-        volts = np.empty((len(from_v), ticks + 1 + (self._longest_settle if settled else 0)))
-        volts[:, :ticks] = from_v[:, None] + ((to_v - from_v) / ticks)[:, None] * np.arange(ticks)
-        volts[:, ticks:] = to_v[:, None]
+        volts = _samples.ramp(from_v, to_v, self._step_v, self._longest_settle if settled else 0)
         if self._wiring.dark_v is not None:
             volts[-1] = self._wiring.dark_v
         return volts
@@ -135,19 +139,9 @@ def check_limits(wiring: Wiring, volts: Floats, now_v: Floats, tick_s: float) ->
 
     An output that was found beyond its limits may come back from there, and go no further.
     """
-    steps = np.abs(volts[:, 1:] - volts[:, :-1]).max(axis=1)
-    figures = zip(
-        wiring.channels,
-        now_v.tolist(),
-        volts[:, 0].tolist(),
-        volts.min(axis=1).tolist(),
-        volts.max(axis=1).tolist(),
-        steps.tolist(),
-        zip(wiring.lowest_v.tolist(), wiring.highest_v.tolist(), strict=True),
-        strict=True,
-    )
-    for channel, now, first, lowest, highest, step, (min_v, max_v) in figures:
-        slew = max(step, abs(first - now)) / tick_s
+    figures = zip(wiring.channels, now_v.tolist(), _samples.extremes(volts, now_v), strict=True)
+    for channel, now, (lowest, highest, step) in figures:
+        (min_v, max_v), slew = channel.limits_v, step / tick_s
         if not (min(min_v, now) - SLACK <= lowest and highest <= max(max_v, now) + SLACK):
             breach = f"spans [{lowest:g}, {highest:g}] V, beyond [{min_v:g}, {max_v:g}] V"
         elif not slew <= channel.slew_v_per_s * (1 + 1e-6):

@@ -2,19 +2,23 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from halflie import optics
+from halflie import _samples, optics
 from halflie.block import Block, Floats
 from halflie.errors import InputError, InstrumentError
 from halflie.rig import AXIS_NAMES, Beam, Rig
 from halflie.rigfile import validate_table
 
-from .settings import Calibrated, Hardware, Mirror, Slewed
+from .settings import Calibrated, Hardware, Mirror, Slewed, check_seconds
 
 # Figures that are equal on paper differ by rounding.
 SLACK = 1e-9
+MAX_TICKS = 2**22
+# More is a mistake of unit. With a longer tick, Stop and the rate limit could not act in time.
+_LONGEST_S = {"min_gate_s": 0.01, "move_s": 0.1, "resize_s": 0.5, "block_s": 1.0}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,18 +41,23 @@ class Channel:
     def span(self) -> str:
         return f"[{self.values[0]:g}, {self.values[-1]:g}] {self.unit}"
 
+    @cached_property
+    def limits_v(self) -> tuple[float, float]:
+        return float(self.volts.min()), float(self.volts.max())
+
     def reaches(self, lowest: float, highest: float) -> bool:
         return bool(self.values[0] - SLACK <= lowest and highest <= self.values[-1] + SLACK)
 
-    def volts_for(self, values: Floats) -> Floats:
-        lowest, highest = values.min(), values.max()
-        if not self.reaches(lowest, highest):
-            wanted = highest if self.reaches(lowest, lowest) else lowest
-            raise InstrumentError(
-                f"An exposure needs {wanted:g} {self.unit} of hardware.{self.key}, whose voltage "
-                f"limits allow {self.span}, so it was refused."
-            )
-        return np.interp(values, self.values, self.volts)
+    def fill_volts(self, values: Floats, out: Floats) -> None:
+        refused = _samples.interpolate(values, self.values, self.volts, SLACK, out)
+        if refused is None:
+            return
+        if not math.isfinite(refused):
+            raise InstrumentError("A block holds a position that is not a number.")
+        raise InstrumentError(
+            f"An exposure needs {refused:g} {self.unit} of hardware.{self.key}, whose voltage "
+            f"limits allow {self.span}, so it was refused."
+        )
 
 
 class Wiring:
@@ -72,9 +81,16 @@ class Wiring:
         self.channels = self.mirrors + self._calibrated_channels()
         self.lowest_v = np.array([channel.volts.min() for channel in self.channels])
         self.highest_v = np.array([channel.volts.max() for channel in self.channels])
-        self.slew_v_per_s = np.array([channel.slew_v_per_s for channel in self.channels])
+        self.v_per_um = np.array(
+            [np.ptp(each.volts) / np.ptp(each.values) for each in self.mirrors]
+        )
+        # How fast each output moves on a jump or a ramp.
+        self.cruise_v_per_s = np.array([channel.slew_v_per_s for channel in self.channels])
+        of_mirrors = self.cruise_v_per_s[: len(self.mirrors)]
+        of_mirrors[:] = np.minimum(of_mirrors, self.v_per_um * rig.move_speed_um_per_s)
         self._check_pins()
         self._check_reach()
+        self._check_timing()
         self._check_guards()
 
     @property
@@ -85,10 +101,16 @@ class Wiring:
     def levels(self, block: Block) -> Floats:
         """Each exposure's voltages, of shape (exposures, channels)."""
         width = block.hi - block.lo
-        self._check_shape(width)
+        if width.shape[1] != self.rig.dims:
+            raise InstrumentError(
+                f"A block has {width.shape[1]} axes, but the rig has {self.rig.dims}."
+            )
+        centre = block.lo if block.hi is block.lo else block.lo + width / 2
         levels = np.empty((len(block), len(self.channels)))
         for index, channel in enumerate(self.channels):
-            levels[:, index] = channel.volts_for(self._values(channel.key, block, width))
+            channel.fill_volts(self._values(channel.key, block, centre, width), levels[:, index])
+        if block.hi is not block.lo:
+            self._check_shape(width)
         return levels
 
     def power_mw(self, block: Block) -> Floats:
@@ -97,26 +119,20 @@ class Wiring:
         spots = np.minimum(optics.lit_spots(self.rig, block), self.rig.headroom_spots)
         return self.hardware.power.spot_mw * spots
 
-    def _values(self, key: str, block: Block, width: Floats) -> Floats:
+    def _values(self, key: str, block: Block, centre: Floats, width: Floats) -> Floats:
         if key == "power":
             return self.power_mw(block)
         if key in ("size", "size_y"):
             return width[:, int(key == "size_y")]
         axis = AXIS_NAMES.index(key)
-        if axis >= self.rig.dims:
-            return np.full(1, self.rig.focus_um)
-        return block.lo[:, axis] + width[:, axis] / 2
+        return centre[:, axis] if axis < self.rig.dims else np.full(len(block), self.rig.focus_um)
 
     def _check_shape(self, width: Floats) -> None:
         rig = self.rig
-        if width.shape[1] != rig.dims:
-            raise InstrumentError(f"A block has {width.shape[1]} axes, but the rig has {rig.dims}.")
-        if not np.isfinite(width).all():
-            raise InstrumentError("A block holds a position that is not a number.")
-        unmade = width[:, rig.sizable_axes :]
+        unmade = [width[:, axis] for axis in range(rig.sizable_axes, rig.dims)]
         if rig.beam is Beam.SQUARE and rig.dims > 1:
-            unmade = np.abs(width[:, 1] - width[:, 0]) + (np.abs(width[:, 2]) if unmade.size else 0)
-        if unmade.size and not np.abs(unmade).max() <= SLACK:
+            unmade.append(width[:, 1] - width[:, 0])
+        if any(np.abs(each).max() > SLACK for each in unmade):
             raise InstrumentError(f"A block holds a window that a {rig.beam} beam cannot make.")
 
     def _check_tables_match_rig(self) -> None:
@@ -178,12 +194,37 @@ class Wiring:
                     "that table."
                 )
 
+    def _check_timing(self) -> None:
+        for key, longest_s in _LONGEST_S.items():
+            try:
+                check_seconds(time_s := getattr(self.rig, key), longest_s)
+            except ValueError as reason:
+                raise InputError(f"timing.{key} is {time_s:g}, but on a card {reason}") from None
+        crossings_s = (self.highest_v - self.lowest_v) / self.cruise_v_per_s
+        if crossings_s.max() > MAX_TICKS * self.rig.min_gate_s:
+            raise InputError(
+                f"hardware.{self.channels[crossings_s.argmax()].key} would take "
+                f"{crossings_s.max():.3g} s to cross its range, which no waveform lasts; check "
+                "the units of its max_slew_v_per_s, and of timing.move_speed_um_per_s."
+            )
+
     def _check_guards(self) -> None:
         detector, shutter = self.hardware.detector, self.hardware.shutter
         if shutter and shutter.watchdog_s < 2 * shutter.delay_s:
             raise InputError(
                 f"hardware.shutter.watchdog_s is {shutter.watchdog_s:g}, but must be at least "
                 f"twice delay_s, which is {shutter.delay_s:g}."
+            )
+        if (tolerance_um := self.hardware.mirrors.tolerance_um or 0) > self.rig.fwhm_um:
+            raise InputError(
+                f"hardware.mirrors.tolerance_um is {tolerance_um:g}, which would let a gate miss "
+                f"its spot; keep it under beam.fwhm_um, {self.rig.fwhm_um:g}."
+            )
+        signal_cps = self.rig.signal_cps
+        if detector.max_rate_cps < signal_cps / (1 + signal_cps * detector.dead_time_s):
+            raise InputError(
+                f"hardware.detector.max_rate_cps is {detector.max_rate_cps:g}, which an emitter of "
+                f"counts.signal_cps, {signal_cps:g}, would exceed; both are in counts a second."
             )
         if detector.max_rate_cps * detector.dead_time_s > 0.9:
             raise InputError(

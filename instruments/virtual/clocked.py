@@ -109,10 +109,11 @@ class OutputTask(Task):
         self.card.start(self.channels, samples, length, 1 / self.actual_rate_hz())
 
     def on_stop(self) -> None:
-        if self.card.model.rewinds:
-            self.write_position = 0
         if self.rate_hz is not None and (running := self.card.generation):
             self.card.stop()
+            # What was not yet sent stays in the buffer, for as long as the task holds the card.
+            if running.done >= running.length or self.state < State.RESERVED:
+                self.write_position = 0
             if running.fault is Fault.UNDERRUN:
                 raise Refusal(Code.OUTPUT_FIFO_UNDERFLOW_2, "The output FIFO ran empty.")
 

@@ -13,14 +13,12 @@ class Model:
     timebase_hz: float = 100e6
     watchdog: bool = False
     range_v: tuple[float, float] = (-10.0, 10.0)
-    # Whether a stop resets the write position. NI does not say, so the models try both ways.
-    rewinds: bool = True
 
 
 MODELS = {
     "PCIe-6363": Model(4, 4, (2.86e6, 2e6, 1.54e6, 1.25e6), watchdog=True),
     "PCIe-6321": Model(2, 4, (900e3, 840e3), watchdog=True),
-    "PCI-6251": Model(2, 2, (2.86e6, 2e6), timebase_hz=20e6, rewinds=False),
+    "PCI-6251": Model(2, 2, (2.86e6, 2e6), timebase_hz=20e6),
     "USB-6008": Model(2, 1, (), range_v=(0.0, 5.0)),
 }
 

@@ -156,9 +156,9 @@ class LineTask(Task):
             self._drive()
 
     def set_floating(self, floating: bool) -> None:
+        """It takes effect at the next commit."""
+        self.reconfigure()
         self._floating = floating
-        if self.state >= State.COMMITTED:
-            self._drive()
 
     def _drive(self) -> None:
         """Committing drives the lines, and low if nothing was ever written to them."""

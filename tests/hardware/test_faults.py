@@ -10,13 +10,15 @@ from support_hardware import SPOT, assert_safe, card_and_driver, plan_of, rig_wi
 
 from halflie import Block, InstrumentError, Outcome, Runner
 from halflie.log import LogWriter, open_log
+from halflie_instruments.commissioning.checkup import check_up
 from halflie_instruments.ni import open_card
 from halflie_instruments.ni.faults import explain
 from halflie_instruments.ni.scanner import Scanner
 from halflie_instruments.ni.waveform import check_limits
 from halflie_instruments.ni.wiring import Wiring
-from halflie_instruments.virtual.models import Clock, Fault
+from halflie_instruments.virtual.models import Clock, Fault, Refusal
 from halflie_instruments.virtual.server import VirtualDaq
+from halflie_instruments.virtual.tasks import LineTask, ReadBackTask
 
 ADVICE = {
     Fault.NO_DRIVER: "Install it from ni.com",
@@ -80,6 +82,46 @@ def test_parking_after_a_fault_starts_from_where_the_mirrors_really_are(fault):
             run(driver, hops)
         assert len(run(driver, hops)) == 200
         assert max(daq.state().steepest_v_per_s.values()) <= 5_000
+
+
+def refuse(*_):
+    raise Refusal(-50103, "It is reserved.")
+
+
+def test_an_overload_parks_by_a_ramp_on_a_card_that_cannot_read_back(monkeypatch):
+    monkeypatch.setattr(ReadBackTask, "add", refuse)
+    plan = plan_of(rig_with({"detector.max_rate_cps": 1e6}), rate_cps=3e7)
+    # The mirrors never rest, so any sample but the last is the wrong place to start from.
+    line = np.array(SPOT) + np.outer(np.arange(-8, 40) * 0.3, [1, 0])
+    with card_and_driver(plan) as (daq, driver):
+        with pytest.raises(InstrumentError, match="over its limit"):
+            run(driver, Block.points(np.tile([*line, *line[::-1]], (50, 1)), 10e-6))
+        assert daq.state().volts["ao0"] == 0
+        assert max(daq.state().steepest_v_per_s.values()) <= 4_000 * (1 + 1e-6)
+
+
+def test_check_warns_of_a_card_that_cannot_read_back(monkeypatch):
+    monkeypatch.setattr(ReadBackTask, "add", refuse)
+    with VirtualDaq(plan_of(), Clock.INSTANT) as daq:
+        report = check_up(plan_of(daq.connect()), light=False)
+    assert "cannot read its outputs back" in report.to_text()
+
+
+def test_a_shutter_whose_line_refuses_is_left_to_the_watchdog(monkeypatch):
+    with card_and_driver(plan_of(rig_with({"shutter.watchdog_s": 0.5}))) as (daq, driver):
+        run(driver, stare())
+        monkeypatch.setattr(LineTask, "write", refuse)
+        with pytest.raises(InstrumentError, match="block the beam by hand"):
+            driver.close()
+        assert_safe(daq)
+
+
+def test_a_block_whose_moves_would_outlast_any_waveform_is_refused():
+    hops = Block.points(np.tile([(1, 1), (19, 19)], (100, 1)), 100e-6)
+    with card_and_driver(plan_of(rig_with({"x.max_slew_v_per_s": 2.0}))) as (daq, driver):
+        with pytest.raises(InstrumentError, match="check the units of each max_slew_v_per_s"):
+            run(driver, hops)
+        assert daq.state().shutter_openings == 0
 
 
 def test_a_server_that_dies_leaves_a_warning_and_the_watchdog_shuts_the_shutter():
@@ -181,7 +223,12 @@ def test_a_block_out_of_range_is_refused_before_anything_moves(block, reason):
 
 @pytest.mark.parametrize(
     ("x_v", "reason"),
-    [([0, 0.04, 0.08, 0.12], "beyond .-0.5, 0.1. V"), ([0, 0.06], "6000 V/s"), ([0.06] * 2, "V/s")],
+    [
+        ([0, 0.04, 0.08, 0.12], "beyond .-0.5, 0.1. V"),
+        ([0, 0.06], "6000 V/s"),
+        ([0.06] * 2, "V/s"),
+        ([0, np.nan, 0], "nan"),
+    ],
 )
 def test_samples_beyond_the_limits_are_refused(x_v, reason):
     wiring = Wiring(rig_with({"x.min_v": -0.5, "x.max_v": 0.1}, field_hi=(12, 20)))

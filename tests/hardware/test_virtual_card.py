@@ -63,6 +63,13 @@ def overflow(bench):
     read(counter, 50)
 
 
+def rewrite_after_a_short_stop(bench):
+    task = bench.output(samples=10_000)
+    task.control(TaskMode.TASK_COMMIT)
+    started(task).stop()
+    write(task, np.ones(10_000))
+
+
 @pytest.fixture
 def bench():
     with (
@@ -82,6 +89,7 @@ MISTAKES = {
     "too fast": (-200332, lambda b: b.output(rate_hz=5e6)),
     "a start before a write": (-200462, lambda b: b.output(written=False).start()),
     "a write beyond the buffer": (-200547, lambda b: write(b.output(), np.zeros(200))),
+    "a write over samples not yet sent": (-200547, rewrite_after_a_short_stop),
     "two starts": (-200479, lambda b: started(b.output()).start()),
     "a change while running": (
         -200557,

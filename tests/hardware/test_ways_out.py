@@ -25,6 +25,7 @@ from support_hardware import (
 from halflie import Block, Outcome, Runner
 from halflie_instruments.ni import open_card
 from halflie_instruments.ni.scanner import Scanner
+from halflie_instruments.ni.shutter import Shutter
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import VirtualDaq
 
@@ -105,6 +106,16 @@ def test_stop_parks_within_a_few_reads_of_the_card(monkeypatch):
     assert (state.samples - at_stop[0]) * 10e-6 < 0.02
 
 
+def test_stop_cuts_a_slow_move_to_the_start_short(monkeypatch):
+    cancel, read = threading.Event(), Scanner.read
+    monkeypatch.setattr(Scanner, "read", lambda *given: (read(*given), cancel.set()))
+    with card_and_driver(plan_of(rig_with({"x.max_slew_v_per_s": 1.0}))) as (daq, driver):
+        assert len(driver.run(stare(), cancel)) == 0
+        state = daq.state()
+    assert (state.shutter_openings, state.volts["ao0"]) == (0, 0)
+    assert state.samples * 10e-6 < 0.03
+
+
 def test_stop_is_seen_while_a_strategy_thinks():
     cancel = threading.Event()
     with card_and_driver(plan_of(rig_with({"virtual.model": "PCI-6251"}))) as (daq, driver):
@@ -151,6 +162,32 @@ def test_an_exception_in_the_middle_of_a_block(monkeypatch, error):
     assert (state.shutter_open, state.volts["ao0"], state.volts["ao3"]) == (False, 0, 0)
 
 
+def test_a_second_ctrl_c_waits_until_the_card_is_safe(monkeypatch):
+    close = Shutter.close
+
+    def interrupted(self):
+        signal.raise_signal(signal.SIGINT)
+        close(self)
+
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with card_and_driver() as (daq, driver):
+            run(driver, stare())
+            monkeypatch.setattr(Shutter, "close", interrupted)
+            with pytest.raises(KeyboardInterrupt):
+                driver.close()
+            assert_safe(daq)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+
+
+def test_the_signals_are_given_back():
+    handler = signal.getsignal(signal.SIGTERM)
+    with card_and_driver() as (_, driver):
+        run(driver, stare())
+    assert signal.getsignal(signal.SIGTERM) is handler
+
+
 @contextmanager
 def search_in_a_process(folder):
     with VirtualDaq(endless_plan(), Clock.PACED) as daq:
@@ -183,14 +220,16 @@ def test_the_watchdog_shuts_the_shutter_of_a_killed_process(tmp_path):
         assert daq.state().watchdog_expired
 
 
-def test_a_script_that_forgets_to_close(tmp_path):
+@pytest.mark.parametrize(("ending", "status"), [("", 0), ("signal.raise_signal(15)", 143)])
+def test_a_script_that_forgets_to_close_or_is_terminated(tmp_path, ending, status):
     script = (
-        "import sys, threading, halflie, halflie.instrument as i;"
+        "import signal, sys, threading, halflie, halflie.instrument as i;"
         "card = i.open_instrument(halflie.Plan(halflie.load_rig(sys.argv[1])));"
-        "card.run(halflie.Block.points([(3, 4)], 1e-3), threading.Event())"
+        f"card.run(halflie.Block.points([(3, 4)], 1e-3), threading.Event());{ending}"
     )
     with VirtualDaq(plan_of(), Clock.INSTANT) as daq:
-        subprocess.run([sys.executable, "-c", script, rig_file_for(daq, tmp_path)], check=True)
+        command = [sys.executable, "-c", script, rig_file_for(daq, tmp_path)]
+        assert subprocess.run(command, check=False).returncode == status
         assert daq.state().shutter_openings == 1
         assert_safe(daq)
 
