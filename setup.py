@@ -16,7 +16,9 @@ PACKAGE_FOLDERS = {
 }
 CHECK_BOUNDS = os.environ.get("HALFLIE_BOUNDSCHECK") == "1"
 # Fused multiply-adds round differently, and one seed must give one result on every CPU.
-COMPILE_ARGS = ["/O2", "/fp:precise"] if sys.platform == "win32" else ["-O3", "-ffp-contract=off"]
+COMPILE_ARGS = (
+    ["/O2", "/fp:precise"] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+)
 
 
 def extension(source: Path) -> Extension:

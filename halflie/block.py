@@ -6,6 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .errors import InputError
+
 Floats = NDArray[np.float64]
 Counts = NDArray[np.int64]
 Flags = NDArray[np.bool_]
@@ -22,7 +24,10 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, lo: ArrayLike, hi: ArrayLike) -> "Box":
-        return cls(np.array(lo, dtype=np.float64), np.array(hi, dtype=np.float64))
+        box = cls(np.array(lo, dtype=np.float64, ndmin=1), np.array(hi, dtype=np.float64, ndmin=1))
+        if box.lo.shape != box.hi.shape:
+            raise InputError(f"A box from {box.lo} to {box.hi} needs the same number of axes.")
+        return box
 
     @property
     def centre(self) -> Floats:
@@ -78,6 +83,13 @@ class Block:
         # Points share one array for both corners, which halves what a long search keeps.
         hi = lo if self.hi is self.lo else self.hi[part]
         return Block(lo, hi, self.gate_s[part], self.stop_on_photon)
+
+    def read_only(self) -> "Block":
+        """A view of this block that refuses to be written to."""
+        view = self[:]
+        for array in (view.lo, view.hi, view.gate_s):
+            array.setflags(write=False)
+        return view
 
 
 @dataclass(frozen=True, slots=True, eq=False)

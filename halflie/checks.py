@@ -57,3 +57,9 @@ def unknown_choice(kind: str, value: object, choices: Iterable[str]) -> InputErr
     hint = f" (did you mean {nearest[0]!r}?)" if nearest else ""
     allowed = f"choose from {', '.join(names)}" if names else "there are none"
     return InputError(f"Unknown {kind} {value!r}{hint}; {allowed}.")
+
+
+def check_kind(name: str, value: object, kind: type, example: str) -> None:
+    """Refuse a value of the wrong type where it is given, not where it would first fail."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is {value!r}, but must be a {kind.__name__}, as {example} gives.")

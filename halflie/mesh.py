@@ -46,7 +46,7 @@ class Mesh:
         return Box.of([each[0] for each in self.edges], [each[-1] for each in self.edges])
 
     def centres(self, axis: int) -> Floats:
-        return self.edges[axis][:-1] + np.diff(self.edges[axis]) / 2
+        return np.asarray(self.edges[axis][:-1] + np.diff(self.edges[axis]) / 2)
 
     def split(self, axis: int, cuts: Floats) -> None:
         """Make edges of the `cuts` that lie inside. The function does not change."""

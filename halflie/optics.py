@@ -9,9 +9,9 @@ from .rig import Rig
 
 
 def lit_spots(rig: Rig, block: Block) -> Floats:
-    """A: each exposure's lit area, in spots. In the paper's game a spot is a final cell."""
+    """A: each exposure's lit area, in spots. The paper's game has none, and counts in fields."""
     if rig.is_game:
-        return np.asarray(np.prod((block.hi - block.lo) / rig.precision, axis=1))
+        return np.asarray(np.prod((block.hi - block.lo) / rig.field.width, axis=1))
     return _optics.lit_spots(block.lo, block.hi, rig.sigma)
 
 

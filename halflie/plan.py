@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from .budget import Budget
-from .checks import check_integer
+from .checks import check_integer, check_kind
 from .rig import Rig
 from .search import Search
 from .specimen import Specimen
+from .strategies import check_options
 
 MAX_SEED = 2**63 - 1
 
@@ -32,10 +33,15 @@ class Plan:
     seed: int = field(default_factory=fresh_seed)
 
     def __post_init__(self) -> None:
+        check_kind("The rig", self.rig, Rig, 'load_rig("confocal")')
+        check_kind("The budget", self.budget, Budget, "Budget(time_s=5)")
+        check_kind("The specimen", self.specimen, Specimen, "Specimen.at((1, 2))")
         seed = check_integer("seed", self.seed, at_least=0, at_most=MAX_SEED)
         object.__setattr__(self, "seed", seed)
 
     def new_search(self) -> Search:
+        # An option named like one of the search's own arguments would pass for that.
+        check_options(self.strategy, self.options)
         return Search(self.rig, self.strategy, budget=self.budget, **self.options)
 
     def replace(self, **changes: Any) -> "Plan":

@@ -44,7 +44,7 @@ class Result:
     If nothing was found, the box is the best known when the search ended. `confidence` is that of
     the claim made: that the box holds the emitter or, for "nothing there", that none was missed.
     `dose_s` is the light on `position`, in seconds of the full focused beam, and `light_spot_s`
-    that on the whole specimen, in spots times seconds.
+    that on the whole specimen, in spots (in the paper's game, fields) times seconds.
     """
 
     outcome: Outcome

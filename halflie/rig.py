@@ -106,7 +106,11 @@ class Rig:
         check_number("fwhm_um", self.fwhm_um, above=0)
         check_number("axial_fwhm_um", self.axial_fwhm_um, above=0)
         check_number("signal_cps", self.signal_cps, above=0, at_most=1e10)
-        check_number("precision", self.precision, at_least=self.fwhm_um / 1000)
+        if check_number("precision", self.precision, above=0) < self.fwhm_um / 1000:
+            raise InputError(
+                f"precision is {self.precision:g} µm, but must be at least a thousandth of the "
+                f"FWHM, which is {self.fwhm_um:g} µm."
+            )
         check_number("confidence", self.confidence, at_least=0.5, below=1)
         if self.focus_range_um is not None:
             lowest, highest = self.focus_range_um
@@ -140,7 +144,7 @@ class Rig:
         if self.is_game:
             return np.zeros(self.dims)
         fwhm_um = np.array([self.fwhm_um, self.fwhm_um, self.axial_fwhm_um])
-        return fwhm_um[: self.dims] / FWHM_PER_SIGMA
+        return np.asarray(fwhm_um[: self.dims] / FWHM_PER_SIGMA)
 
     @property
     def sizable_axes(self) -> int:
@@ -150,6 +154,9 @@ class Rig:
         return 0 if self.beam is Beam.FIXED else min(self.dims, 2)
 
     def replace(self, **changes: Any) -> "Rig":
+        names = [each.name for each in dataclasses.fields(self)]
+        for name in changes.keys() - names:
+            raise unknown_choice("rig setting", name, names)
         return dataclasses.replace(self, **changes)
 
     def check_inside(self, name: str, position: ArrayLike) -> None:

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from . import optics
 from .block import MAX_BLOCK_S, Block, Counts, Exposures, Floats, Readout
 from .budget import Budget
+from .checks import check_kind
 from .dose import DoseGuard, DoseLedger, SettlingForecast
 from .errors import HalflieError, InputError
 from .result import Outcome, Result, Spot
@@ -26,6 +27,8 @@ class Search:
     def __init__(
         self, rig: Rig, strategy: str = "auto", *, budget: Budget | None = None, **options: Any
     ) -> None:
+        check_kind("The rig", rig, Rig, 'load_rig("confocal")')
+        check_kind("The budget", budget or Budget(), Budget, "Budget(time_s=5)")
         self.rig = rig
         self.strategy = make_strategy(rig, strategy, options)
         self.budget = self.strategy.budget = budget or Budget()
@@ -141,9 +144,10 @@ class Search:
         elapsed_s = optics.elapsed_s(self.rig, block, self._last_block)
         length, limit = self._affordable(block, elapsed_s)
         if length == 0:
-            self.end(Outcome.BUDGET_SPENT, f"The budget of {limit} is spent.")
+            spent = "is spent" if self.queries else "is too small for a single exposure"
+            self.end(Outcome.BUDGET_SPENT, f"The budget of {limit} {spent}.")
             return
-        self._block = block if length == len(block) else block[:length]
+        self._block = block[:length].read_only()
         self._elapsed_s = elapsed_s
 
     def _affordable(self, block: Block, elapsed_s: Floats) -> tuple[int, str]:

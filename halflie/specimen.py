@@ -1,13 +1,14 @@
 """The truth behind a simulation. Instruments read it; strategies never do."""
 
 import dataclasses
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .checks import check_integer, check_number
+from .checks import check_integer, check_kind, check_number
 from .errors import InputError
 from .rig import Rig
 from .scans import ScanSource
@@ -21,7 +22,8 @@ class Emitter:
     rate_cps: float | None = None
 
     def __post_init__(self) -> None:
-        position = tuple(check_number("An emitter's coordinate", at) for at in self.position)
+        given = self.position if np.iterable(self.position) else [self.position]
+        position = tuple(check_number("An emitter's coordinate", at) for at in given)
         object.__setattr__(self, "position", position)
         if self.rate_cps is not None:
             check_number("An emitter's rate_cps", self.rate_cps, at_least=0, at_most=1e10)
@@ -54,6 +56,10 @@ class Specimen:
             check_integer("The number of emitters", self.emitters, at_least=0, at_most=100_000)
         elif self.emitters is not None:
             object.__setattr__(self, "emitters", tuple(self.emitters))
+            for emitter in self.emitters:
+                check_kind("An emitter", emitter, Emitter, "Emitter((1, 2))")
+        if isinstance(self.scan, str | os.PathLike):
+            object.__setattr__(self, "scan", ScanSource(path=os.fspath(self.scan)))
         for name in ("fwhm_um", "blink_on_s", "blink_off_s", "bleach_dose_s"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name), above=0)

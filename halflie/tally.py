@@ -1,6 +1,9 @@
 """Totals for each distinct window, in memory that grows with windows and not with exposures."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from .block import Block, Box, Floats
 
@@ -14,7 +17,7 @@ _MERGE_AFTER_BLOCKS = 2_000
 def merge_windows(block: Block, counts: Floats) -> tuple[Block, Floats]:
     """Each distinct window once, in order of first use, with its gates and counts summed."""
     corners = block.lo if block.hi is block.lo else np.hstack([block.lo, block.hi])
-    bits = corners.view(np.uint64)
+    bits: NDArray[Any] = corners.view(np.uint64)
     # Sorting one 64-bit hash is ten times faster than sorting the rows.
     mixed = (bits ^ (bits >> np.uint64(32))) * _MIXERS[: bits.shape[1]]
     keys = (mixed ^ (mixed >> np.uint64(29))) @ _MIXERS[: bits.shape[1]]

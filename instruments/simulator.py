@@ -81,7 +81,8 @@ class SpecimenModel:
         self._scene.clock_s += duration_s
 
     def true_positions(self) -> Floats:
-        return (self._positions + self._drift * self._scene.clock_s)[:, : self._rig.dims]
+        moved = self._positions + self._drift * self._scene.clock_s
+        return np.asarray(moved[:, : self._rig.dims])
 
     def true_doses_s(self) -> Floats:
         return self._scene.doses_s.copy()

@@ -94,7 +94,7 @@ def _from_points(rig: Rig, points: Floats, gate_s: Floats, net: Floats) -> Backg
         return Background(rig, rig.background_cps)
     variance = per_s[dimmer].sum() / len(dimmer) ** 2
     level_cps = float(_departs(rig, rate_cps[dimmer].mean(), rig.background_cps, variance))
-    around, rates, variances = (_ring_sums(x.reshape(shape)) for x in (seen * 1.0, rate_cps, per_s))
+    around, rates, variances = map(_ring_sums, np.reshape([seen, rate_cps, per_s], (3, *shape)))
     around = np.maximum(around, 1)
     variances = np.where(variances > 0, variances / around**2, np.inf)
     tiles_cps = _departs(rig, rates / around, level_cps, variances)

@@ -9,7 +9,15 @@ from ..checks import unknown_choice
 from ..rig import Rig
 from .base import Cost, Estimate, Strategy
 
-__all__ = ["SEARCH_STRATEGIES", "Cost", "Estimate", "Strategy", "make_strategy", "option_names"]
+__all__ = [
+    "SEARCH_STRATEGIES",
+    "Cost",
+    "Estimate",
+    "Strategy",
+    "check_options",
+    "make_strategy",
+    "option_names",
+]
 
 # Those that look for one emitter. The rest are the operator's other jobs.
 SEARCH_STRATEGIES = ("auto", "qsection", "planned", "bayes", "raster", "bisect")
@@ -30,9 +38,13 @@ def option_names(name: str) -> tuple[str, ...]:
     return tuple(each.name for each in parameters if each.kind is each.KEYWORD_ONLY)
 
 
-def make_strategy(rig: Rig, name: str, options: Mapping[str, Any]) -> Strategy:
+def check_options(name: str, options: Mapping[str, Any]) -> None:
     allowed = option_names(name)
     for option in options:
         if option not in allowed:
             raise unknown_choice(f"{name} option", option, allowed)
+
+
+def make_strategy(rig: Rig, name: str, options: Mapping[str, Any]) -> Strategy:
+    check_options(name, options)
     return _factory(name)(rig, **options)

@@ -31,6 +31,40 @@ def test_bad_counts_are_refused_and_the_search_goes_on(counts):
     assert (search.queries, search.photons) == (2, 1)
 
 
+def test_a_block_cannot_be_changed_by_the_caller():
+    with pytest.raises(ValueError, match="read-only"):
+        Search(GAME, "qsection").ask().lo[0] = 5
+
+
+@pytest.mark.parametrize(
+    ("slip", "named"),
+    [
+        (lambda: Search("confocal"), "load_rig"),
+        (lambda: Plan("confocal"), "load_rig"),
+        (lambda: Search(GAME, budget=5), "The budget is 5"),
+        (lambda: Plan(GAME, specimen=(0.5,)), "Specimen.at"),
+        (lambda: Plan(GAME, "qsection", {"rig": 1}).new_search(), "option 'rig'"),
+        (lambda: Specimen(emitters=[(1, 2)]), "Emitter"),
+        (lambda: SHAPED.replace(signal=1e5), "did you mean 'signal_cps'"),
+        (lambda: SHAPED.replace(fwhm_um=350), "FWHM, which is 350 µm"),
+        (lambda: halflie.Box.of((1, 1), (2,)), "same number of axes"),
+    ],
+)
+def test_a_slip_in_a_program_is_named_where_it_is_made(slip, named):
+    with pytest.raises(InputError, match=named):
+        slip()
+
+
+def test_a_specimen_takes_a_bare_coordinate_and_a_bare_path(tmp_path):
+    assert Specimen.at(0.5) == Specimen.at((0.5,))
+    assert Specimen(scan=tmp_path / "scan.csv").scan.path == str(tmp_path / "scan.csv")
+
+
+def test_light_in_the_game_is_counted_in_fields():
+    result, _ = simulated(halflie.ideal_rig(0.0, 0.25), 1, Specimen.at(0.0), q=2)
+    assert result.light_spot_s == pytest.approx((1 / 2 + 1 / 4) * 1e-3)
+
+
 def test_an_open_search_has_no_result_and_an_ended_one_takes_no_counts():
     search = Search(GAME, "qsection")
     with pytest.raises(HalflieError, match="not ended"):

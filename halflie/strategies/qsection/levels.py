@@ -48,7 +48,9 @@ class Level:
         self.shape = tuple(
             min(q, math.ceil(n)) if on else 1 for n, on in zip(finest, cut, strict=True)
         )
-        self.edges = [np.linspace(*axis, n + 1) for *axis, n in zip(*cell, self.shape, strict=True)]
+        self.edges: list[Floats] = [
+            np.linspace(lo, hi, n + 1) for lo, hi, n in zip(*cell, self.shape, strict=True)
+        ]
         # An emitter on an edge belongs to neither side for certain, so a test reaches past it.
         self.margin = np.minimum(2 * rig.sigma, cell.width / self.shape / 2)
 

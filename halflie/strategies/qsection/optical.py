@@ -33,6 +33,12 @@ class OpticalQSection(Strategy):
     the shape of a spot and then pinned down from its flanks.
     """
 
+    _cursor: int
+    _pinned: int
+    _aim: Floats
+    _check: ShapeCheck | None
+    _leftovers: Block | None
+
     def __init__(self, rig: Rig, q: int | None, dwell_s: float | None) -> None:
         super().__init__(rig)
         self._dwell_s = dwell_s
@@ -140,10 +146,10 @@ class OpticalQSection(Strategy):
 
     def _enter(self) -> None:
         self._cursor = 0
-        self._leftovers: Block | None = None
+        self._leftovers = None
         self._pinned = 0
-        self._check: ShapeCheck | None = None
-        self._aim: Floats = self._path[-1].cell.centre
+        self._check = None
+        self._aim = self._path[-1].cell.centre
 
     def _back_up(self) -> None:
         for depth, (level, below) in enumerate(pairwise(self._path), 1):
