@@ -15,6 +15,7 @@ WAYS = {
     "bayes": ("bayes", {}),
     "bayes, weight 300": ("bayes", {"dose_weight": 300.0}),
     "bayes, gentle": ("bayes", {"dose_weight": GENTLE_DOSE_WEIGHT}),
+    "bayes, weight 1e6": ("bayes", {"dose_weight": 1e6}),
 }
 EMITTER = (31.4, 27.2)
 PRIORS = {

@@ -335,7 +335,8 @@ cdef class Evidence:
         cdef const float *log_dim = &self._dim[0, 0, 0] + run * RUN
         cdef double *weight = &self._weight[0, 0, 0] + run * RUN
         cdef double *sums = &self.run_sums[run, 0]
-        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0, dim_worth = self.dim_worth
+        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0
+        cdef double dim_worth = self.dim_worth
         cdef Py_ssize_t i
         cdef double stated_ratios[RUN]
         cdef double dim_ratios[RUN]

@@ -89,7 +89,8 @@ def _candidates(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
         yield "raster", "raster", {}
         # A halving can go wrong only if the emitter is in the half that is lit.
         halvings = sum(levels_needed(2, cells) for cells in cells_per_axis(rig))
-        yield "bisect", "bisect", {"dwell": dwell_for(rig.alpha, 1 - 0.02 / max(halvings, 1))}
+        dwell = dwell_for(rig.alpha, 1 - 0.02 / max(halvings, 1))
+        yield f"bisect, dwell {dwell:,}", "bisect", {"dwell": dwell}
     else:
         yield "raster", "raster", {}
         yield "raster, stopping early", "raster", {"stop_early": True}

@@ -34,6 +34,9 @@ def choose(rig: Rig, options: Mapping[str, Any]) -> str:
         if for_bayes:
             raise InputError(f"q is for qsection and {for_bayes[0]} for bayes; give only one.")
         return "qsection"
+    if for_bayes and rig.is_game:
+        option = for_bayes[0].replace("_", " ")
+        raise InputError(f"A {option} needs an optical rig, such as confocal.")
     if for_bayes:
         return "bayes"
     if rig.is_game:

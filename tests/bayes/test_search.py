@@ -143,6 +143,13 @@ def test_gentle_mode_trades_time_for_dose(rig):
 
 
 @either_beam
+def test_a_gentle_search_also_waits_for_a_dark_emitter(rig):
+    result = Runner(plan_for(rig, Specimen.at(), dose_weight=GENTLE_DOSE_WEIGHT)).run()
+    assert result.outcome == "nothing there"
+    assert result.time_s >= 0.5
+
+
+@either_beam
 def test_a_dose_budget_is_planned_for_and_never_passed(rig):
     free = trials(rig, 20)
     held = trials(rig, 20, budget=Budget(dose_s=350e-6))

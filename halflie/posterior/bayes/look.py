@@ -115,12 +115,11 @@ class Look:
             self._finding = self._judge(*self._tally.merged())
         return self._finding
 
-    def _judge(self, block: Block, counts: Floats) -> Finding:
+    def _unjudged(self, glance: Glance) -> Finding:
         rig = self._rig
-        glance = take_glance(rig, block.lo, block.gate_s, counts, self.hint)
         position = np.clip(glance.weights @ glance.positions, *rig.field)
         box = rig.answer_box(position)
-        finding = Finding(
+        return Finding(
             Verdict.UNSURE,
             position,
             np.sqrt(glance.weights @ (glance.positions - position) ** 2) + 1e-6 * rig.sigma,
@@ -131,26 +130,32 @@ class Look:
             math.exp(glance.weights @ np.log(glance.rates_cps + 1e-300)),
             float(glance.weights @ glance.backgrounds_cps),
         )
-        total_s = float(block.gate_s.sum())
+
+    def _judge(self, block: Block, counts: Floats) -> Finding:
+        rig, total_s = self._rig, float(block.gate_s.sum())
+        glance = take_glance(rig, block.lo, block.gate_s, counts, self.hint)
+        finding = self._unjudged(glance)
         if glance.log_ratio + max(self._log_odds, 0) < _DISMISSED_NATS:
             mean_cps = float(counts.sum()) / total_s
             finding = replace(finding, position=block.gate_s @ block.lo / total_s, rate_cps=0.0)
             return self._dismissed(replace(finding, background_cps=mean_cps), total_s)
-        offsets2 = (((block.lo - position) / rig.sigma) ** 2).sum(axis=1)
+        offsets2 = (((block.lo - finding.position) / rig.sigma) ** 2).sum(axis=1)
+        # What an emitter of the stated signal would have given so far.
         photons = rig.signal_cps * float(block.gate_s @ np.exp(-offsets2 / 2))
         needed = inspection_photons(rig, self.empty_cps)
         tired = photons > _PATIENCE * needed
         if glance.log_ratio < _SEEN_NATS:
             lost = photons > needed or offsets2.min() > _FARTHEST_SIGMAS**2
             return self._dismissed(finding, total_s) if lost else finding
-        if any(box.holds(position) for box in self._cleared):
+        if any(box.holds(finding.position) for box in self._cleared):
             return replace(finding, verdict=Verdict.NO_EMITTER, rate_cps=0.0, real=0.0)
         outside = glance.outside > (0.8 if tired else 0.999)
         if outside or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
             return replace(finding, verdict=Verdict.NO_EMITTER)
         if glance.outside > 0.08 and not (tired or self._wary):
             return finding
-        if is_cramped(rig) or not (self._wary or self._is_odd(glance)):
+        wary = self._wary and roomy_axes(rig).all()
+        if is_cramped(rig) or not (wary or self._is_odd(glance)):
             return replace(finding, verdict=self._kind(finding, glance, photons))
         around_s = block.gate_s[offsets2 < _FARTHEST_SIGMAS**2]
         depth = float(np.median(around_s)) if len(around_s) else 0.0

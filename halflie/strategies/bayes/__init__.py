@@ -12,7 +12,7 @@ from .strategy import Bayes
 
 __all__ = ["GENTLE_DOSE_WEIGHT", "create"]
 
-# A millisecond of dose is worth ten seconds. A higher weight saves almost no more light.
+# A millisecond of dose is worth ten seconds. A higher weight buys little for the time.
 GENTLE_DOSE_WEIGHT = 10_000.0
 
 

@@ -78,7 +78,9 @@ class Bayes(Strategy):
         planned = self.ask()
         self._posterior.take(block, counts, in_look=self._looking)
         if self._watched_s < _LEAST_WATCH_S:
-            self._watched_s += float(block.gate_s.sum())
+            self._watched_s += float(block.gate_s.sum()) + self.rig.block_s * (
+                len(block) == len(planned)
+            )
         if self.budget.dose_s:
             self._ledger.add(block, block.gate_s)
         if len(block) < len(planned):
@@ -156,9 +158,8 @@ class Bayes(Strategy):
         if screen.total < _ABANDONED * min(beyond, 1) or posterior.exhausted():
             if screen is not posterior.screens[0]:
                 return self._zoom_out()
-            # Watching costs light, so it is left out where light is dear.
-            sparing = self._dose_weight or self.budget.dose_s
-            if posterior.dim_spots or sparing or self._watched_s >= _LEAST_WATCH_S:
+            # Watching would spend a dose budget.
+            if posterior.dim_spots or self.budget.dose_s or self._watched_s >= _LEAST_WATCH_S:
                 return self._give_up()
         if self._repaced():
             return self._sweep(posterior.screen_for(self._pace.width))
