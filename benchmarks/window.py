@@ -16,18 +16,22 @@ from collections.abc import Callable
 
 import psutil
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
+from PySide6.QtWidgets import QComboBox
 
 from halflie_gui.application import guarded
 from halflie_gui.main_window import MainWindow
 from halflie_gui.qt_start import application
 
 MILLION = {"queries": "1M", "seed": "1"}
+FINE_RASTER = {"strategy": "raster", "pitch_um": "50 nm", "dwell_s": "10 µs"}
+DIM_AND_EMPTY = {"strategy": "bayes", "signal_cps": "40k", "emitters": "0"}
 # A name, a rig, a speed (0 is full speed) and settings.
 CASES = (
     ("Baseline: trisection, real time", "paper", 1, {"precision": "1e-6", "seed": "1"}),
     ("Game, 1 axis, 100 ×", "paper", 100, {"alpha": "0.99999", "precision": "1e-10", **MILLION}),
     ("Game, 2 axes, 100 ×", "paper", 100, {"dims": 2, "alpha": "0.9999", **MILLION}),
-    ("Confocal, dim, real time", "confocal", 1, {"signal_cps": "20k", "emitters": "0", **MILLION}),
+    ("Confocal, raster, real time", "confocal", 1, {**FINE_RASTER, **MILLION}),
+    ("Confocal, bayes, real time", "confocal", 1, {**DIM_AND_EMPTY, "time_s": "4"}),
     ("Game, full speed", "paper", 0, {"dims": 1, "alpha": "0.999999", "queries": "10M"}),
 )
 
@@ -95,10 +99,10 @@ def run_case(window: MainWindow, rig: str, speed: float, settings: dict[str, obj
     setup.choose_rig(rig)
     for name, value in (settings | {"speed": speed}).items():
         field = setup.fields[name]
-        if isinstance(value, str):
-            field.enter(value)
-        else:
+        if isinstance(field, QComboBox):
             field.setCurrentIndex(field.findData(value))
+        else:
+            field.enter(value)
     # The operator's hand takes a moment to reach Start.
     pause = Watch(window)
     pause.until(lambda: pause.seconds > 1)
