@@ -1,11 +1,13 @@
 """On the virtual card: time to locate against a plain loop, and how soon Stop takes effect.
 
-The rig has a square beam, no background, and one photon in a hundred gates of 100 us (alpha 0.99).
-Every row runs q-sectioning through the same client. Opening the card is not timed.
+There is no background, and one photon in a hundred gates of 100 us (alpha 0.99). Each pair of loops
+runs the same q-sectioning through the same client, taking turns so that both meet the same load.
+Opening the card is not timed. With a fixed beam the plain loop would need many minutes, so those
+searches are cut short, and only the time that a gate takes is compared.
 
 The plain loop is charged one write, one gate and one read a query, and nothing for settling, for
-the read that zeroes its gate, or for deciding. A read comes late, so its counts are thinned to
-those of the 100 us that were asked for.
+the read that zeroes its gate, or for deciding. The driver is charged everything. A read comes late,
+so the plain loop's counts are thinned to those of the gate that was asked for.
 """
 
 import math
@@ -25,8 +27,23 @@ from halflie_instruments.ni.shutter import Shutter
 from halflie_instruments.ni.wiring import Wiring
 from halflie_instruments.virtual.server import VirtualDaq
 
-SECONDS_A_ROW = {"plain": 40, "blocks": 15}
+FIXED_BEAM = {
+    "hardware.size": None,
+    "beam.shape": "fixed",
+    "beam.max_width_um": None,
+    "timing.resize_s": None,
+}
+# The changes to the rig, the options of q-sectioning, and the seconds after which a search is cut.
+SETTINGS = {
+    "Fixed beam, 100 µs gates": (FIXED_BEAM, {"dwell_s": GATE_S}, 2.0),
+    "Square beam, 100 µs gates": ({}, {"dwell_s": GATE_S}, math.inf),
+    "Square beam, gates of its own choice": ({}, {}, math.inf),
+}
+SECONDS_A_ROW = 20
+FEWEST_SEARCHES = 3
 STOPS = 20
+# A plain loop has no restarts, so short blocks cost it nothing, and let it be cut in time.
+PLAIN_QUERIES = 500
 
 
 class PlainLoop:
@@ -69,52 +86,53 @@ class PlainLoop:
         return Readout(np.array(counts))
 
     def rest(self) -> None:
-        """Its shutter stays open from one search to the next."""
+        """Its shutter stays open until it is closed."""
 
     def close(self) -> None:
         self._shutter.close()
         self._cleanup.close()
 
 
-def locate(rig: Rig, kind: str, **options: float) -> tuple[np.ndarray, np.ndarray, int]:
-    """Each search's seconds and its gates in units of 100 us, and how many were wrong."""
-    times_s, gates, wrong = [], [], 0
-    deadline = time.perf_counter() + SECONDS_A_ROW[kind]
-    with closing(PlainLoop(rig) if kind == "plain" else open_card(Plan(rig))) as instrument:
-        while time.perf_counter() < deadline or len(times_s) < 3:
-            search, counted_s = Search(rig, "qsection", **options), 0.0
-            began, instrument.charged_s = time.perf_counter(), 0.0
-            while not search.done:
-                block = search.ask()
-                readout = instrument.run(block, Event())
-                counted_s += block.gate_s[: len(readout)].sum()
-                search.tell(readout)
-            times_s.append(instrument.charged_s or time.perf_counter() - began)
-            gates.append(counted_s / GATE_S)
-            wrong += not search.result.box.holds(EMITTER)
-            instrument.rest()
-    return np.array(times_s), np.array(gates), wrong
+def locate(rig: Rig, plain: bool, options: dict[str, float], cut_s: float) -> tuple[float, ...]:
+    """One search's seconds, its counting time in gates of 100 us, and whether it was wrong."""
+    with closing(PlainLoop(rig) if plain else open_card(Plan(rig))) as instrument:
+        search, counted_s = Search(rig, "qsection", **options), 0.0
+        began = time.perf_counter()
+        while not search.done and time.perf_counter() < began + cut_s:
+            block = search.ask()
+            readout = instrument.run(block[:PLAIN_QUERIES] if plain else block, Event())
+            counted_s += block.gate_s[: len(readout)].sum()
+            search.tell(readout)
+        time_s = instrument.charged_s if plain else time.perf_counter() - began
+    return time_s, counted_s / GATE_S, search.done and not search.result.box.holds(EMITTER)
+
+
+def compare(name: str, rig: Rig, options: dict[str, float], cut_s: float) -> str:
+    rounds, deadline = [], time.perf_counter() + SECONDS_A_ROW
+    while time.perf_counter() < deadline or len(rounds) < FEWEST_SEARCHES:
+        rounds.append([locate(rig, plain, options, cut_s) for plain in (True, False)])
+    # Each has a row a round, and a column a loop.
+    times_s, gates, wrong = np.moveaxis(np.array(rounds), 2, 0)
+    mean_s, error_s = times_s.mean(axis=0), times_s.std(axis=0, ddof=1) / math.sqrt(len(rounds))
+    speed_up, gate_us = mean_s[0] / mean_s[1], 1e6 * mean_s / gates.mean(axis=0)
+    located = [f"{mean:.2f} ± {error:.2f}" for mean, error in zip(mean_s, error_s, strict=True)]
+    located.append(f"{speed_up:.1f} ± {speed_up * math.hypot(*(error_s / mean_s)):.1f}")
+    return (
+        f"| {name} | {len(rounds)} | {wrong.sum():.0f} "
+        f"| {' | '.join(located if cut_s == math.inf else '---')} "
+        f"| {gate_us[0]:.0f} | {gate_us[1]:.0f} | {gate_us[0] / gate_us[1]:.1f} |"
+    )
 
 
 def report_locating() -> None:
-    print("| Loop | Searches | Wrong | Time to locate, s | Gates | µs a gate | Speed-up |")
-    print("|---|--:|--:|--:|--:|--:|--:|")
-    with served("virtual-ni-shaped", LOSSY) as rig_file:
-        rig, baseline_s = load_rig(rig_file), None
-        for name, kind, options in (
-            ("One write and one read a query", "plain", {"dwell_s": GATE_S}),
-            ("Blocks, moving after every gate", "blocks", {"dwell_s": GATE_S}),
-            ("Blocks, as Halflie runs them", "blocks", {}),
-        ):
-            times_s, gates, wrong = locate(rig, kind, **options)
-            mean_s, error_s = times_s.mean(), times_s.std(ddof=1) / math.sqrt(len(times_s))
-            baseline_s = baseline_s or mean_s
-            print(
-                f"| {name} | {len(times_s)} | {wrong} | {mean_s:.2f} ± {error_s:.2f} "
-                f"| {gates.mean():,.0f} | {1e6 * times_s.sum() / gates.sum():.0f} "
-                f"| {baseline_s / mean_s:.1f} |",
-                flush=True,
-            )
+    print(
+        "| Setting | Searches each | Wrong | Plain loop, s | Driver, s | Speed-up "
+        "| Plain, µs a gate | Driver, µs a gate | Their ratio |"
+    )
+    print("|---|--:|--:|--:|--:|--:|--:|--:|--:|")
+    for name, (changes, options, cut_s) in SETTINGS.items():
+        with served("virtual-ni-shaped", LOSSY | changes) as rig_file:
+            print(compare(name, load_rig(rig_file), options, cut_s), flush=True)
 
 
 def report_stopping() -> None:

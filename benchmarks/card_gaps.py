@@ -2,7 +2,8 @@
 
 A gap runs from the last read of one block to the start of the next. Taken off it are the calls of
 the NI client, which are the baseline, and any wait for the mirrors to come to rest. Its CPU time
-leaves out waiting for the interpreter and for a core. The window plots and logs the searches.
+leaves out waiting for the interpreter and for a core. The driver's share of that leaves out the
+search and the recorders too. The window plots and logs the searches.
 """
 
 import inspect
@@ -38,12 +39,13 @@ def clocks() -> np.ndarray:
 
 
 class Gaps:
-    """Each row of `seen` is a gap's own time, its own CPU time, and the client's time."""
+    """Each row of `seen` is a gap's own time and CPU time, the client's time, the driver's CPU."""
 
     def __init__(self) -> None:
-        self.seen: list[tuple[float, float, float]] = []
+        self.seen: list[tuple[float, float, float, float]] = []
         self._since: np.ndarray | None = None
-        self._wall_s = self._cpu_s = 0.0
+        self._wall_s = self._cpu_s = self._left_at = self._away_s = 0.0
+        self._time_outside_driver()
         for name, _ in inspect.getmembers(GrpcStubInterpreter, inspect.isfunction):
             if not name.startswith("_"):
                 self._leave_out(GrpcStubInterpreter, name)
@@ -53,6 +55,17 @@ class Gaps:
         # The ramps from the park position and back to it are no blocks.
         for name in ("_approach", "_close_shutter", "rest"):
             self._after(Driver, name, self._forget)
+
+    def _time_outside_driver(self) -> None:
+        run = Driver.run
+
+        def timed(*arguments: object) -> object:
+            self._away_s = time.thread_time() - self._left_at
+            readout = run(*arguments)
+            self._left_at = time.thread_time()
+            return readout
+
+        Driver.run = timed
 
     def _leave_out(self, owner: type, name: str) -> None:
         method = getattr(owner, name)
@@ -86,7 +99,8 @@ class Gaps:
     def _end(self) -> None:
         if self._since is not None:
             wall_s, cpu_s = clocks() - self._since
-            self.seen.append((wall_s - self._wall_s, cpu_s - self._cpu_s, self._wall_s))
+            own_s = cpu_s - self._cpu_s
+            self.seen.append((wall_s - self._wall_s, own_s, self._wall_s, own_s - self._away_s))
         self._since = None
 
     def row(self, name: str, search: Callable[[], object]) -> str:
@@ -98,7 +112,8 @@ class Gaps:
         median, high = 1e3 * np.percentile(self.seen, [50, 99], axis=0)
         return (
             f"| {name} | {len(self.seen)} | {median[0]:.2f} | {high[0]:.2f} | {median[1]:.2f} "
-            f"| {high[1]:.2f} | {median[2]:.1f} | {median[0] / median[2]:.2f} |"
+            f"| {high[1]:.2f} | {median[3]:.2f} | {high[3]:.2f} | {median[2]:.1f} "
+            f"| {median[0] / median[2]:.2f} |"
         )
 
 
@@ -123,8 +138,11 @@ def main() -> None:
         os.environ.setdefault("QT_QPA_PLATFORM", "offscreen")
     application()
     gaps = Gaps()
-    print("| Rig | Gaps | Median, ms | 99th, ms | CPU median | CPU 99th | Client, ms | Of client |")
-    print("|---|--:|--:|--:|--:|--:|--:|--:|")
+    print(
+        "| Rig | Gaps | Median, ms | 99th, ms | CPU median | CPU 99th | Driver's median "
+        "| Driver's 99th | Client, ms | Of client |"
+    )
+    print("|---" + "|--:" * 9 + "|")
     with tempfile.TemporaryDirectory() as home:
         os.environ["HALFLIE_HOME"] = home
         window = MainWindow()

@@ -127,16 +127,20 @@ class Driver:
         if cancel.is_set():
             return _NOTHING
         scanner.start()
-        started = time.perf_counter()
+        # Worked out while the card plays, so that the next block need not wait for it.
+        elapsed_s, settling_s = self._times_s(block, waveform, began, light)
         valid = self._follow(waveform, block.stop_on_photon, cancel)
         ran = int(waveform.ends.searchsorted(valid))
         if ran == 0:
             return _NOTHING
-        readout = self._readout(block, waveform, ran, began, started, light)
+        starts, ends = waveform.starts[:ran], waveform.ends[:ran]
+        raw = counts_between(scanner.totals, starts, ends)
+        counts, saturated = self._detector.photons(raw, ends - starts, block.gate_s[:ran])
+        self._note_end(int(ends[-1]))
         self._waits_aside = (
             valid == len(scanner.totals) and scanner.now_v.tolist() != last_v.tolist()
         )
-        return readout
+        return Readout(counts, elapsed_s[:ran], settling_s[:ran], saturated)
 
     def _approach(self, first_v: Floats, cancel: Event) -> None:
         """Ramp to the first exposure in the dark, from wherever the outputs were found."""
@@ -183,7 +187,8 @@ class Driver:
                 int(waveform.ends[closed]) if closed < len(waveform.ends) - 1 else len(totals)
             )
             until_gate = next_end + 1 - scanner.taken
-            scanner.read(min(max(piece, until_gate), longest))
+            # Where a call outlasts its samples, an overload would otherwise be seen ever later.
+            scanner.read(max(min(max(piece, until_gate), longest), scanner.backlog()))
             self._check_light(seen)
             if cancel.is_set():
                 valid = scanner.taken
@@ -211,29 +216,31 @@ class Driver:
                 "programs or lengthen hardware.shutter.watchdog_s, and start again."
             )
 
-    def _readout(
-        self, block: Block, waveform: Waveform, ran: int, began: float, started: float, light: Light
-    ) -> Readout:
-        tick_s = self._scanner.tick_s
-        starts, ends, gate_s = waveform.starts[:ran], waveform.ends[:ran], block.gate_s[:ran]
-        ticks = ends - starts
-        raw = counts_between(self._scanner.totals, starts, ends)
-        counts, saturated = self._detector.photons(raw, ticks, gate_s)
-        spent = ends.copy()
-        spent[1:] -= ends[:-1]
+    def _times_s(
+        self, block: Block, waveform: Waveform, began: float, light: Light
+    ) -> tuple[Floats, Floats]:
+        """The time that each exposure takes, and the part of it that is lit but not counted."""
+        tick_s, started = self._scanner.tick_s, self._scanner.started_at
+        spent = waveform.ends.copy()
+        spent[1:] -= waveform.ends[:-1]
         elapsed_s = spent * tick_s
-        lit_s = np.minimum(spent, ticks + self._composer.lit_lead) * tick_s
         elapsed_s[0] += max(started - began, 0)
+        lit_s = (
+            np.minimum(spent, waveform.ends - waveform.starts + self._composer.lit_lead) * tick_s
+        )
         if self._lit_since is not None and not self._waits_aside:
             lit_s[0] += max(started - max(self._lit_since, began), 0)
+        if light is Light.OFF and self.can_darken:
+            lit_s[:] = 0
+        return np.maximum(elapsed_s, block.gate_s), np.maximum(lit_s - block.gate_s, 0)
+
+    def _note_end(self, last_tick: int) -> None:
+        scanner = self._scanner
         # A virtual card may run ahead of the computer's clock.
-        self._counted_until = min(started + int(ends[-1]) * tick_s, time.perf_counter())
+        ended_at = min(scanner.started_at + last_tick * scanner.tick_s, time.perf_counter())
+        self._counted_until = ended_at
         if (dark_v := self._wiring.dark_v) is not None:
-            left_on = abs(self._scanner.now_v[-1] - dark_v) > SLACK
-            self._lit_since = self._counted_until if left_on else None
-        dark = light is Light.OFF and self.can_darken
-        settling_s = np.zeros(ran) if dark else np.maximum(lit_s - gate_s, 0)
-        return Readout(counts, np.maximum(elapsed_s, gate_s), settling_s, saturated)
+            self._lit_since = ended_at if abs(scanner.now_v[-1] - dark_v) > SLACK else None
 
     def _close_shutter(self) -> None:
         if self._shutter:

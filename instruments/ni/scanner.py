@@ -1,5 +1,6 @@
 """One analog output task, and a counter on its sample clock. Both last as long as the driver."""
 
+import time
 import warnings
 from contextlib import ExitStack, suppress
 from threading import Event
@@ -22,8 +23,8 @@ from .wiring import Wiring
 
 # Some cards refuse an odd number of samples, and a length that recurs saves two calls.
 _BUFFER_STEP = 64
-# A gRPC message holds about 500,000 voltages.
-_VOLTAGES_A_WRITE = 2**17
+# A gRPC message holds about 500,000 numbers.
+_NUMBERS_A_CALL = 2**17
 _COUNTER_BUFFER = 2**20
 # How much is read at a time, and so how soon Stop or an overload is seen.
 READ_S = 10e-3
@@ -55,6 +56,7 @@ class Scanner:
         # Whether every sample clocked is either in `totals` or waiting to be read.
         self._in_step = False
         self._empty_reads = 0
+        self.started_at = self._asked_at = 0.0
         self._samples = np.empty((len(wiring.channels), 0))
         self.playing = False
         # The counter's value at each sample of the waveform, of which `taken` have been read.
@@ -126,7 +128,7 @@ class Scanner:
             self._buffer_length = 0
             self._outputs.timing.samp_quant_samp_per_chan = length
             self._outputs.out_stream.output_buf_size = self._buffer_length = length
-        piece = _VOLTAGES_A_WRITE // channels if self._link.server else length
+        piece = _NUMBERS_A_CALL // channels if self._link.server else length
         for first in range(0, length, piece):
             part = np.ascontiguousarray(self._samples[:, first : first + piece])
             self._writer.write_many_sample(part, timeout=1.0)
@@ -137,11 +139,21 @@ class Scanner:
         # The counter must be waiting when the first clock edge comes.
         self._counter.start()
         self._outputs.start()
+        self.started_at = self._asked_at = time.perf_counter()
         self._in_step = True
+
+    def backlog(self) -> int:
+        """How many samples wait unread, once reads have fallen behind the clock. Otherwise 0."""
+        now = time.perf_counter()
+        # Asked seldom: it costs a call, and USB cards have stalled when polled.
+        if now - max(self.started_at + self.taken * self.tick_s, self._asked_at) < READ_S / 2:
+            return 0
+        self._asked_at = now
+        return int(self._counter.in_stream.avail_samp_per_chan)
 
     def read(self, most: int) -> None:
         """Add up to `most` samples to `totals`, waiting only briefly for them."""
-        wanted = self.totals[self.taken : self.taken + most]
+        wanted = self.totals[self.taken : self.taken + min(most, _NUMBERS_A_CALL)]
         self._in_step = False
         try:
             got = self._reader.read_many_sample_uint32(wanted, len(wanted), _READ_TIMEOUT_S)

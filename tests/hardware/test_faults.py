@@ -164,6 +164,25 @@ def test_too_much_light_shuts_the_shutter_within_one_read():
         assert daq.card.microscope.specimen.true_doses_s()[0] < 0.015
 
 
+def test_slow_reads_do_not_put_off_the_sight_of_an_overload(monkeypatch):
+    read, reads = Scanner.read, []
+
+    def slow(self, most):
+        reads.append(time.sleep(0.005))
+        read(self, most)
+
+    monkeypatch.setattr(Scanner, "read", slow)
+    rig = rig_with({"detector.max_rate_cps": 1e6}, background_cps=0.0, dark_cps=0.0)
+    points = np.repeat([(15.0, 5.0), SPOT], 200, axis=0)
+    with (
+        card_and_driver(plan_of(rig, rate_cps=3e6), Clock.FREE) as (_, driver),
+        pytest.raises(InstrumentError, match="over its limit"),
+    ):
+        run(driver, Block.of(points, points, 1e-3, stop_on_photon=True))
+    # A gate at a time, the bright ones would be reached after 200. A busy computer needs fewer.
+    assert len(reads) < 100
+
+
 def test_a_spot_too_bright_for_the_detector_ends_the_search():
     plan = plan_of(rig_with({"detector.max_rate_cps": 1e6}), rate_cps=3e7)
     with VirtualDaq(plan, Clock.INSTANT) as daq:
