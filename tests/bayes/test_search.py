@@ -128,6 +128,16 @@ def test_a_look_that_cannot_settle_ends_the_search(monkeypatch):
     assert result.time_s < 30
 
 
+def test_a_spot_narrower_than_the_optics_allow_is_remarked_on():
+    def remarks(fwhm_um):
+        plans = (plan_for(SMALL, Specimen(signal_cps=3e5, fwhm_um=fwhm_um), s) for s in range(8))
+        return sum("narrower" in Runner(plan).run().message for plan in plans)
+
+    # A quick look has few photons, so it sees the narrowness only about half the time.
+    assert remarks(0.17) >= 3
+    assert remarks(0.35) == 0
+
+
 def test_a_dim_answer_says_so():
     plans = (plan_for(SMALL, Specimen(signal_cps=3e4), seed) for seed in range(8))
     messages = [Runner(plan).run().message for plan in plans]

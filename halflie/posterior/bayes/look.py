@@ -61,6 +61,8 @@ class Finding:
     inside: float
     rate_cps: float
     background_cps: float
+    # Over the rig's PSF.
+    width: float
     stretched: bool = False
 
     @property
@@ -129,6 +131,7 @@ class Look:
             min(glance.inside(box), 1 - (1 - rig.confidence) / 20),
             math.exp(glance.weights @ np.log(glance.rates_cps + 1e-300)),
             float(glance.weights @ glance.backgrounds_cps),
+            float(glance.weights @ glance.widths),
         )
 
     def _judge(self, block: Block, counts: Floats) -> Finding:
@@ -236,6 +239,7 @@ class Look:
             _normal_inside(rig, box, fit.position, fit.uncertainty),
             fit.rate_cps,
             fit.background_cps,
+            fit.fwhm_um / rig.fwhm_um,
             fit.aspect > _ROUNDEST_PAIR,
         )
         close_call = abs(fit.rate_cps - BRIGHT_SHARE * rig.signal_cps) < 2.5 * fit.rate_error_cps

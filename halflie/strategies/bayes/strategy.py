@@ -36,6 +36,8 @@ _SEEN = 0.9
 _LEAST_WATCH_S = 0.5
 # A look ends the search once it has taken the light of this many usual ones.
 _FUTILE_LOOKS = 200
+# A spot below this share of the PSF's width is remarked on.
+_NARROWEST = 0.65
 _DEEPEST_NATS = 12.0
 # Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
 _FALSE_LEADS = 6
@@ -260,11 +262,11 @@ class Bayes(Strategy):
 
     def _found(self, finding: Finding, message: str = "") -> None:
         if finding.stretched:
-            message = (
-                f"{message} The spot is not round: it may be two emitters, or astigmatic.".lstrip()
-            )
+            message += " The spot is not round: it may be two emitters, or astigmatic."
+        if finding.width < _NARROWEST:
+            message += " The spot is narrower than the rig's FWHM allows: it may be an artefact."
         self.outcome = Outcome.FOUND
-        self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
+        self._answer = Estimate(finding.box, finding.confidence, finding.position, message.strip())
 
     def _found_dim(self, again: Finding, first: Finding) -> None:
         shines = again.verdict is Verdict.DIM
