@@ -20,7 +20,7 @@ class DoseLedger:
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._lit = WindowTally(rig.dims)
+        self._lit = WindowTally(rig)
 
     def add(self, block: Block, lit_s: Floats) -> None:
         self._lit.add(block, lit_s)

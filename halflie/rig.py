@@ -198,6 +198,13 @@ class Rig:
         lowest, highest = self.focus_range_um
         return self.replace(field_lo=(*self.field_lo, lowest), field_hi=(*self.field_hi, highest))
 
+    def with_dims(self, dims: int) -> "Rig":
+        """This optical rig held to x, to x and y, or to those and z."""
+        whole = self.with_focus_axis()
+        if not 1 <= dims <= whole.dims:
+            raise InputError(f"dims is {dims}, but {self.name} allows 1 to {whole.dims}.")
+        return whole.replace(field_lo=whole.field_lo[:dims], field_hi=whole.field_hi[:dims])
+
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values. What is unlimited is left out, as JSON has no infinity."""
         return {key: value for key, value in dataclasses.asdict(self).items() if value != math.inf}

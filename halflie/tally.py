@@ -1,15 +1,18 @@
 """Totals for each distinct window, in memory that grows with windows and not with exposures."""
 
+import math
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from .block import Block, Box, Floats
+from .rig import Rig
 
 _MIXERS = np.array(
     [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9] * 2, dtype=np.uint64
 ) + np.arange(0, 12, 2, dtype=np.uint64)
+_LATTICE_SIGMAS = 0.75
 _MERGE_AFTER_ROWS = 100_000
 _MERGE_AFTER_BLOCKS = 2_000
 
@@ -33,10 +36,19 @@ def merge_windows(block: Block, counts: Floats) -> tuple[Block, Floats]:
 
 
 class WindowTally:
-    """Summed gates and counts: all that a Poisson likelihood or a dose needs of a history."""
+    """Summed gates and counts: all that a Poisson likelihood or a dose needs of a history.
 
-    def __init__(self, dims: int) -> None:
-        nowhere = np.empty((0, dims))
+    Once the windows lie far denser than the optics resolve, they are moved onto a lattice, so the
+    field bounds their number.
+    """
+
+    def __init__(self, rig: Rig) -> None:
+        self._pitch = _LATTICE_SIGMAS * rig.sigma
+        self._most_windows = math.inf
+        if not rig.is_game:
+            lattice_points = float(np.prod(rig.field.width / self._pitch + 2))
+            self._most_windows = max(2 * lattice_points, _MERGE_AFTER_ROWS)
+        nowhere = np.empty((0, rig.dims))
         self._parts = [(Block(nowhere, nowhere, np.empty(0)), np.empty(0))]
         self._unmerged_rows = 0
 
@@ -64,9 +76,17 @@ class WindowTally:
 
     def merged(self) -> tuple[Block, Floats]:
         if len(self._parts) > 1:
-            self._parts = [merge_windows(*join(self._parts))]
+            windows, counts = merge_windows(*join(self._parts))
+            if len(windows) > self._most_windows:
+                windows, counts = merge_windows(self._on_lattice(windows), counts)
+            self._parts = [(windows, counts)]
             self._unmerged_rows = 0
         return self._parts[0]
+
+    def _on_lattice(self, block: Block) -> Block:
+        # Adding 0 turns -0.0 into 0.0, whose bits differ.
+        lo = np.rint(block.lo / self._pitch) * self._pitch + 0.0
+        return Block(lo, lo if block.hi is block.lo else lo + (block.hi - block.lo), block.gate_s)
 
 
 def join(parts: list[tuple[Block, Floats]]) -> tuple[Block, Floats]:

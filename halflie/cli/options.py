@@ -78,7 +78,7 @@ class RigFlags:
         if self.alpha is not None:
             raise InputError(f"--alpha is for the paper's game; on {rig.name}, give --signal.")
         if self.dims is not None:
-            rig = _with_dims(rig, self.dims)
+            rig = rig.with_dims(self.dims)
         return rig.replace(**_given(optical | {"precision": self.precision}))
 
     def narrowed(self, rig: Rig) -> Rig:
@@ -274,10 +274,3 @@ def _corners(flag: str, text: str, rig: Rig) -> Box:
     numbers = _numbers(flag, text, 2 * rig.dims)
     pairs = list(zip(numbers[: rig.dims], numbers[rig.dims :], strict=True))
     return Box.of([min(pair) for pair in pairs], [max(pair) for pair in pairs])
-
-
-def _with_dims(rig: Rig, dims: int) -> Rig:
-    whole = rig.with_focus_axis()
-    if not 1 <= dims <= whole.dims:
-        raise InputError(f"--dims is {dims}, but {rig.name} allows 1 to {whole.dims}.")
-    return whole.replace(field_lo=whole.field_lo[:dims], field_hi=whole.field_hi[:dims])

@@ -34,7 +34,7 @@ class OpticalPosterior:
         self.background = Background(rig, rig.background_cps)
         self.mesh = Mesh(rig.field)
         self._pitch = pitch_sigmas_for(rig.field.width / rig.sigma, _PITCH_SIGMAS) * rig.sigma
-        self._tally = WindowTally(rig.dims)
+        self._tally = WindowTally(rig)
         self._photons = 0
         self._measure_at_photons = _FIRST_BACKGROUND_PHOTONS
         self._ruled_out: list[Box] = []

@@ -134,8 +134,7 @@ def _rig(base: Rig, values: Values) -> Rig:
         if dims != 2:
             raise InputError("A measured scan has two axes; choose 2, or remove the scan.")
         return base.over(Box.of(*values["scan"]["extent"])).replace(**figures)
-    whole = base.with_focus_axis()
-    return whole.replace(field_lo=whole.field_lo[:dims], field_hi=whole.field_hi[:dims], **figures)
+    return base.with_dims(dims).replace(**figures)
 
 
 def _options(rig: Rig, values: Values) -> dict[str, Any]:

@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from support_core import SHAPED, model_rate_cps
 
-from halflie import Block, Box, ideal_rig
+from halflie import Block, Box, ideal_rig, optics
 from halflie.posterior import model_posterior
+from halflie.tally import WindowTally
 
 
 def told(rig, lo, hi, counts, gate_s=1e-3):
@@ -72,3 +73,16 @@ def test_the_optical_posterior_is_the_poisson_likelihood():
     assert posterior.density(Box.of([0], [4]), (4,)) == pytest.approx(expected, abs=0.01)
     odds = weights.mean() / likelihood(100.0)
     assert posterior.absent_probability() == pytest.approx(1 / (1 + odds), rel=0.01)
+
+
+def test_a_tally_of_ever_new_points_is_bounded_by_the_field_and_keeps_their_dose():
+    rig, rng = SHAPED.replace(field_hi=(5.0, 5.0)), np.random.default_rng(0)
+    tally, dose_s = WindowTally(rig), 0.0
+    for _ in range(40):
+        block = Block.points(5 * rng.random((10_000, 2)), 1e-5)
+        tally.add(block, np.ones(len(block)))
+        dose_s += block.gate_s @ optics.gain(rig, block, [2.0, 3.0])
+    windows, counts = tally.merged()
+    assert len(windows) <= 100_000
+    assert counts.sum() == 400_000
+    assert windows.gate_s @ optics.gain(rig, windows, [2.0, 3.0]) == pytest.approx(dose_s, rel=0.02)

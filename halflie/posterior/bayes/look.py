@@ -99,7 +99,7 @@ class Look:
         empty_cps = rig.background_cps + rig.dark_cps if is_cramped(rig) else hint.empty_cps
         self.empty_cps = max(empty_cps, 1e-3 * rig.signal_cps)
         self.hint = hint._replace(empty_cps=self.empty_cps)
-        self._tally = WindowTally(rig.dims)
+        self._tally = WindowTally(rig)
         self._finding: Finding | None = None
 
     def update(self, block: Block, counts: Counts) -> None:

@@ -36,7 +36,7 @@ class ShapeCheck:
         gate_s = _PHOTONS_A_ROUND * noise / (rig.signal_cps * self._gain(points).sum())
         self._gate_s = whole_gates_s(rig, gate_s)
         self._left = Block.points(points, self._gate_s)
-        self._seen = WindowTally(rig.dims)
+        self._seen = WindowTally(rig)
         self._rounds = 0
 
     @property
