@@ -84,9 +84,6 @@ class RigFlags:
     def narrowed(self, rig: Rig) -> Rig:
         return rig.within(_corners("--region", self.region, rig)) if self.region else rig
 
-    def to_rig(self) -> Rig:
-        return self.narrowed(self.whole_rig())
-
 
 @dataclass(frozen=True, kw_only=True)
 class PlanFlags(RigFlags):

@@ -11,7 +11,7 @@ from ...mesh import Mesh
 from ...painting import DEFAULT_PITCH_SIGMAS
 from ...rig import Rig
 from ..base import Cost
-from .levels import is_noiseless, whole_gates_s
+from .levels import is_noiseless, usable_gate_s
 from .shape import ShapeCheck
 
 # A photon tells most about position at this distance from the emitter.
@@ -32,7 +32,7 @@ def flank_block(rig: Rig, aim: Floats, exposures_so_far: int) -> Block:
     steps = np.diag(_FLANK_SIGMAS * rig.sigma)
     points = np.clip(aim + np.vstack([steps, -steps]), *rig.field)
     points = np.roll(points, -exposures_so_far, axis=0)
-    return Block.points(points, whole_gates_s(rig, _pinning_gate_s(rig) / 3))
+    return Block.points(points, usable_gate_s(rig, _pinning_gate_s(rig) / 3))
 
 
 def leftover_block(rig: Rig, mesh: Mesh) -> Block:
@@ -48,7 +48,7 @@ def leftover_block(rig: Rig, mesh: Mesh) -> Block:
     empty_cps = max(rig.background_cps + rig.dark_cps, 1e-9 * rig.signal_cps)
     added_cps = rig.signal_cps / 2
     nats_per_s = added_cps - empty_cps * math.log1p(added_cps / empty_cps)
-    return Block.points(points[_row_by_row(index)], whole_gates_s(rig, -nats / nats_per_s))
+    return Block.points(points[_row_by_row(index)], usable_gate_s(rig, -nats / nats_per_s))
 
 
 def _row_by_row(index: NDArray[np.intp]) -> NDArray[np.intp]:

@@ -10,6 +10,7 @@ from ... import optics
 from ...block import MAX_BLOCK_S, Block, Box, Floats
 from ...painting import DEFAULT_PITCH_SIGMAS, tiles
 from ...rig import Beam, Rig
+from ...spots.probes import whole_gates_s
 
 # The posterior probability at which a section is verified. A wrong descent can be undone.
 VERIFIED = 0.9
@@ -27,9 +28,9 @@ class Pace(NamedTuple):
     time_s: float
 
 
-def whole_gates_s(rig: Rig, gate_s: float) -> float:
-    """The nearest gate that a card clocked at the rig's shortest gate makes exactly."""
-    return max(round(min(gate_s, MAX_BLOCK_S) / rig.min_gate_s), 1) * rig.min_gate_s
+def usable_gate_s(rig: Rig, gate_s: float) -> float:
+    """The nearest gate that a card makes exactly and that fits in a block."""
+    return float(whole_gates_s(rig, min(gate_s, MAX_BLOCK_S)))
 
 
 def is_noiseless(rig: Rig) -> bool:
@@ -91,7 +92,7 @@ class Level:
         gate_needed_s = self._gate_needed_s(probe, section)
         counting_s = windows * gate_needed_s
         # Each restart or move is overhead, and half of the last stretch is overshoot.
-        gate_s = self._dwell_s or whole_gates_s(rig, math.sqrt(2 * moves_s * counting_s) / windows)
+        gate_s = self._dwell_s or usable_gate_s(rig, math.sqrt(2 * moves_s * counting_s) / windows)
         query_s = gate_s + moves_s / windows
         queries = windows * (gate_needed_s / gate_s + 0.5 * (not is_noiseless(rig)))
         block_s = math.sqrt(2 * max(rig.block_s, 1e-3) * queries * query_s)

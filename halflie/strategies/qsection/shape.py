@@ -9,7 +9,7 @@ from ...rig import Rig
 from ...spots import Shape, SpotFit, fit_spot, probe_points
 from ...tally import WindowTally
 from ..base import Estimate
-from .levels import whole_gates_s
+from .levels import usable_gate_s
 
 _PHOTONS_A_ROUND = 60
 _MOST_ROUNDS = 5
@@ -34,7 +34,7 @@ class ShapeCheck:
         points = probe_points(rig, centre)
         noise = 1 + 2 * (rig.background_cps + rig.dark_cps) / rig.signal_cps
         gate_s = _PHOTONS_A_ROUND * noise / (rig.signal_cps * self._gain(points).sum())
-        self._gate_s = whole_gates_s(rig, gate_s)
+        self._gate_s = usable_gate_s(rig, gate_s)
         self._left = Block.points(points, self._gate_s)
         self._seen = WindowTally(rig)
         self._rounds = 0
