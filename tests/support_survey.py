@@ -216,6 +216,37 @@ def on_the_border(rng):
     return field
 
 
+def on_a_step(rng):
+    """Within 0.5 µm of a sharp step, on either side"""
+    field, height_cps = Field(rng, size_um=10), SIGNAL_CPS * rng.uniform(0.5, 1.5)
+    beside = field.straight(lambda across: height_cps * expit(across / 0.05))
+    for along in (-3, -1, 1, 3):
+        field.emitter(beside(along, rng.uniform(-0.5, 0.5)))
+    return field
+
+
+def striped(rng):
+    """On stripes from line-to-line drift"""
+    field = Field(rng, size_um=10, pixel_um=0.12)
+    field.image += 0.15 * SIGNAL_CPS * np.abs(rng.standard_normal((len(field.axis), 1)))
+    return field.scatter(6).shot_noise(5e-3)
+
+
+def hot_pixels(rng):
+    """Among hot pixels of up to 20 signals"""
+    field = Field(rng, size_um=12, pixel_um=rng.uniform(0.12, 0.2), fwhm_um=0.42).scatter(5)
+    for _ in range(6):
+        column, row = (field.free_place() / field.pixel_um).astype(int)
+        field.image[row, column] += SIGNAL_CPS * rng.uniform(2, 20)
+    return field
+
+
+def grainy(rng):
+    """Shot noise frozen into a glow of 3 signals"""
+    field = Field(rng, size_um=6, pixel_um=0.2, background_cps=3 * SIGNAL_CPS)
+    return field.scatter(2, share=2).shot_noise(1e-3)
+
+
 def glow_alone(rng):
     """A patch of glow alone"""
     field = Field(rng, size_um=12, pixel_um=0.1)
@@ -255,4 +286,8 @@ KINDS = (
     very_wide,
     on_the_border,
     glow_alone,
+    on_a_step,
+    striped,
+    hot_pixels,
+    grainy,
 )

@@ -14,6 +14,7 @@ from ..rig import FWHM_PER_SIGMA
 from .cluster import resolved
 from .model import Model, Solution, Widths, misfit_of, solve
 from .patch import Patch, directions
+from .summit import summit
 
 SIGNIFICANT = 5.0
 # Aberration and defocus widen a real spot and stretch it, but only so far. In PSF widths:
@@ -45,11 +46,16 @@ class SpotFit:
     the counts depart from the model. `prominence_cps` is how far the peak stands above the
     brightest side of its surroundings, and `roughness_cps` is their scatter at the scale of a
     spot. A cluster's `members` are the spots that it resolves into, brightest first.
+
+    `position` is the Gaussian's centre. `peak` is where the counts are highest, which is the same
+    place unless the spot is lopsided or lumpy.
     """
 
     shape: Shape
     position: Floats
     uncertainty: Floats
+    peak: Floats
+    peak_uncertainty: Floats
     rate_cps: float
     rate_error_cps: float
     background_cps: float
@@ -168,11 +174,19 @@ class _Frame:
         if np.linalg.norm((self.own.at - centre) @ model.whitening.T, axis=1).min() > _SEEN_WITHIN:
             prominence_cps = 0.0
         minor, major = model.axes
-        position = (self.origin + centre) * self.sigma
+        shape = self._shape(minor, major, prominence_cps / rate_cps)
+        roughness_cps, texture_cps = self._roughness_cps(model)
+        # Texture lies under the spot too, and shifts it as white noise of that roughness would.
+        shift = 2 * texture_cps / rate_cps
+        peak, doubt = centre, np.zeros(model.dims)
+        if shape is Shape.SPOT:
+            peak, doubt = summit(self.own, model, index, misfit)
         return SpotFit(
-            shape=self._shape(minor, major, prominence_cps / rate_cps),
-            position=position if self.within is None else np.clip(position, *self.within),
+            shape=shape,
+            position=self._placed(centre),
             uncertainty=errors[1:] * self.sigma,
+            peak=self._placed(peak),
+            peak_uncertainty=np.hypot(errors[1:], np.maximum(doubt, shift)) * self.sigma,
             rate_cps=rate_cps,
             rate_error_cps=rate_cps * float(errors[0]),
             background_cps=background_cps,
@@ -181,8 +195,12 @@ class _Frame:
             significance=self.significance,
             misfit=misfit,
             prominence_cps=prominence_cps,
-            roughness_cps=self._roughness_cps(model),
+            roughness_cps=roughness_cps,
         )
+
+    def _placed(self, offset: Floats) -> Floats:
+        position = (self.origin + offset) * self.sigma
+        return position if self.within is None else np.clip(position, *self.within)
 
     def _shape(self, minor: float, major: float, prominence: float) -> Shape:
         if self.significance < SIGNIFICANT:
@@ -204,12 +222,15 @@ class _Frame:
         sides = np.fmin.reduce((rate - noise).reshape(2, -1), axis=0)
         return float(np.fmax.reduce(sides, initial=0.0))
 
-    def _roughness_cps(self, model: Model) -> float:
-        """The robust scatter of what the model leaves over, clear of the spots."""
+    def _roughness_cps(self, model: Model) -> tuple[float, float]:
+        """The robust scatter of what the model leaves over clear of the spots, with and without
+        shot noise."""
         own = self.own
         clear = own.at[(model.spots_cps(own.at) < 0.1 * model.rates_cps[:, None]).all(axis=0)]
         if not len(clear):
-            return 0.0
+            return 0.0, 0.0
         left_over = own.counts - model.rate_cps(own.at) * own.gate_s
-        rate, _ = own.smoothed_cps(clear[:: len(clear) // 100 + 1], left_over)
-        return 1.4826 * float(np.median(np.abs(rate)))
+        rate, noise = own.smoothed_cps(clear[:: len(clear) // 100 + 1], left_over)
+        in_noise = 1.4826 * float(np.median(np.abs(rate) / noise))
+        roughness_cps = 1.4826 * float(np.median(np.abs(rate)))
+        return roughness_cps, roughness_cps * math.sqrt(1 - 1 / max(in_noise, 1) ** 2)

@@ -10,6 +10,9 @@ from support_survey import KINDS, SIGNAL_CPS, Field, score
 import halflie
 from halflie import Box, Budget, Emitter, Outcome, Plan, Runner, Specimen
 from halflie.instrument import open_instrument
+from halflie.spots import fit_spot, probe_points
+from halflie.strategies.survey.inspection import Finding, Verdict
+from halflie.strategies.survey.search import Survey
 
 CONFOCAL = halflie.load_rig("confocal")
 SMALL = CONFOCAL.within(Box.of([0, 0], [10, 10]))
@@ -60,6 +63,7 @@ def test_an_empty_field_is_cleared_near_the_information_floor():
     floor_s = np.log(100) * 25**2 / nats_um2_per_s
     assert result.outcome is Outcome.NOTHING_THERE
     assert floor_s < result.time_s < 1.6 * floor_s
+    assert result.message.startswith("Found no emitter. The field was exposed")
     assert "50 kcounts/s" in result.message
     assert "chance of being missed" in result.message
 
@@ -119,6 +123,18 @@ def test_what_is_too_bright_to_search_is_owned_up_to():
     assert "too bright to search" in result.message
 
 
+def test_a_place_is_listed_or_turned_down_once_and_never_both():
+    def fit(at):
+        points = probe_points(SMALL, at)
+        counts = 50 + 400 * np.exp(-0.5 * (((points - at) / SMALL.sigma) ** 2).sum(axis=1))
+        return fit_spot(points, 1e-2, counts, sigma=SMALL.sigma)
+
+    strategy = Survey(SMALL)
+    strategy._rejected = [Finding(fit(at), Verdict.DIM) for at in [(2, 2), (2.1, 2), (5.14, 5)]]
+    strategy._list([fit((5, 5))])
+    assert "1 as too dim (up to 40 kcounts/s, at (2.10, 2.00)" in strategy.estimate().message
+
+
 def test_dim_and_wide_things_are_named_when_nothing_is_listed():
     dim = survey(SMALL, Specimen(emitters=tuple(Emitter(at, 3e4) for at in THREE)))
     assert not dim.emitters
@@ -155,7 +171,10 @@ def find_all(run_cli, samples):
 
 
 def test_two_bright_spots_and_never_the_glowing_edge(find_all):
-    listed, _ = find_all("nv_two_bright_30um.csv")
+    listed, answer = find_all("nv_two_bright_30um.csv")
+    # The second has a flat top, which its uncertainty must span.
+    flat = answer["emitters"][cdist([(1.59, -13.83)], listed).argmin()]
+    assert abs(flat["position"][1] + 13.83) < 3 * flat["uncertainty"][1] < 1
     assert list((cdist([(-8.63, -4.11), (1.59, -13.83)], listed) < 0.5).sum(axis=1)) == [1, 1]
     # A third spot, at (-1.4, -5.5), is just at the cut.
     assert len(listed) <= 3

@@ -5,6 +5,8 @@ from scipy.special import expit
 import halflie
 from halflie import _survey
 from halflie.spots import Shape, fit_spot, probe_points
+from halflie.spots.patch import Patch
+from halflie.spots.surroundings import levelled
 
 RIG = halflie.load_rig("confocal")
 SIGMA = RIG.sigma[0]
@@ -45,6 +47,33 @@ def test_a_cluster_resolves_into_its_members_brightest_first():
     members = fitted(gaussian(x=-1.3) + 0.6 * gaussian(x=1.3), gate_s=1e-2).members
     offsets = [(member.position - CENTRE) / SIGMA for member in members]
     np.testing.assert_allclose(offsets, [[-1.3, 0], [1.3, 0]], atol=0.15)
+
+
+def test_the_peak_of_a_lopsided_spot_is_where_the_counts_are_highest():
+    comet = 1e5 * np.exp(-0.5 * (Y**2 + (X / np.where(X > 0, 3.0, 1.0)) ** 2))
+    fit = fitted(comet, gate_s=1e-2)
+    fit = fit.members[0] if fit.members else fit
+    assert abs(fit.position[0] - CENTRE[0]) > 5 * fit.uncertainty[0]
+    assert abs(fit.peak[0] - CENTRE[0]) < abs(fit.position[0] - CENTRE[0])
+    assert np.all(np.abs(fit.peak - CENTRE) < 3 * fit.peak_uncertainty)
+
+
+def test_the_peak_of_a_gaussian_is_its_centre():
+    fit = fitted(gaussian(0.3, -0.2, width=1.5), gate_s=1e-2)
+    np.testing.assert_array_equal(fit.peak, fit.position)
+    np.testing.assert_allclose(fit.peak_uncertainty, fit.uncertainty, rtol=0.2)
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.7, np.pi / 2])
+def test_levelling_takes_away_a_straight_step_and_leaves_a_curved_one(angle):
+    at = 0.84 * np.mgrid[-9:10, -9:10].reshape(2, -1).T
+    spot = 1e5 * np.exp(-0.5 * (at**2).sum(axis=1))
+    heading = np.array([np.cos(angle), np.sin(angle)])
+    straight = 1e5 * expit(at @ heading - 1)
+    curved = 1e5 * expit(np.linalg.norm(at - 4 * heading, axis=1) - 4)
+    level = levelled(Patch(at, np.ones(len(at)), spot + straight))
+    assert np.std(level.counts - spot) < 0.1 * np.std(straight)
+    assert levelled(Patch(at, np.ones(len(at)), spot + curved)) is None
 
 
 def test_position_errors_are_as_stated_and_at_the_information_bound():

@@ -76,6 +76,12 @@ class SurveyMap:
         near = distance_um <= max(radius_um, distance_um.min())
         return nodes[near], distance_um[near]
 
+    def exposures(self, position: Floats, radius_um: float) -> tuple[Floats, Floats, Floats]:
+        """The points, gates and counts of the nodes round a position that have had light."""
+        nodes, _ = self.around(position, radius_um)
+        nodes = nodes[self.gate_s[tuple(nodes.T)] > 0]
+        return self.positions(nodes), self.gate_s[tuple(nodes.T)], self.counts[tuple(nodes.T)]
+
     def expose(self, nodes: Nodes, gate_s: Floats) -> Script[None]:
         """Expose each node for about its gate, by a short route, and add up what is counted."""
         if not len(nodes):

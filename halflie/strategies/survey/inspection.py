@@ -1,7 +1,7 @@
 """A close look at one candidate, for as long as the verdict is in doubt."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 
 import numpy as np
@@ -10,6 +10,8 @@ from scipy.special import ndtri
 from ...block import Floats
 from ...spots import Shape, SpotFit, fit_spot
 from ...spots.fit import MAX_MAJOR_WIDTH, MAX_MINOR_WIDTH, STANDING_OUT
+from ...spots.patch import Patch
+from ...spots.surroundings import levelled, over_grain
 from ..scripted import Script
 from .grid import SurveyMap
 from .sieve import Candidate
@@ -19,8 +21,8 @@ _CUT, _SURELY_DIM = 0.8, 0.65
 # In standard errors.
 _SURE = 3.0
 # In PSF widths. What is sharper than the optics allow is a burst of counts or a hot pixel, so
-# below _SHARP a spot is credited with its light and not its height.
-_SHARP, _SHARPEST = 0.7, 0.42
+# below SHARP a spot is credited with its light and not its height.
+SHARP, _SHARPEST = 0.7, 0.42
 _FIRST_PHOTONS = 90
 # What the faintest emitter would give beside one that is listed, so that it is not absorbed.
 _COMPANION_PHOTONS = 110
@@ -30,12 +32,22 @@ _CORE_SIGMAS, _REACH_SIGMAS = 2.9, 6.0
 _TIGHT_REACH_SIGMAS, _TIGHT_WIDEST = 4.2, 1.4
 # A stretched spot may be a pair, which takes this significance to resolve.
 _RESOLVING = 75.0
+# A spot fainter than its background must top that background's grain, measured this far round it.
+_GRAIN_REACH_SIGMAS, _OVER_GRAIN = 18.0, 4.5
+# What is left of a step or a ridge is no emitter unless it is this round, and in PSFs this narrow.
+_LEVELLED_ASPECT, _LEVELLED_WIDEST = 1.6, 2.0
+_LEVELLED_REACH_SIGMAS = 8.0
+# The significance at which such a remnant earns more light.
+_PROMISING = 4.5
+# The structure is measured with about a quarter of the light that the spot has.
+_LEVELLING_DOUBT = 2.0
 
 
 class Verdict(Enum):
     EMITTER = auto()
     DIM = auto()
     TEXTURE = auto()
+    SPECK = auto()
     STRUCTURE = auto()
 
 
@@ -65,13 +77,53 @@ class Inspector:
         """What lies at a candidate: one thing, or each member of a cluster."""
         looks = yield from self._looks(candidate, MAX_MAJOR_WIDTH, _REACH_SIGMAS)
         at_it = [any(self._is_at(each, candidate) for each in findings) for findings in looks]
-        if at_it[-1] or not any(at_it):
+        if at_it[-1]:
             return looks[-1]
-        # As the frame grew, the fit slid off a spot and on to the glow or the edge beside it.
-        close = (yield from self._looks(candidate, 1.0, _TIGHT_REACH_SIGMAS))[-1]
-        widest = _TIGHT_WIDEST * self.grid.rig.sigma
-        spots = [e for e in close if self._is_at(e, candidate) and all(e.fit.sigma < widest)]
+        spots = []
+        if any(at_it):
+            # As the frame grew, the fit slid off a spot and on to the glow or the edge beside it.
+            close = (yield from self._looks(candidate, 1.0, _TIGHT_REACH_SIGMAS))[-1]
+            widest = _TIGHT_WIDEST * self.grid.rig.sigma
+            spots = [e for e in close if self._is_at(e, candidate) and all(e.fit.sigma < widest)]
+        # Levelling would carve a sharp spot out of the flank of a wide, round one.
+        if not spots and not any(_is_round_glow(each.fit) for each in looks[-1]):
+            spots = yield from self._on_structure(candidate)
         return looks[-1] + spots
+
+    def _on_structure(self, candidate: Candidate) -> Script[list[Finding]]:
+        """The emitter, if any, that a step, a ridge or stripes hid from the fit."""
+        at, sigma_um = candidate.position, float(self.grid.rig.sigma[0])
+        fit = self._levelled_fit(at)
+        if fit is None or fit.significance < _PROMISING or _distance(fit, at) > 2 * sigma_um:
+            return []
+        rate_cps = max(fit.rate_cps, self.faintest_cps)
+        peak_s, murk = _GROWTH * _FIRST_PHOTONS / rate_cps, fit.background_cps / rate_cps
+        yield from self._top_up(at, sigma_um, _LEVELLED_REACH_SIGMAS * sigma_um, peak_s, murk)
+        fit = self._levelled_fit(at)
+        if fit is None or fit.aspect > _LEVELLED_ASPECT:
+            return []
+        finding = Finding(fit, self._judge(fit))
+        narrow = all(fit.sigma < _LEVELLED_WIDEST * sigma_um)
+        return [finding] if narrow and self._is_at(finding, candidate) else []
+
+    def _levelled_fit(self, at: Floats) -> SpotFit | None:
+        sigma, seen = self.grid.rig.sigma, self._patch(at, _LEVELLED_REACH_SIGMAS)
+        if (level := levelled(seen)) is None:
+            return None
+        points = at + seen.at * sigma
+        fit = fit_spot(points, level.gate_s, level.counts, sigma=sigma, start=at)
+        nearest = np.argmin(np.linalg.norm(points - fit.position, axis=1))
+        added_cps = float((level.counts - seen.counts)[nearest] / seen.gate_s[nearest])
+        return replace(
+            fit,
+            background_cps=max(fit.background_cps - added_cps, 0.0),
+            peak_uncertainty=_LEVELLING_DOUBT * fit.peak_uncertainty,
+        )
+
+    def _patch(self, centre: Floats, reach_sigmas: float) -> Patch:
+        sigma = self.grid.rig.sigma
+        points, gate_s, counts = self.grid.exposures(centre, reach_sigmas * float(sigma[0]))
+        return Patch((points - centre) / sigma, gate_s, counts)
 
     def _is_at(self, finding: Finding, candidate: Candidate) -> bool:
         """Whether this is an emitter that accounts for the candidate."""
@@ -136,11 +188,8 @@ class Inspector:
 
     def _fit(self, centre: Floats, reach_um: float) -> SpotFit:
         grid = self.grid
-        nodes, _ = grid.around(centre, reach_um)
-        nodes = nodes[grid.gate_s[tuple(nodes.T)] > 0]
-        gate_s, counts = grid.gate_s[tuple(nodes.T)], grid.counts[tuple(nodes.T)]
         sigma = self.leeway * grid.rig.sigma
-        exposures = grid.positions(nodes), gate_s, counts
+        exposures = grid.exposures(centre, reach_um)
         fit = fit_spot(*exposures, sigma=sigma, start=centre)
         if fit.members or self._outside_sigmas(fit) <= 0:
             return fit
@@ -163,7 +212,7 @@ class Inspector:
         share = 1 / 3 if np.all(fit.sigma < _TIGHT_WIDEST * rig.sigma) else 1.0
         height_cps = (1 - share) * fit.rate_cps + share * max(fit.prominence_cps, 0)
         return (
-            height_cps * min(fit.fwhm_um / (_SHARP * self.sharpness * rig.fwhm_um), 1.0) ** rig.dims
+            height_cps * min(fit.fwhm_um / (SHARP * self.sharpness * rig.fwhm_um), 1.0) ** rig.dims
         )
 
     def _judge(self, fit: SpotFit) -> Verdict:
@@ -175,8 +224,15 @@ class Inspector:
         noise_cps = max(fit.roughness_cps, fit.rate_error_cps / fit.misfit)
         if too_sharp or fit.rate_cps < STANDING_OUT * noise_cps:
             return Verdict.TEXTURE
-        bright = self._credited_cps(fit) >= _CUT * self.faintest_cps
-        return Verdict.EMITTER if bright else Verdict.DIM
+        if self._credited_cps(fit) < _CUT * self.faintest_cps:
+            return Verdict.DIM
+        return Verdict.TEXTURE if self._is_grain(fit) else Verdict.EMITTER
+
+    def _is_grain(self, fit: SpotFit) -> bool:
+        if fit.rate_cps > fit.background_cps:
+            return False
+        patch = self._patch(fit.position, _GRAIN_REACH_SIGMAS)
+        return over_grain(patch, fit.background_cps) < _OVER_GRAIN
 
     def _is_sure(self, finding: Finding, growths: int) -> bool:
         rig, fit = self.grid.rig, finding.fit
@@ -195,11 +251,15 @@ class Inspector:
         plain = (
             fit.aspect < 1.4
             and fit.prominence_cps > 0.75 * fit.rate_cps
-            and fit.fwhm_um > _SHARP * rig.fwhm_um
+            and fit.fwhm_um > SHARP * rig.fwhm_um
             and self._outside_sigmas(fit) < -1
         )
         settled = plain or growths >= 3 or fit.significance > _RESOLVING
         return bool(placed and settled and least_cps > _SURELY_DIM * self.faintest_cps)
+
+
+def _is_round_glow(fit: SpotFit) -> bool:
+    return fit.shape is Shape.GLOW and fit.aspect < _LEVELLED_ASPECT
 
 
 def _distance(fit: SpotFit, position: Floats) -> float:

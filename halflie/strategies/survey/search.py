@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from ...block import Box, Floats
@@ -15,7 +16,7 @@ from ...units import format_position, format_si
 from ..base import Cost, Estimate
 from ..scripted import Script, ScriptedStrategy
 from .grid import Area, SurveyMap
-from .inspection import Finding, Inspector, Verdict
+from .inspection import SHARP, Finding, Inspector, Verdict
 from .sieve import Candidate, Sieve, Template
 from .wide import rule_out, wide_windows
 
@@ -30,6 +31,9 @@ _SAME_EMITTER = 0.75
 _SPREAD_OF_WIDTHS = 1.5
 _MOST_LEEWAY = 1.55
 _NOTABLY_SHARP = 0.8
+# Once this many spots, and this share of all, bear out the PSF, one that is sharper than the PSF
+# and under this share of their width did not come through the optics.
+_WITNESSES, _WITNESS_SHARE, _SPECK_WIDTH = 2, 0.25, 0.65
 # In shares of the faintest rate sought.
 _WORTH_A_SECOND_LOOK = 0.7
 
@@ -63,7 +67,7 @@ class Survey(ScriptedStrategy):
     def _allow_for_sharp_spots(self) -> Script[None]:
         """Spots sharper than the rig says give fewer photons, so the evidence so far overstates."""
         dim = [each for each in self._rejected if each.verdict is Verdict.DIM]
-        widths_um = [fit.fwhm_um for fit in self._fits or (each.fit for each in dim)]
+        widths_um = [fit.fwhm_um for fit in self._listed() or (each.fit for each in dim)]
         sharpness = float(np.median(widths_um)) / self.rig.fwhm_um if widths_um else 1.0
         if sharpness >= _NOTABLY_SHARP:
             return
@@ -89,7 +93,7 @@ class Survey(ScriptedStrategy):
 
         Beside sharp spots a wide one is a cluster or glow. Without them, the rig's PSF is in doubt.
         """
-        widths_um = [fit.fwhm_um for fit in self._fits]
+        widths_um = [fit.fwhm_um for fit in self._listed()]
         leeway = _MOST_LEEWAY
         if widths_um:
             widest_um = _SPREAD_OF_WIDTHS * float(np.median(widths_um))
@@ -169,7 +173,29 @@ class Survey(ScriptedStrategy):
                 continue
             self._shine(fit, 1)
             self._close(fit.position, 0.8 * fit.fwhm_um)
-        self.emitters = tuple(self._spot(fit) for fit in self._fits)
+        self.emitters = tuple(self._spot(fit) for fit in self._listed())
+
+    def _listed(self) -> list[SpotFit]:
+        """The fits, less hot pixels and bursts of counts."""
+        psf_um = self.rig.fwhm_um
+        widths_um = [fit.fwhm_um for fit in self._fits if fit.fwhm_um > _NOTABLY_SHARP * psf_um]
+        if len(widths_um) < max(_WITNESSES, _WITNESS_SHARE * len(self._fits)):
+            return self._fits
+        least_um = min(SHARP * psf_um, _SPECK_WIDTH * float(np.median(widths_um)))
+        return [fit for fit in self._fits if fit.fwhm_um >= least_um]
+
+    def _turned_down(self) -> list[Finding]:
+        """What was rejected and is not at an emitter: the last verdict on each place."""
+        listed, psf_um = self._listed(), self.rig.fwhm_um
+        specks = [Finding(fit, Verdict.SPECK) for fit in self._fits if fit not in listed]
+        findings = self._rejected + specks
+        if not findings:
+            return []
+        places = KDTree([each.fit.position for each in findings])
+        dropped = {earlier for earlier, _ in places.query_pairs(_SAME_EMITTER * psf_um)}
+        for fit in listed:
+            dropped.update(places.query_ball_point(fit.peak, max(fit.fwhm_um, psf_um)))
+        return [each for index, each in enumerate(findings) if index not in dropped]
 
     def _shine(self, fit: SpotFit, sign: int) -> None:
         """Add an emitter's light to the background that its neighbours are tested against."""
@@ -180,7 +206,8 @@ class Survey(ScriptedStrategy):
         self._known_cps[at] = np.maximum(self._known_cps[at] + light_cps, 0)
 
     def _spot(self, fit: SpotFit) -> Spot:
-        return replace(fit, position=np.clip(fit.position, *self.rig.field)).spot()
+        peak = np.clip(fit.peak, *self.rig.field)
+        return replace(fit, position=peak, uncertainty=fit.peak_uncertainty).spot()
 
     def estimate(self) -> Estimate:
         rig = self.rig
@@ -200,8 +227,9 @@ class Survey(ScriptedStrategy):
         if self.outcome is None:
             return f"{found} so far; {1 - self._searched:.0%} of the field is not yet cleared."
         fwhm = format_si(self._template.sigma_um * FWHM_PER_SIGMA, "µm", 2)
+        where = "Everywhere else" if count else "The field"
         claim = (
-            f"{found}. Everywhere else was exposed until a steady spot of "
+            f"{found}. {where} was exposed until a steady spot of "
             f"{format_si(self._faintest_cps, 'counts/s')} above its local background, {fwhm} wide "
             f"or more, had about a {100 * max(missed, 1e-6):.2g}% chance of being missed."
         )
@@ -212,16 +240,18 @@ class Survey(ScriptedStrategy):
         return claim
 
     def _left_out(self) -> str:
-        kinds = Counter(each.verdict for each in self._rejected)
+        turned_down = self._turned_down()
+        kinds = Counter(each.verdict for each in turned_down)
         words = {
             Verdict.STRUCTURE: "as glow or edges",
             Verdict.TEXTURE: "as noise or texture",
+            Verdict.SPECK: "as far sharper than the other spots",
             Verdict.DIM: "as too dim",
         }
         parts = [f"{kinds[kind]} {words[kind]}" for kind in words if kinds[kind]]
         if not parts:
             return ""
-        dim = [each.fit for each in self._rejected if each.verdict is Verdict.DIM]
+        dim = [each.fit for each in turned_down if each.verdict is Verdict.DIM]
         if dim:
             best = max(dim, key=lambda fit: fit.rate_cps)
             where = format_position(self.rig, best.position)

@@ -1,0 +1,72 @@
+"""Backgrounds that a tilted plane does not describe: straight structure, and grain.
+
+Each patch has the spot in question at its origin.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from ..block import Flags, Floats
+from .patch import Patch, directions
+
+# In PSF widths.
+_CLEAR_OF_SPOT, _STRIP = 3.5, 0.42
+_HEADINGS = 48
+# The most of the surroundings' variance, shot noise apart, that straight structure may leave.
+_UNEXPLAINED = 0.15
+_FINE, _COARSE = 1.0, 2.5
+_MOST_SAMPLES = 200
+_LIKE_BACKGROUND = 0.25
+
+
+def levelled(patch: Patch) -> Patch | None:
+    """The patch less a step, ridge or stripes that run straight through it, if there are such."""
+    clear = np.linalg.norm(patch.at, axis=1) > _CLEAR_OF_SPOT
+    if patch.dims != 2 or clear.sum() < _HEADINGS:
+        return None
+    around = patch[clear]
+    mean_cps = around.counts.sum() / around.gate_s.sum()
+
+    def scatter(rate_cps: Floats | float) -> float:
+        return float(np.sum((around.counts - rate_cps * around.gate_s) ** 2 / around.gate_s))
+
+    structure = scatter(mean_cps) / len(around.at) - mean_cps
+    if structure <= mean_cps:
+        return None
+    across = patch.at @ directions(2, 2 * _HEADINGS)[:_HEADINGS].T
+    profiles = [_profile_cps(patch, clear, each) for each in across.T]
+    left = [scatter(rate[clear]) / max(len(around.at) - strips, 1) for rate, strips in profiles]
+    if min(left) - mean_cps > _UNEXPLAINED * structure:
+        return None
+    profile_cps, _ = profiles[np.argmin(left)]
+    # Raising the dark parts keeps the counts positive, and never understates their noise.
+    return replace(patch, counts=patch.counts + (profile_cps.max() - profile_cps) * patch.gate_s)
+
+
+def _profile_cps(patch: Patch, known: Flags, across: Floats) -> tuple[Floats, int]:
+    """At each exposure, the mean rate of the `known` ones in its strip; and how many strips."""
+    strips = np.round((across - across.min()) / _STRIP).astype(np.intp)[known]
+    gate_s = np.bincount(strips, patch.gate_s[known])
+    filled = gate_s > 0
+    middles, rate_cps = (
+        np.bincount(strips, each[known])[filled] / gate_s[filled]
+        for each in (across * patch.gate_s, patch.counts)
+    )
+    return np.asarray(np.interp(across, middles, rate_cps)), len(middles)
+
+
+def over_grain(patch: Patch, background_cps: float) -> float:
+    """How many times the spot tops the RMS of the lumps on like background, shot noise apart."""
+    clear = patch.at[np.linalg.norm(patch.at, axis=1) > 2 * _COARSE]
+    places = np.vstack([np.zeros(patch.dims), clear[:: len(clear) // _MOST_SAMPLES + 1]])
+    fine, coarse = (patch.weights(places, width) for width in (_FINE, _COARSE))
+    fine, coarse = (each / (each @ patch.gate_s)[:, None] for each in (fine, coarse))
+    lump_cps, variance = (fine - coarse) @ patch.counts, (fine - coarse) ** 2 @ patch.counts
+    like = np.abs(coarse @ patch.counts - background_cps) < _LIKE_BACKGROUND * background_cps
+    like[0] = False
+    if not like.any():
+        return math.inf
+    grain = (1.4826 * np.median(np.abs(lump_cps[like]))) ** 2 - np.median(variance[like])
+    return float(lump_cps[0] / math.sqrt(grain)) if grain > 0 else math.inf
