@@ -339,6 +339,8 @@ class MainWindow(QMainWindow):
             (commands.find_all, ready and optical),
             (commands.clear_region, free and optical),
             (commands.mark, optical),
+            (commands.open_log, not conductor.busy),
+            (commands.open_scan, not conductor.busy),
             (commands.export_log, logged),
             (commands.report, logged and not conductor.running),
             (commands.edit_rig, own_rig and optical),

@@ -102,7 +102,8 @@ class ResultPanel(QWidget):
         self.bar.setVisible(show is not None and result is None and not isinstance(show, Replay))
         if show is not None and self._moment.progress is not None:
             share = self._moment.progress.time_s / show.expected.time_s
-            self.bar.setRange(0, _BAR_STEPS)
+            # Past the expected time, a full bar would claim that the search is over.
+            self.bar.setRange(0, 0 if share > 1 and not self._paused else _BAR_STEPS)
             self.bar.setValue(round(min(share, 1) * _BAR_STEPS))
 
     def _headline(self, show: Show | None, result: Result | None) -> str:

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 from PySide6.QtCore import QByteArray, QSize, Qt, Signal
 from PySide6.QtWidgets import (
     QDockWidget,
@@ -246,6 +247,7 @@ class SearchPage(QMainWindow):
             self._show_field_of(show.plan, Previews())
             self.stage.field.set_region(None)
             self.points.set_plan(show.plan)
+            self.advice.set_plan(show.plan)
             self.recorded.show_facts(show.facts)
         elif show is not None and not _covers(self.stage.field.rig, show.plan.rig):
             self._show_field_of(show.plan, Previews())
@@ -293,8 +295,14 @@ class SearchPage(QMainWindow):
                 self.setup.set_region(region)
 
     def _take_selection(self, position: Floats | None) -> None:
-        if position is not None:
-            self.stage.field.set_crosshair(position)
+        if position is None:
+            return
+        field = self.stage.field
+        field.set_crosshair(position)
+        # The meter will start where the crosshair is seen to be. Selecting never moves the beam.
+        at = np.array(self._under_crosshair())
+        if not self.alignment.busy and len(at) == field.rig.dims and field.rig.field.holds(at):
+            self._aim()
 
     def _take_click(self) -> None:
         self.points.select_near(self._under_crosshair())

@@ -43,7 +43,7 @@ class Toolbar(QToolBar):
         self.addSeparator()
         self.addWidget(self.badge)
         set_role(self.button(commands.stop), "danger")
-        widest = self.fontMetrics().horizontalAdvance("Continue") + 42
+        widest = self.fontMetrics().horizontalAdvance("Continue") + 48
         self.button(commands.pause).setMinimumWidth(widest)
         on_theme(self, self._colour_icons)
 

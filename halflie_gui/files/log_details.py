@@ -39,7 +39,7 @@ class LogDetails(QWidget):
             lambda: self._request(self.resume_requested),
             tooltip="Go on from where an unfinished search broke off, in a new log.",
         )
-        self.rerun_button = button("Run again", lambda: self._request(self.rerun_requested))
+        self.rerun_button = button("Rerun", lambda: self._request(self.rerun_requested))
         self.export_button = button(
             "Export…", self._export, tooltip="Every exposure, as CSV, JSON or HDF5."
         )

@@ -19,6 +19,8 @@ from ..files import ScanOpener
 from ..icons import icon_button
 from ..theme import set_style_property
 
+_MOST_TOOLTIP_LETTERS = 120
+
 
 class Choice(QComboBox):
     edited = Signal()
@@ -79,6 +81,7 @@ class PointsField(QLineEdit):
     """Lists of coordinates, such as "3.2, 17.6; 8, 950 nm". `count` says how many, if fixed."""
 
     edited = Signal()
+    refused = Signal()
 
     def __init__(self, unit: str, blank: str, tooltip: str, count: int | None = None) -> None:
         super().__init__(placeholderText=blank, clearButtonEnabled=True, maxLength=2**24)
@@ -127,6 +130,7 @@ class PointsField(QLineEdit):
             points = self.optional()
         except InputError as error:
             self._mark(str(error))
+            self.refused.emit()
             return
         if points != self.accepted or self.property("invalid"):
             self.set_value(points)
@@ -134,7 +138,8 @@ class PointsField(QLineEdit):
 
     def _mark(self, complaint: str) -> None:
         set_style_property(self, "invalid", bool(complaint))
-        self.setToolTip(complaint or self._help)
+        # The text is often longer than the field.
+        self.setToolTip(complaint or f"{self._help}\n{self._shown[:_MOST_TOOLTIP_LETTERS]}".strip())
 
 
 class ScanField(QWidget):

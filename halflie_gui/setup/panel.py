@@ -18,13 +18,24 @@ from halflie.units import format_si
 
 from ..icons import icon_button
 from ..theme import set_role
-from ..widgets import Fold, Task, add_row, caption_width, form, label, reporting_errors, scrolled
+from ..widgets import (
+    Fold,
+    NumberField,
+    Task,
+    add_row,
+    caption_width,
+    form,
+    label,
+    reporting_errors,
+    scrolled,
+)
 from . import values as settings
-from .fields import Choice
+from .fields import Choice, PointsField
 from .rigs import BORROWED, FIRST_RIG, Rigs
 from .sections import SPECIMEN, STRATEGY_TITLES, sections
 
 _SETTLE_MS = 60
+_WIDE_REGION_UM = 10
 # What remembered settings raise if they are damaged, or were left in a state that is not allowed.
 _DAMAGE = (TypeError, ValueError, KeyError, IndexError, AttributeError)
 
@@ -48,6 +59,7 @@ class SetupPanel(QWidget):
         self.rig_choice.edited.connect(self._take_rig_choice)
         self.dice_button = icon_button("dice", "Draw a new seed", self._draw_seed)
         self.expected = label(role="muted", wrap=True)
+        self.expected.setToolTip("The mean cost of Start. Find all takes longer.")
         self.fields: dict[str, Any] = {}
         self.folds: dict[str, Fold] = {}
         self._rows: dict[str, tuple[QFormLayout, QWidget]] = {}
@@ -70,9 +82,12 @@ class SetupPanel(QWidget):
         caption_px = caption_width(self)
         for title, section in sections().items():
             rows = form() if title else form(("Rig", self.rig_choice))
+            rows.setHorizontalSpacing(column.spacing())
             for name, (caption, field) in section.items():
                 field.setAccessibleName(caption)
                 field.edited.connect(self._take_edit)
+                if isinstance(field, NumberField | PointsField):
+                    field.refused.connect(self._estimate_timer.start)
                 shown = _beside(field, self.dice_button) if name == "seed" else field
                 add_row(rows, caption, shown)
                 rows.labelForField(shown).setMinimumWidth(caption_px)
@@ -133,7 +148,9 @@ class SetupPanel(QWidget):
 
     def set_region(self, region: Box) -> None:
         field = self.whole_plan().rig.field
-        corners = [corner.round(2).clip(*field).tolist() for corner in region]
+        # No more digits than a drag can mean, so that all four numbers fit in the field.
+        decimals = 1 if region.width[:2].min() >= _WIDE_REGION_UM else 2
+        corners = [corner.round(decimals).clip(*field).tolist() for corner in region]
         self.fields["region"].set_value(corners)
         self._take_edit()
 

@@ -202,11 +202,7 @@ class FieldView(View):
     def _redraw(self) -> None:
         moment, entries = self._moment, list[Mark | ColourBar]()
         if self.images:
-            top = self.images[-1][0]
-            lowest, highest = top.limits
-            shown = f"{highest:,.0f} queries" if self.rig.is_game else format_si(highest, top.unit)
-            least = format_si(lowest, digits=2) if top.is_rate else "log"
-            entries.append(ColourBar(least, _table_of(top), shown))
+            entries.append(_colour_bar(self.images[-1][0], self.rig))
         marks = (
             (self._shows_zoom, Mark("box", "accent", "zoom")),
             (self.region is not None, Mark("dashed box", "text", "region")),
@@ -232,9 +228,9 @@ class FieldView(View):
 
     def _paint(self, canvas: Canvas) -> None:
         moment, axes = self._moment, len(canvas.axes)
+        canvas.outline(self.rig.field)
         for picture, image in self.images:
             canvas.image(picture.box, image)
-        canvas.outline(self.rig.field)
         if self.images and self.images[-1][0].is_rate:
             canvas.inks = DARK
         if self.region is not None:
@@ -287,6 +283,17 @@ class FieldView(View):
                 text += f": {format_si(value, picture.unit)}"
                 break
         self.hovered.emit(text)
+
+
+def _colour_bar(image: FieldImage, rig: Rig) -> ColourBar:
+    (lowest, highest), table = image.limits, _table_of(image)
+    if image.is_rate:
+        return ColourBar(format_si(lowest, digits=2), table, format_si(highest, image.unit))
+    if rig.is_game:
+        return ColourBar(
+            f"{float(f'{lowest:.2g}'):,g}", table, f"{highest:,.0f} queries, log scale"
+        )
+    return ColourBar(format_si(lowest, "s", 2), table, f"{format_si(highest, 's')}, log scale")
 
 
 def _table_of(image: FieldImage) -> tuple[int, ...]:

@@ -32,7 +32,7 @@ class InformationView(View):
         marks = [Mark("line", "accent", "gained"), Mark("dashes", "muted", "needed")]
         if rig.alpha is not None:
             self._floor_queries = self._needed_bits / theory.capacity_bits(rig.alpha)
-            marks.append(Mark("line", "truth", "floor"))
+            marks.append(Mark("line", "truth", "floor (best mean pace)"))
             self.key.setToolTip("The floor: no strategy gains bits faster than this on average")
         mapping = plan.strategy in MAPPING_JOBS
         self._empty = "Shown for the search for one emitter." if mapping else EMPTY

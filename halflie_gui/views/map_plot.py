@@ -158,7 +158,10 @@ class MapPlot(Plot):
     def _label_axes(self) -> None:
         unit = self._rig.unit
         spans = [(float(self.box.lo[axis]), float(self.box.hi[axis])) for axis in self.axes]
-        rulers = tuple(Ruler.spanning(*span, unit) for span in spans)
+        widths = [hi - lo for lo, hi in spans]
+        # A plane has one scale, so its axes should not read in different powers of ten.
+        shared = min(widths) if self.axes == (0, 1) else None
+        rulers = tuple(Ruler.spanning(*span, unit, shared) for span in spans)
         if rulers != self.rulers:
             self.rulers = rulers
             for side, axis, ruler in zip(("bottom", "left"), self.axes, rulers, strict=False):

@@ -21,8 +21,9 @@ class Ruler:
     power: int = 0
 
     @classmethod
-    def spanning(cls, lo: float, hi: float, unit: str = "") -> "Ruler":
-        width = hi - lo
+    def spanning(cls, lo: float, hi: float, unit: str = "", width: float | None = None) -> "Ruler":
+        """Rulers given the same `width` count in the same steps."""
+        width = width or hi - lo
         if width * _PLAIN_ZOOM > max(abs(lo), abs(hi), 1):
             return cls()
         decade = math.floor(math.log10(width))

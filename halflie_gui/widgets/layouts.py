@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import TypeVar
 
-from PySide6.QtCore import Qt
+from PySide6.QtCore import Qt, QTimer
 from PySide6.QtWidgets import (
     QFormLayout,
     QFrame,
@@ -115,9 +115,21 @@ class Fold(QWidget):
         layout.addWidget(self.header)
         layout.addWidget(self.content)
         self.header.toggled.connect(self.set_expanded)
+        # Once the panel has been laid out anew.
+        self.header.clicked.connect(lambda: QTimer.singleShot(0, self, self._scroll_into_view))
         self.set_expanded(expanded)
 
     def set_expanded(self, expanded: bool) -> None:
         self.header.setChecked(expanded)
         self.header.setArrowType(Qt.ArrowType.DownArrow if expanded else Qt.ArrowType.RightArrow)
         self.content.setVisible(expanded)
+
+    def _scroll_into_view(self) -> None:
+        """Show as much of what was unfolded as fits below the heading."""
+        area = self.parentWidget()
+        while area is not None and not isinstance(area, QScrollArea):
+            area = area.parentWidget()
+        if area is not None and self.header.isChecked():
+            for corner in (self.rect().bottomLeft(), self.rect().topLeft()):
+                at = self.mapTo(area.widget() or self, corner)
+                area.ensureVisible(at.x(), at.y(), 0, 0)

@@ -25,6 +25,7 @@ class NumberField(QLineEdit):
     """
 
     edited = Signal()
+    refused = Signal()
 
     def __init__(
         self,
@@ -142,6 +143,7 @@ class NumberField(QLineEdit):
             number = self.optional()
         except InputError as error:
             self._mark(str(error))
+            self.refused.emit()
             return False
         changed = number != self._value or bool(self.property("invalid"))
         self.set_value(number)

@@ -195,6 +195,9 @@ def test_rerun_repeats_a_log_and_resume_continues_it(user):
     user.set(speed=0)
     for button in (user.page.replay_bar.rerun_button, user.page.replay_bar.resume_button):
         user.replay(stopped)
+        user.page.history_dock.reveal(user.page.advice)
+        user.until(lambda: user.page.advice.advice)
+        assert user.page.advice.notes.text().startswith("Ideal beam")
         user.press(button)
         assert user.finish().found
         assert np.array_equal(exposures_of(user.log_path)[: len(head)], head)

@@ -86,6 +86,7 @@ def test_a_plan_from_a_log_or_a_study_comes_back_unchanged(panel, plan):
     ],
 )
 def test_a_bad_setting_is_named_before_the_run(qtbot, panel, texts, words):
+    qtbot.waitUntil(lambda: panel.expected.text().startswith("Expected"), timeout=30_000)
     enter(panel, **texts)
     with pytest.raises(InputError, match=words) as refusal:
         panel.plan()
