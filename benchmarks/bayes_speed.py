@@ -11,24 +11,25 @@ import numpy as np
 import psutil
 from bayes_support import CONFOCAL, SEED, SHAPED, print_heading, print_row
 
-from halflie import Budget, Plan, Rig
+from halflie import Plan, Rig, Specimen
 from halflie.instrument import open_instrument
 
 SEARCHES = {
-    "`confocal`": (CONFOCAL, 60),
-    "`shaped`": (SHAPED, 300),
-    "`confocal`, 500 µm": (CONFOCAL.replace(field_hi=(500.0, 500.0)), 2),
-    "`shaped`, 500 µm": (SHAPED.replace(field_hi=(500.0, 500.0)), 10),
+    "`confocal`": (CONFOCAL, 60, Specimen()),
+    "`shaped`": (SHAPED, 300, Specimen()),
+    "`confocal`, 500 µm": (CONFOCAL.replace(field_hi=(500.0, 500.0)), 2, Specimen()),
+    "`shaped`, 500 µm": (SHAPED.replace(field_hi=(500.0, 500.0)), 10, Specimen()),
+    "`confocal`, 500 µm, empty": (CONFOCAL.replace(field_hi=(500.0, 500.0)), 1, Specimen.at()),
 }
 
 
-def measure(rig: Rig, count: int) -> tuple[list[float], float, float, int, int]:
+def measure(rig: Rig, count: int, specimen: Specimen) -> tuple[list[float], float, float, int, int]:
     """Each decision's seconds, all the seconds of deciding and of the microscope, the queries and
     the most memory in bytes."""
     Plan(rig, "bayes").new_search()
     decisions_s, starting_s, microscope_s, queries, most_bytes = [], 0.0, 0.0, 0, 0
     for seed in range(SEED, SEED + count):
-        plan = Plan(rig, "bayes", budget=Budget(time_s=60), seed=seed)
+        plan = Plan(rig, "bayes", specimen=specimen, seed=seed)
         simulator, began = open_instrument(plan), time.perf_counter()
         search = plan.new_search()
         starting_s += time.perf_counter() - began
@@ -45,8 +46,8 @@ def measure(rig: Rig, count: int) -> tuple[list[float], float, float, int, int]:
 
 def main() -> None:
     print_heading("Rig", "Median decision", "Share of search time", "An exposure", "Process memory")
-    for name, (rig, count) in SEARCHES.items():
-        decisions_s, deciding_s, microscope_s, queries, most_bytes = measure(rig, count)
+    for name, (rig, count, specimen) in SEARCHES.items():
+        decisions_s, deciding_s, microscope_s, queries, most_bytes = measure(rig, count, specimen)
         print_row(
             [
                 name,

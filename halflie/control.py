@@ -9,6 +9,8 @@ from threading import Condition, Event
 
 from .checks import check_number
 
+_SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
+ENDING_SIGNALS = [getattr(signal, name) for name in _SIGNAL_NAMES if hasattr(signal, name)]
 _TICK_S = 0.01
 # A simulation that falls further behind than this does not race to catch up.
 _MAX_LAG_S = 0.1
@@ -91,11 +93,9 @@ class RunControl:
 @contextmanager
 def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     """Turn Ctrl+C, Ctrl+Break and termination into a call of `stop`. For the main thread."""
-    names = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    previous = [signal.signal(number, lambda *_: stop()) for number in numbers]
+    previous = [signal.signal(number, lambda *_: stop()) for number in ENDING_SIGNALS]
     try:
         yield
     finally:
-        for number, handler in zip(numbers, previous, strict=True):
+        for number, handler in zip(ENDING_SIGNALS, previous, strict=True):
             signal.signal(number, handler)

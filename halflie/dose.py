@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_right
+from collections import deque
 
 import numpy as np
 
@@ -13,25 +14,62 @@ from .tally import WindowTally, join, merge_windows
 
 _PITCH_SIGMAS = 0.6
 _LEAST_SETTLING_S = 1e-3
+_RECENT_ROWS = 100_000
+_RECENT_BLOCKS = 100
+_MOST_LATTICE_POINTS = 32e6
 
 
 class DoseLedger:
-    """Keeps what was lit, because the emitter's dose is known only once its position is."""
+    """Keeps what was lit, because the emitter's dose is known only once its position is.
+
+    The latest exposures are kept exactly. Older points are summed on a lattice as fine as the
+    PSF's sigma, so memory follows the field and not the length of the search.
+    """
 
     def __init__(self, rig: Rig) -> None:
         self._rig = rig
-        self._lit = WindowTally(rig)
+        self._recent: deque[tuple[Block, Floats]] = deque()
+        self._recent_rows = 0
+        self._older = WindowTally(rig)
+        self._lattice_s: Floats | None = None
+        self._lattice_total_s = 0.0
+        if not rig.is_game:
+            shape = np.ceil(rig.field.width / rig.sigma) + 1
+            if shape.prod() <= _MOST_LATTICE_POINTS:
+                self._lattice_s = np.zeros(shape.astype(int))
 
     def add(self, block: Block, lit_s: Floats) -> None:
-        self._lit.add(block, lit_s)
+        self._recent.append((block, lit_s))
+        self._recent_rows += len(block)
+        while self._recent_rows > _RECENT_ROWS or len(self._recent) > _RECENT_BLOCKS:
+            self._retire(*self._recent.popleft())
+
+    def _retire(self, block: Block, lit_s: Floats) -> None:
+        self._recent_rows -= len(block)
+        if self._lattice_s is None or not np.array_equal(block.lo, block.hi):
+            self._older.add(block, lit_s)
+            return
+        index = np.rint((block.lo - self._rig.field.lo) / self._rig.sigma).astype(np.intp)
+        flat = np.ravel_multi_index(tuple(index.T), self._lattice_s.shape, mode="clip")
+        np.add.at(self._lattice_s.ravel(), flat, lit_s)
+        self._lattice_total_s += float(lit_s.sum())
 
     def totals(self, position: Floats) -> tuple[float, float]:
         """The dose at `position` in seconds, and the light on the specimen in spot-seconds."""
-        block, lit_s = join(self._lit.parts())
-        spots = optics.lit_spots(self._rig, block)
-        full_beam_s = lit_s * optics.intensity(self._rig, spots)
-        dose_s = (full_beam_s * optics.gain(self._rig, block, position)).sum()
-        return float(dose_s), float((full_beam_s * spots).sum())
+        rig = self._rig
+        block, lit_s = join([*self._older.parts(), *self._recent])
+        spots = optics.lit_spots(rig, block)
+        full_beam_s = lit_s * optics.intensity(rig, spots)
+        dose_s = float((full_beam_s * optics.gain(rig, block, position)).sum())
+        light_spot_s = float((full_beam_s * spots).sum())
+        if self._lattice_s is not None and self._lattice_total_s:
+            near_s = self._lattice_s
+            for at in ((position - rig.field.lo) / rig.sigma)[::-1]:
+                near_s = near_s @ np.exp(-0.5 * (np.arange(near_s.shape[-1]) - at) ** 2)
+            share = min(1.0, rig.headroom_spots)
+            dose_s += share * float(near_s)
+            light_spot_s += share * self._lattice_total_s
+        return dose_s, light_spot_s
 
 
 class SettlingForecast:

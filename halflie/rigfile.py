@@ -197,11 +197,12 @@ def validate_table(model: type[_Model], values: Mapping[str, Any], prefix: str =
     if error["type"] == "missing":
         raise InputError(f"{key} is missing; add it.")
     reason = error["msg"].removeprefix("Value error, ").rstrip(".")
+    reason += "" if reason.endswith("?") else "."
     if error["type"] == "model_type":
-        reason = f"Input should be a table, headed [{key}]"
+        reason = f"Input should be a table, headed [{key}]."
     elif isinstance(error["input"], dict):
-        raise InputError(f"{key}: {reason}.")
-    raise InputError(f"{key} is {error['input']!r}, but {reason.replace('Input', 'it', 1)}.")
+        raise InputError(f"{key}: {reason}")
+    raise InputError(f"{key} is {error['input']!r}, but {reason.replace('Input', 'it', 1)}")
 
 
 def _key_paths(model: type[BaseModel]) -> list[list[str]]:

@@ -9,8 +9,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-_NAMES = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
-_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+from halflie.control import ENDING_SIGNALS
 
 
 def _on_main_thread() -> bool:
@@ -24,7 +23,7 @@ def _exit(number: int, _: object) -> None:
 @contextmanager
 def exit_on_termination() -> Iterator[None]:
     """A signal that would end the process on the spot raises SystemExit, which runs clean-ups."""
-    numbers = _SIGNALS if _on_main_thread() else []
+    numbers = ENDING_SIGNALS if _on_main_thread() else []
     for number in numbers:
         if signal.getsignal(number) is signal.SIG_DFL:
             signal.signal(number, _exit)
@@ -42,7 +41,7 @@ def signals_deferred() -> Iterator[None]:
     caught: list[int] = []
     previous = {
         number: signal.signal(number, lambda number, _: caught.append(number))
-        for number in (_SIGNALS if _on_main_thread() else [])
+        for number in (ENDING_SIGNALS if _on_main_thread() else [])
         # A handler that was set outside Python could not be put back.
         if signal.getsignal(number) is not None
     }

@@ -60,6 +60,13 @@ def test_a_specimen_takes_a_bare_coordinate_and_a_bare_path(tmp_path):
     assert Specimen(scan=tmp_path / "scan.csv").scan.path == str(tmp_path / "scan.csv")
 
 
+def test_a_long_search_keeps_its_dose_and_light():
+    result, simulator = simulated(SMALL_CONFOCAL, 1, strategy="preview", pixels=540, dwell_s=1e-5)
+    assert result.queries > 280_000
+    assert result.dose_s == pytest.approx(simulator.true_doses_s()[0], rel=0.02)
+    assert result.light_spot_s == pytest.approx(result.queries * 1e-5, rel=0.01)
+
+
 def test_light_in_the_game_is_counted_in_fields():
     result, _ = simulated(halflie.ideal_rig(0.0, 0.25), 1, Specimen.at(0.0), q=2)
     assert result.light_spot_s == pytest.approx((1 / 2 + 1 / 4) * 1e-3)
