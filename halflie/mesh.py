@@ -25,6 +25,22 @@ def pitch_sigmas_for(span_sigmas: Floats, wanted: float) -> float:
     return pitch
 
 
+def rebinned(mass: Floats, edges: list[Floats], cuts: list[Floats]) -> Floats:
+    """The mass of cells with `edges` on each axis, shared out among cells with `cuts`."""
+    mass = np.ascontiguousarray(mass, dtype=np.float64)
+    for old, new in zip(edges, cuts, strict=True):
+        mass = _mesh.rebin(mass.reshape(len(old) - 1, -1), old, new)
+    return mass.reshape([len(new) - 1 for new in cuts])
+
+
+def pixelated(mass: Floats, edges: list[Floats], box: Box, shape: tuple[int, ...]) -> Floats:
+    """The mass of cells with `edges` in each pixel of a regular grid over `box`."""
+    # Offsets from the box keep their digits where positions near 1 would not.
+    offsets = [each - lo for each, lo in zip(edges, box.lo, strict=True)]
+    cuts = [np.linspace(0, width, n + 1) for width, n in zip(box.width, shape, strict=True)]
+    return rebinned(mass, offsets, cuts)
+
+
 class Distribution(NamedTuple):
     """`mass` is each cell's probability, `log_mean` the log of the weight's mean over the box."""
 
@@ -116,23 +132,11 @@ class Mesh:
 
     def mass_between(self, mass: Floats, cuts: list[Floats]) -> Floats:
         """The mass in each cell of a coarser grid, whose edges on each axis are `cuts`."""
-        for edges, at in zip(self.edges, cuts, strict=True):
-            mass = _mesh.rebin(mass.reshape(len(edges) - 1, -1), edges, at)
-        return mass.reshape([len(at) - 1 for at in cuts])
+        return rebinned(mass, self.edges, cuts)
 
     def resample(self, mass: Floats, box: Box, shape: tuple[int, ...]) -> Floats:
         """The mass in each pixel of a regular grid over `box`."""
-        for axis, pixels in enumerate(shape):
-            # Offsets from the box keep their digits where positions near 1 would not.
-            edges = self.edges[axis] - box.lo[axis]
-            cuts = np.clip(np.linspace(0, box.width[axis], pixels + 1), edges[0], edges[-1])
-            pieces = np.union1d(cuts, edges[(edges > cuts[0]) & (edges < cuts[-1])])
-            cell = np.minimum(edges.searchsorted(pieces, side="right") - 1, len(edges) - 2)
-            share = np.append(np.diff(pieces), 0) / np.diff(edges)[cell]
-            parts = np.moveaxis(mass, axis, -1)[..., cell] * share
-            summed = np.add.reduceat(parts, pieces.searchsorted(cuts[:-1]), axis=-1)
-            mass = np.moveaxis(summed * (np.diff(cuts) > 0), -1, axis)
-        return mass
+        return pixelated(mass, self.edges, box, shape)
 
     def highest_near(self, axes: list[Floats]) -> Floats:
         """For each point of a product grid, the highest value in the cells that it is nearest."""

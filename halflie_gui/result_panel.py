@@ -104,7 +104,10 @@ class ResultPanel(QWidget):
             share = self._moment.progress.time_s / show.expected.time_s
             # Past the expected time, a full bar would claim that the search is over.
             self.bar.setRange(0, 0 if share > 1 and not self._paused else _BAR_STEPS)
+            # Left to itself the bar paints at once, and with it every plot that is half updated.
+            self.bar.setUpdatesEnabled(False)
             self.bar.setValue(round(min(share, 1) * _BAR_STEPS))
+            self.bar.setUpdatesEnabled(True)
 
     def _headline(self, show: Show | None, result: Result | None) -> str:
         if show is None:

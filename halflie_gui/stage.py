@@ -61,7 +61,8 @@ class Stage(QSplitter):
         if (show := self._show) is None:
             return True
         unkept = self._preview_to_keep and show.result is not None
-        return self._is_up_to_date(show) and self.posterior.at_rest and not unkept
+        at_rest = self.posterior.at_rest and self.field.at_rest
+        return self._is_up_to_date(show) and at_rest and not unkept
 
     def begin(self, plan: Plan, show: Show | None = None) -> None:
         """Empty the views for `plan`, and follow `show` if there is one."""

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from PySide6.QtCore import Qt, Signal
+from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QImage, QShortcut
 from PySide6.QtWidgets import QComboBox, QMenu, QPushButton, QWidget, QWidgetAction
 
@@ -27,6 +27,7 @@ _NUDGE_UM = 0.01
 _NUDGES = {"Left": (0, -1), "Right": (0, 1), "Down": (1, -1), "Up": (1, 1)}
 _NUDGES |= {"PgDown": (2, -1), "PgUp": (2, 1)}
 _MOST_CAPTIONS = 40
+_MARKS_MS = 90
 _MOST_MARKS = 2000
 _INVITATION = "Press Preview to see the specimen, or drag a region to search."
 
@@ -42,6 +43,8 @@ class FieldView(View):
 
     def __init__(self) -> None:
         super().__init__("Field", titled=True, key_lines=2)
+        self._soon = QTimer(self, interval=_MARKS_MS, singleShot=True)
+        self._soon.timeout.connect(self._redraw)
         self.rig = ideal_rig()
         self.previews = Previews()
         self.region: Box | None = None
@@ -121,14 +124,24 @@ class FieldView(View):
         self._compose()
 
     def show_moment(self, moment: Moment) -> None:
+        moving = moment.progress is not self._moment.progress and moment.progress is not None
         self._moment = moment
-        self._redraw()
+        self._redraw_soon() if moving and moment.result is None else self._redraw()
 
     def show_zoom(self, box: Box) -> None:
         """Mark the part that the posterior view shows."""
         if box is not self._zoomed:
             self._zoomed = box
-            self._redraw()
+            self._redraw_soon()
+
+    @property
+    def at_rest(self) -> bool:
+        return not self._soon.isActive()
+
+    def _redraw_soon(self) -> None:
+        """An overview need not keep up with every frame, and painting it would halve their rate."""
+        if self.at_rest:
+            self._soon.start()
 
     def show_points(self, points: Sequence[Point]) -> None:
         self._points = points[:_MOST_MARKS]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...block import Box, Floats
+from ...mesh import pixelated
 from .grid import Grid
 from .look import Finding
 from .screen import Screen
@@ -91,17 +92,8 @@ def density(parts: Sequence[Layer], box: Box, shape: tuple[int, ...]) -> Floats:
 def _binned(grid: Grid, weights: Floats, box: Box, shape: tuple[int, ...]) -> Floats:
     """The weight in each pixel of `box`."""
     # The kernel's layout has the last axis outermost, which is the quickest to sum first.
-    binned = weights.T
-    for axis in reversed(range(len(shape))):
-        cells = int(grid.cells[axis])
-        cuts = np.linspace(box.lo[axis], box.hi[axis], shape[axis] + 1) - grid.box.lo[axis]
-        cuts = (cuts / grid.pitch[axis]).clip(0, cells)
-        cell = np.minimum(cuts.astype(np.intp), cells - 1)
-        across = (-1,) + (1,) * (binned.ndim - 1)
-        whole = np.add.reduceat(binned, cell, axis=0)[:-1] * (np.diff(cell) > 0).reshape(across)
-        ends = np.diff(binned[cell] * (cuts - cell).reshape(across), axis=0)
-        binned = np.moveaxis(whole + ends, 0, -1)
-    return binned.T
+    edges = [grid.edges(axis) for axis in reversed(range(len(shape)))]
+    return pixelated(weights.T, edges, Box(box.lo[::-1], box.hi[::-1]), shape[::-1]).T
 
 
 def focus(parts: Sequence[Layer], field: Box) -> Box:
