@@ -1,12 +1,22 @@
 # Likelihood ratios on a grid. Arrays are indexed [z, y, x]; an axis the rig lacks has one cell.
 
-cdef extern from "exp_run.h" nogil:
-    bint hl_exp_run(const float *logs, float *ratios)
+cdef extern from "cells.h" nogil:
+    void hl_prefetch(const void *address)
+    bint hl_exp_run(const float *logs, double *ratios)
+    void hl_weigh_run(
+        const float *prior, double *stated, double *dim, double worth, double *weight, double *sums
+    )
+    void hl_add_quad(float *logs, const float *steps, float least)
+    void hl_scale_quad(float *steps, const double *gains, double scale)
+    double hl_take_quad(double *weight, const double *shares)
 
 cdef enum:
     # Sums are kept for runs of this many cells along x, so an update costs only what it touches.
     RUN_BITS = 4
     RUN = 1 << RUN_BITS
+    CACHE_LINE_BYTES = 64
+    # Changed runs are scattered, so each is fetched while this many others are worked on.
+    RUNS_AHEAD = 6
     BUCKETS = 1024
     BUCKETS_PER_OCTAVE = 8
     UNIT_BUCKET = 512
@@ -23,74 +33,22 @@ cdef double TILE_SIGNAL_SHARE = 0.4
 cdef double FLAT_SHARE = 1e-4
 
 
+cdef struct Cell:
+    Py_ssize_t at[3]
+
+
+cdef aligned_zeros(tuple shape, dtype, Py_ssize_t item_bytes):
+    """Zeros that start on a cache line, so that a run takes as few lines as it can."""
+    cdef unsigned char[::1] start
+    start = memory = np.zeros(prod(shape) * item_bytes + CACHE_LINE_BYTES, np.uint8)
+    return np.ndarray(shape, dtype, memory, (0 - <size_t>&start[0]) % CACHE_LINE_BYTES)
+
+
 cdef inline void exponentiate(const float *logs, double *ratios) noexcept nogil:
-    cdef float single[RUN]
     cdef Py_ssize_t i
-    if hl_exp_run(logs, single):
-        for i in range(RUN):
-            ratios[i] = single[i]
-    else:
+    if not hl_exp_run(logs, ratios):
         for i in range(RUN):
             ratios[i] = exp(min(logs[i], LOG_CEILING))
-
-
-cdef inline void add_floored(
-    float *logs, const float *steps, Py_ssize_t size, float least
-) noexcept nogil:
-    """The floor lets an emitter that was dark for a while climb back."""
-    cdef Py_ssize_t i
-    cdef float total
-    for i in range(size):
-        total = logs[i] + steps[i]
-        logs[i] = total if total > least else least
-
-
-@cython.final
-cdef class Axis:
-    """One axis of the grid, and the gains of the window that last covered it."""
-
-    cdef double origin, pitch, sigma, blur, shift, width, spots
-    cdef Py_ssize_t cells, tile_cells, tiles, node, reach, first, last
-    cdef double[::1] gains
-
-    def __init__(self, double origin, double pitch, Py_ssize_t cells, double sigma, tile_cells):
-        self.origin, self.pitch, self.cells, self.sigma = origin, pitch, cells, sigma
-        # The last tile takes the cells that are left over.
-        self.tile_cells, self.tiles = tile_cells, max(cells // tile_cells, 1)
-        # The emitter lies anywhere in its cell, which widens the PSF.
-        self.blur = sqrt(sigma * sigma + pitch * pitch / 12)
-        self.gains = np.ones(2 * cells + 1)
-        self.width, self.spots = -1, 1
-
-    cdef void cover(self, double lo, double hi) noexcept nogil:
-        """Light cells `first` to `last`. Windows that differ by whole cells share their gains."""
-        cdef double centre = (0.5 * (lo + hi) - self.origin) / self.pitch - 0.5
-        cdef double half = 0.5 * (hi - lo), scale
-        cdef Py_ssize_t offset
-        self.node = <Py_ssize_t>min(max(centre + 0.5, 0), self.cells - 1)
-        # A fiftieth of a cell is finer than the grid can tell.
-        if fabs(centre - self.node - self.shift) > 0.02 or fabs(hi - lo - self.width) > 1e-9:
-            self.shift, self.width = centre - self.node, hi - lo
-            self.spots = axis_spots(self.width, self.sigma)
-            self.reach = <Py_ssize_t>min(
-                (half + 2.7 * self.blur) / self.pitch + fabs(self.shift), self.cells
-            )
-            scale = self.spots * self.sigma / (axis_spots(self.width, self.blur) * self.blur)
-            for offset in range(-self.reach, self.reach + 1):
-                self.gains[self.cells + offset] = scale * axis_gain(
-                    -half, half, (offset - self.shift) * self.pitch, self.blur
-                )
-        self.first = max(self.node - self.reach, 0)
-        self.last = min(self.node + self.reach, self.cells - 1)
-
-    cdef inline Py_ssize_t tile(self) noexcept nogil:
-        return min(<int>self.node // <int>self.tile_cells, self.tiles - 1) if self.tiles > 1 else 0
-
-    cdef double tile_spots(self) noexcept:
-        return max(min(self.tile_cells, self.cells) * self.pitch / (2.5066 * self.sigma), 1)
-
-    cdef inline double gain(self, Py_ssize_t cell) noexcept nogil:
-        return self.gains[self.cells + cell - self.node]
 
 
 @cython.final
@@ -106,6 +64,7 @@ cdef class Evidence:
     cdef Py_ssize_t dims, runs_per_row, rows, stale_count
     cdef double signal_cps, dim_share, dark_cps, headroom, spot_seconds, background_counts
     cdef double emitter_tile_cps
+    # The floor lets an emitter that was dark for a while climb back.
     cdef float log_floor
     cdef float[:, ::1] steps
     cdef public double dim_worth
@@ -140,11 +99,11 @@ cdef class Evidence:
         self.runs_per_row = (self.x.cells + RUN - 1) // RUN
         self.rows = self.y.cells * self.z.cells
         shape = (self.z.cells, self.y.cells, self.runs_per_row * RUN)
-        self.prior, self.stated, self.dim = np.zeros((3, *shape), np.float32)
-        self.steps = np.empty((2, self.x.cells), np.float32)
+        self.prior, self.stated, self.dim = aligned_zeros((3, *shape), np.float32, sizeof(float))
+        self.steps = np.empty((2, shape[2]), np.float32)
         self.sources = np.empty((0, 1 + self.dims))
         self._prior, self._stated, self._dim = self.prior, self.stated, self.dim
-        self._weight = self.weight = np.zeros(shape)
+        self._weight = self.weight = aligned_zeros(shape, np.float64, sizeof(double))
         self.prior[:, :, :self.x.cells] = prior
         self._tiles = self.tiles = np.zeros((self.z.tiles, self.y.tiles, self.x.tiles, 2))
         self.emitter_tile_cps = TILE_SIGNAL_SHARE * signal_cps
@@ -180,10 +139,9 @@ cdef class Evidence:
 
     def touch(self, first, last):
         """Note that the cells from `first` to `last`, as (z, y, x), were changed from outside."""
-        cdef Py_ssize_t k, j
+        cdef Py_ssize_t k
         for k in range(first[0], last[0] + 1):
-            for j in range(first[1], last[1] + 1):
-                self.mark(k, j, first[2], last[2])
+            self.mark(k, first[1], last[1], first[2], last[2])
 
     def sums(self):
         """The total weight, and the prior's mean of the stated and of the dim ratio."""
@@ -273,46 +231,73 @@ cdef class Evidence:
         )
         cdef double peak_cps = self.signal_cps * min(1.0, self.headroom / self.lit_spots())
         cdef double row_cps, tabulated_cps = -peak_cps
-        cdef Py_ssize_t k, j, first = self.x.first, size = self.x.last + 1 - first
+        cdef Py_ssize_t k, j, i, first = (self.x.first >> QUAD_BITS) * QUAD
+        cdef Py_ssize_t quads = ((self.x.last - first) >> QUAD_BITS) + 1
+        cdef const double *gains = &self.x.gains[self.x.middle + first - self.x.node]
+        cdef float *stated_steps = &self.steps[0, 0]
+        cdef float *dim_steps = &self.steps[1, 0]
+        cdef float *stated
+        cdef float *dim
+        cdef float least = self.log_floor
         for k in range(self.z.first, self.z.last + 1):
             for j in range(self.y.first, self.y.last + 1):
                 row_cps = peak_cps * self.z.gain(k) * self.y.gain(j)
                 # The rows under the flat top of a wide window all gain the same.
                 if fabs(row_cps - tabulated_cps) > FLAT_SHARE * peak_cps:
                     tabulated_cps = row_cps
-                    self.tabulate(row_cps, empty_cps, gate_s, count)
-                add_floored(&self._stated[k, j, first], &self.steps[0, 0], size, self.log_floor)
-                add_floored(&self._dim[k, j, first], &self.steps[1, 0], size, self.log_floor)
-                self.mark(k, j, first, self.x.last)
+                    self.tabulate_dark(gains, quads, row_cps * gate_s)
+                    if count:
+                        self.tabulate_counted(first, row_cps * gate_s, row_cps / empty_cps, count)
+                stated, dim = &self._stated[k, j, first], &self._dim[k, j, first]
+                for i in range(quads):
+                    hl_add_quad(stated + i * QUAD, stated_steps + i * QUAD, least)
+                    hl_add_quad(dim + i * QUAD, dim_steps + i * QUAD, least)
+            self.mark(k, self.y.first, self.y.last, first, self.x.last)
 
-    cdef inline void tabulate(
-        self, double row_cps, double empty_cps, double gate_s, long long count
+    cdef inline void tabulate_dark(
+        self, const double *gains, Py_ssize_t quads, double expected
     ) noexcept nogil:
-        """What an exposure adds to the two log ratios of each cell that it lights in a row."""
-        cdef const double *gains = &self.x.gains[self.x.cells + self.x.first - self.x.node]
+        """What an exposure with no count adds to the two log ratios of each cell in a row."""
         cdef float *stated = &self.steps[0, 0]
         cdef float *dim = &self.steps[1, 0]
-        cdef double expected = row_cps * gate_s, contrast = row_cps / empty_cps
-        cdef double dim_share = self.dim_share, judged = -1, stated_gain = 0, dim_gain = 0
+        cdef double dim_expected = self.dim_share * expected
         cdef Py_ssize_t i
-        for i in range(self.x.last + 1 - self.x.first):
-            if count and fabs(gains[i] - judged) > FLAT_SHARE:
-                judged = gains[i]
+        for i in range(quads):
+            hl_scale_quad(stated + i * QUAD, gains + i * QUAD, -expected)
+            hl_scale_quad(dim + i * QUAD, gains + i * QUAD, -dim_expected)
+
+    cdef void tabulate_counted(
+        self, Py_ssize_t first, double expected, double contrast, long long count
+    ) noexcept nogil:
+        """Replace the steps of the lit cells, counted from `first`, by those of `count` photons."""
+        cdef double dim_share = self.dim_share, judged = -1, stated_gain = 0, dim_gain = 0, gain
+        cdef Py_ssize_t i
+        for i in range(self.x.first, self.x.last + 1):
+            gain = self.x.gain(i)
+            if fabs(gain - judged) > FLAT_SHARE:
+                judged = gain
                 stated_gain = count * log(1 + contrast * judged)
                 dim_gain = count * log(1 + dim_share * contrast * judged)
-            stated[i] = <float>(stated_gain - expected * gains[i])
-            dim[i] = <float>(dim_gain - dim_share * expected * gains[i])
+            self.steps[0, i - first] = <float>(stated_gain - expected * gain)
+            self.steps[1, i - first] = <float>(dim_gain - dim_share * expected * gain)
 
     cdef inline void mark(
-        self, Py_ssize_t k, Py_ssize_t j, Py_ssize_t first, Py_ssize_t last
+        self, Py_ssize_t k, Py_ssize_t first_j, Py_ssize_t last_j, Py_ssize_t first, Py_ssize_t last
     ) noexcept nogil:
-        cdef Py_ssize_t run, start = (k * self.y.cells + j) * self.runs_per_row
+        """Note that a rectangle of cells in plane `k` has changed."""
+        cdef Py_ssize_t run, column, runs = self.runs_per_row, count = self.stale_count
+        cdef Py_ssize_t start = (k * self.y.cells + first_j) * runs
+        cdef Py_ssize_t end = start + (last_j + 1 - first_j) * runs
         cdef unsigned char *stale = &self.run_stale[0]
-        for run in range(start + (first >> RUN_BITS), start + (last >> RUN_BITS) + 1):
-            if not stale[run]:
-                stale[run] = True
-                self.stale_runs[self.stale_count] = run
-                self.stale_count += 1
+        cdef Py_ssize_t *listed = &self.stale_runs[0]
+        for column in range(first >> RUN_BITS, (last >> RUN_BITS) + 1):
+            run = start + column
+            while run < end:
+                if not stale[run]:
+                    stale[run], listed[count] = True, run
+                    count += 1
+                run += runs
+        self.stale_count = count
 
     cdef void refresh(self) noexcept nogil:
         """Bring the weights and the sums up to date with the ratios."""
@@ -320,6 +305,8 @@ cdef class Evidence:
         if not self.stale_count:
             return
         for index in range(self.stale_count):
+            if index + RUNS_AHEAD < self.stale_count:
+                self.fetch(self.stale_runs[index + RUNS_AHEAD])
             self.refresh_run(self.stale_runs[index])
         self.stale_count = 0
         self.totals[0] = self.totals[1] = self.totals[2] = 0
@@ -329,43 +316,43 @@ cdef class Evidence:
             for part in range(3):
                 self.totals[part] += self.row_sums[row, part]
 
+    cdef inline void fetch(self, Py_ssize_t run) noexcept nogil:
+        hl_prefetch(&self._prior[0, 0, 0] + run * RUN)
+        hl_prefetch(&self._stated[0, 0, 0] + run * RUN)
+        hl_prefetch(&self._dim[0, 0, 0] + run * RUN)
+        hl_prefetch(&self._weight[0, 0, 0] + run * RUN)
+        hl_prefetch(&self._weight[0, 0, 0] + run * RUN + RUN // 2)
+        hl_prefetch(&self.run_sums[run, 0])
+
     cdef void refresh_run(self, Py_ssize_t run) noexcept nogil:
         cdef const float *prior = &self._prior[0, 0, 0] + run * RUN
         cdef const float *log_stated = &self._stated[0, 0, 0] + run * RUN
         cdef const float *log_dim = &self._dim[0, 0, 0] + run * RUN
         cdef double *weight = &self._weight[0, 0, 0] + run * RUN
         cdef double *sums = &self.run_sums[run, 0]
-        cdef double stated, dim, stated_sum = 0, dim_sum = 0, largest = 0
-        cdef double dim_worth = self.dim_worth
-        cdef Py_ssize_t i
         cdef double stated_ratios[RUN]
         cdef double dim_ratios[RUN]
         exponentiate(log_stated, stated_ratios)
         exponentiate(log_dim, dim_ratios)
-        for i in range(RUN):
-            stated, dim = prior[i] * stated_ratios[i], prior[i] * dim_ratios[i]
-            weight[i] = stated + dim_worth * dim
-            stated_sum += stated
-            dim_sum += dim
-            largest = max(largest, weight[i])
-        sums[0] = stated_sum + dim_worth * dim_sum
-        sums[1], sums[2], sums[3] = stated_sum, dim_sum, largest
+        hl_weigh_run(prior, stated_ratios, dim_ratios, self.dim_worth, weight, sums)
         self.histogram[self.run_bucket[run]] -= 1
         self.run_bucket[run] = <short>min(
             max(UNIT_BUCKET + BUCKETS_PER_OCTAVE * log2(sums[0] + 1e-300), 0), BUCKETS - 1
         )
         self.histogram[self.run_bucket[run]] += 1
         self.run_stale[run], self.run_surprise[run] = False, NAN
-        self.row_stale[run // self.runs_per_row] = True
+        self.row_stale[<int>run // <int>self.runs_per_row] = True
 
     cdef void refresh_row(self, Py_ssize_t row) noexcept nogil:
-        cdef Py_ssize_t run, part
-        for part in range(4):
-            self.row_sums[row, part] = 0
-        for run in range(row * self.runs_per_row, (row + 1) * self.runs_per_row):
-            for part in range(3):
-                self.row_sums[row, part] += self.run_sums[run, part]
-            self.row_sums[row, 3] = max(self.row_sums[row, 3], self.run_sums[run, 3])
+        cdef const double *sums = &self.run_sums[row * self.runs_per_row, 0]
+        cdef double total = 0, stated = 0, dim = 0, largest = 0
+        cdef Py_ssize_t _run
+        for _run in range(self.runs_per_row):
+            total, stated, dim = total + sums[0], stated + sums[1], dim + sums[2]
+            largest = max(largest, sums[3])
+            sums += 4
+        self.row_sums[row, 0], self.row_sums[row, 1] = total, stated
+        self.row_sums[row, 2], self.row_sums[row, 3] = dim, largest
         self.row_stale[row] = False
 
     cdef double typical_weight(self) noexcept nogil:

@@ -2,13 +2,10 @@
 
 cdef enum:
     MAX_EXPOSURES = 3000
+    LOSS_TABLES = 8
 
 # Free steps may take this many times as long as a jump, because they count photons on the way.
 cdef double STEPS_WORTH = 1.3
-
-
-cdef struct Cell:
-    Py_ssize_t at[3]
 
 
 cdef inline double power(double base, double exponent) noexcept nogil:
@@ -34,8 +31,12 @@ cdef class Path:
     cdef double gate_s, move_s, speed, turn_s, longest_s
     cdef bint wide, glides, started
     cdef double[:, :, ::1] kept
+    # The shares lost to a few numbers of gates, with a quad of zeros at each end of a row.
+    cdef double[:, :, :, ::1] losses
+    cdef double loss_gates[LOSS_TABLES]
     cdef double[:, ::1] centres
     cdef double[::1] gates_s
+    cdef object all_centres, all_gates_s
     cdef Py_ssize_t length
     cdef double elapsed_s, taken, peak_nats
 
@@ -45,7 +46,9 @@ cdef class Path:
         cdef Axis axis
         self.grid, self.gate_s, self.glides, self.wide = grid, gate_s, glides, any(width)
         self.move_s, self.speed, self.turn_s, self.longest_s = move_s, speed, turn_s, longest_s
-        self.centres, self.gates_s = np.empty((MAX_EXPOSURES, grid.dims)), np.empty(MAX_EXPOSURES)
+        self.all_centres = np.empty((MAX_EXPOSURES, grid.dims))
+        self.all_gates_s = np.empty(MAX_EXPOSURES)
+        self.centres, self.gates_s = self.all_centres, self.all_gates_s
         for index, axis in enumerate((grid.x, grid.y, grid.z)):
             self.cells[index], self.origin[index] = axis.cells, axis.origin
             self.pitch[index] = axis.pitch
@@ -61,14 +64,18 @@ cdef class Path:
         cdef Evidence grid = self.grid
         cdef double lo[3]
         cdef double hi[3]
-        cdef Py_ssize_t axis, k, j, i
+        cdef Py_ssize_t axis, table, k, j, i
         cdef double empty_cps, peak_cps, cps
         for axis in range(3):
             lo[axis] = self.origin[axis] + 0.5 * (self.pitch[axis] - self.width[axis])
             hi[axis] = lo[axis] + self.width[axis]
         grid.cover(lo, hi)
         self.reach[0], self.reach[1], self.reach[2] = grid.x.reach, grid.y.reach, grid.z.reach
-        self.kept = np.empty((2 * grid.z.reach + 1, 2 * grid.y.reach + 1, 2 * grid.x.reach + 1))
+        k, j, i = 2 * grid.z.reach + 1, 2 * grid.y.reach + 1, 2 * grid.x.reach + 1
+        self.kept = np.empty((k, j, i))
+        self.losses = np.zeros((LOSS_TABLES, k, j, i + 2 * QUAD))
+        for table in range(LOSS_TABLES):
+            self.loss_gates[table] = 0
         empty_cps = grid.empty_cps(grid.mean_background())
         peak_cps = grid.signal_cps * min(1.0, grid.headroom / grid.lit_spots())
         peak_cps *= 1 - dim_part * (1 - grid.dim_share)
@@ -91,14 +98,26 @@ cdef class Path:
             first.at[axis] = max(cell[axis] - self.reach[axis], 0)
             end.at[axis] = min(cell[axis] + self.reach[axis] + 1, self.cells[axis])
 
+    cdef inline Py_ssize_t loss_table(self, double gates) noexcept nogil:
+        """Which of `losses` is that of this many gates."""
+        cdef Py_ssize_t table = <Py_ssize_t>min(gates, LOSS_TABLES) - 1, k, j, i
+        if self.loss_gates[table] != gates:
+            self.loss_gates[table] = gates
+            for k in range(self.kept.shape[0]):
+                for j in range(self.kept.shape[1]):
+                    for i in range(self.kept.shape[2]):
+                        self.losses[table, k, j, QUAD + i] = 1 - power(self.kept[k, j, i], gates)
+        return table
+
     cdef void expose(self, const double *position, double gates) noexcept nogil:
         cdef Py_ssize_t node[3]
         cdef Cell first, end
-        cdef Py_ssize_t axis, k, j, i, run
-        cdef double lost, run_lost, taken = 0
+        cdef Py_ssize_t axis, k, _j, i, quad, table
+        cdef Py_ssize_t runs = self.grid.runs_per_row, row_length = self.losses.shape[3]
+        cdef double lost, taken = 0
         cdef double *sums
         cdef double *weight
-        cdef const double *kept
+        cdef const double *shares
         if self.full():
             return
         for axis in range(3):
@@ -112,21 +131,26 @@ cdef class Path:
         self.length += 1
         self.elapsed_s += gates * self.gate_s
         self.near(node, &first, &end)
+        table = self.loss_table(gates)
         for k in range(first.at[2], end.at[2]):
-            for j in range(first.at[1], end.at[1]):
-                weight = &self.grid._weight[k, j, 0]
-                kept = &self.kept[k - node[2] + self.reach[2], j - node[1] + self.reach[1], 0]
-                kept += self.reach[0] - node[0]
-                sums = &self.grid.run_sums[(k * self.cells[1] + j) * self.grid.runs_per_row, 0]
-                self.grid.mark(k, j, first.at[0], end.at[0] - 1)
-                for run in range(first.at[0] >> RUN_BITS, ((end.at[0] - 1) >> RUN_BITS) + 1):
-                    run_lost = 0
-                    for i in range(max(first.at[0], run * RUN), min(end.at[0], (run + 1) * RUN)):
-                        lost = weight[i] * (1 - power(kept[i], gates))
-                        weight[i] -= lost
-                        run_lost += lost
-                    sums[4 * run] -= run_lost
-                    taken += run_lost
+            self.grid.mark(k, first.at[1], end.at[1] - 1, first.at[0], end.at[0] - 1)
+            for quad in range(first.at[0] >> QUAD_BITS, ((end.at[0] - 1) >> QUAD_BITS) + 1):
+                i = quad * QUAD
+                weight = &self.grid._weight[k, first.at[1], i]
+                sums = &self.grid.run_sums[
+                    (k * self.cells[1] + first.at[1]) * runs + (i >> RUN_BITS), 0
+                ]
+                shares = &self.losses[
+                    table,
+                    k - node[2] + self.reach[2],
+                    first.at[1] - node[1] + self.reach[1],
+                    i - node[0] + self.reach[0] + QUAD,
+                ]
+                for _j in range(first.at[1], end.at[1]):
+                    lost = hl_take_quad(weight, shares)
+                    sums[0] -= lost
+                    taken += lost
+                    weight, sums, shares = weight + runs * RUN, sums + 4 * runs, shares + row_length
         self.taken += taken
 
     cdef inline void place(self, const Py_ssize_t *cell, double *position) noexcept nogil:
@@ -140,7 +164,7 @@ cdef class Path:
     cdef inline double free_steps(self, const double *to) noexcept nogil:
         cdef double steps = 1
         cdef Py_ssize_t axis
-        for axis in range(3):
+        for axis in range(self.grid.dims):
             steps = max(steps, fabs(to[axis] - self.at[axis]) / (self.free_cells[axis] + 1e-12))
         return ceil(steps - 1e-10)
 
@@ -172,3 +196,23 @@ cdef class Path:
             self.expose(step, 1)
             steps -= 1
         self.expose(to, gates)
+
+
+def windows_at(
+    const double[:, ::1] centres, width, const double[::1] field_lo, const double[::1] field_hi
+):
+    """`lo` and `hi` of windows of one width, each moved as far as it must to lie in the field."""
+    cdef Py_ssize_t row, axis, dims = centres.shape[1]
+    cdef double side
+    if not len(width) == field_lo.shape[0] == field_hi.shape[0] == dims:
+        raise ValueError("The centres, the width and the field differ in their number of axes.")
+    starts, ends = np.empty((centres.shape[0], dims)), np.empty((centres.shape[0], dims))
+    cdef double[:, ::1] lo = starts, hi = ends
+    for axis in range(dims):
+        side = width[axis]
+        for row in range(centres.shape[0]):
+            lo[row, axis] = max(
+                min(centres[row, axis] - side / 2, field_hi[axis] - side), field_lo[axis]
+            )
+            hi[row, axis] = min(lo[row, axis] + side, field_hi[axis])
+    return starts, ends

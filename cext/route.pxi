@@ -24,6 +24,10 @@ cdef inline double radical_inverse(Py_ssize_t number) noexcept nogil:
     return share
 
 
+cdef inline bint within(Py_ssize_t offset, Py_ssize_t reach) noexcept nogil:
+    return <size_t>(offset + reach) <= <size_t>(2 * reach)
+
+
 @cython.final
 cdef class Route(Path):
     """Plans blocks, each of which goes on with the sweep where the last left off."""
@@ -57,7 +61,7 @@ cdef class Route(Path):
         with nogil:
             self.tour()
             self.sweep()
-        return np.array(self.centres[:self.length]), np.array(self.gates_s[:self.length])
+        return self.all_centres[:self.length].copy(), self.all_gates_s[:self.length].copy()
 
     cdef inline bint enough(self, double patience) noexcept nogil:
         """Going on would delay what this block may have found by more than a new block costs."""
@@ -101,6 +105,10 @@ cdef class Route(Path):
             best, nearest, index = -1, 1e300, 0
             while index < count:
                 cell, distance = self.stops[index].at, 0
+                # Most stops are too far on y alone.
+                if fabs(cell[1] - self.at[1]) * self.pitch[1] >= nearest:
+                    index += 1
+                    continue
                 for axis in range(3):
                     distance = max(distance, fabs(cell[axis] - self.at[axis]) * self.pitch[axis])
                 if distance >= nearest:
@@ -124,26 +132,36 @@ cdef class Route(Path):
             count = self.drop_stops_near(self.stops[best], count)
 
     cdef Py_ssize_t drop_stops_near(self, Cell visited, Py_ssize_t count) noexcept nogil:
-        cdef Py_ssize_t index, axis
+        cdef Py_ssize_t index
+        cdef const Py_ssize_t *at
         for index in range(count - 1, -1, -1):
-            for axis in range(3):
-                if fabs(<double>(self.stops[index].at[axis] - visited.at[axis])) > self.reach[axis]:
-                    break
-            else:
+            at = self.stops[index].at
+            if (
+                within(at[1] - visited.at[1], self.reach[1])
+                and within(at[0] - visited.at[0], self.reach[0])
+                and within(at[2] - visited.at[2], self.reach[2])
+            ):
                 count -= 1
                 self.stops[index] = self.stops[count]
         return count
 
     cdef double heaviest_near(self, const Py_ssize_t *centre, Py_ssize_t *found) noexcept nogil:
-        cdef double most = -1
+        cdef double most = -1, in_row
+        cdef const double *weight
         cdef Cell first, end
-        cdef Py_ssize_t k, j, i
+        cdef Py_ssize_t k, j, i, best_k = 0, best_j = 0
         self.near(centre, &first, &end)
         for k in range(first.at[2], end.at[2]):
             for j in range(first.at[1], end.at[1]):
+                weight, in_row = &self.grid._weight[k, j, 0], -1
                 for i in range(first.at[0], end.at[0]):
-                    if self.grid._weight[k, j, i] > most:
-                        most, found[0], found[1], found[2] = self.grid._weight[k, j, i], i, j, k
+                    in_row = max(in_row, weight[i])
+                if in_row > most:
+                    most, best_k, best_j = in_row, k, j
+        i = first.at[0]
+        while self.grid._weight[best_k, best_j, i] < most:
+            i += 1
+        found[0], found[1], found[2] = i, best_j, best_k
         return most
 
     cdef void aim(self, const Py_ssize_t *cell, double *position) noexcept nogil:
@@ -187,7 +205,7 @@ cdef class Route(Path):
             self.visit(to, gates, False)
             # A window held inside the grid lights its edge cells less than was tabulated.
             target[0] = min(target[0], weight * exp(-0.5 * gates * self.peak_nats))
-            self.grid.mark(cell[2], cell[1], cell[0], cell[0])
+            self.grid.mark(cell[2], cell[1], cell[1], cell[0], cell[0])
             level *= SETTLED if stays else 1
             weight = self.heaviest_near(centre, cell)
 
@@ -257,7 +275,7 @@ cdef class Route(Path):
                 size = min(RUN, self.cells[0] - self.run * RUN)
                 for i in range(size):
                     cell[0] = self.run * RUN + (i if self.direction > 0 else size - 1 - i)
-                    if cell[0] % self.stride[0] == self.offset[0]:
+                    if <int>cell[0] % <int>self.stride[0] == self.offset[0]:
                         self.place(cell, to)
                         self.visit(to, 1, in_line)
                         in_line = True

@@ -3,6 +3,7 @@
 import math
 from bisect import bisect_right
 from collections import deque
+from functools import cached_property
 
 import numpy as np
 
@@ -31,12 +32,16 @@ class DoseLedger:
         self._recent: deque[tuple[Block, Floats]] = deque()
         self._recent_rows = 0
         self._older = WindowTally(rig)
-        self._lattice_s: Floats | None = None
         self._lattice_total_s = 0.0
-        if not rig.is_game:
-            shape = np.ceil(rig.field.width / rig.sigma) + 1
-            if shape.prod() <= _MOST_LATTICE_POINTS:
-                self._lattice_s = np.zeros(shape.astype(int))
+
+    @cached_property
+    def _lattice_s(self) -> Floats | None:
+        """Made when first needed, because most searches end before then."""
+        rig = self._rig
+        if rig.is_game:
+            return None
+        shape = np.ceil(rig.field.width / rig.sigma) + 1
+        return np.zeros(shape.astype(int)) if shape.prod() <= _MOST_LATTICE_POINTS else None
 
     def add(self, block: Block, lit_s: Floats) -> None:
         self._recent.append((block, lit_s))
@@ -46,7 +51,7 @@ class DoseLedger:
 
     def _retire(self, block: Block, lit_s: Floats) -> None:
         self._recent_rows -= len(block)
-        if self._lattice_s is None or not np.array_equal(block.lo, block.hi):
+        if not np.array_equal(block.lo, block.hi) or self._lattice_s is None:
             self._older.add(block, lit_s)
             return
         index = np.rint((block.lo - self._rig.field.lo) / self._rig.sigma).astype(np.intp)
@@ -62,7 +67,7 @@ class DoseLedger:
         full_beam_s = lit_s * optics.intensity(rig, spots)
         dose_s = float((full_beam_s * optics.gain(rig, block, position)).sum())
         light_spot_s = float((full_beam_s * spots).sum())
-        if self._lattice_s is not None and self._lattice_total_s:
+        if self._lattice_total_s and self._lattice_s is not None:
             near_s = self._lattice_s
             for at in ((position - rig.field.lo) / rig.sigma)[::-1]:
                 near_s = near_s @ np.exp(-0.5 * (np.arange(near_s.shape[-1]) - at) ** 2)

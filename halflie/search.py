@@ -101,7 +101,7 @@ class Search:
         return Exposures(
             self.blocks,
             self.queries,
-            self._block[:ran],
+            self._block if ran == len(self._block) else self._block[:ran],
             checked,
             self.time_s + elapsed_s.cumsum(),
             readout.settling_s,
@@ -147,7 +147,7 @@ class Search:
             spent = "is spent" if self.queries else "is too small for a single exposure"
             self.end(Outcome.BUDGET_SPENT, f"The budget of {limit} {spent}.")
             return
-        self._block = block[:length].read_only()
+        self._block = (block if length == len(block) else block[:length]).read_only()
         self._elapsed_s = elapsed_s
 
     def _affordable(self, block: Block, elapsed_s: Floats) -> tuple[int, str]:

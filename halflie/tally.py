@@ -25,7 +25,8 @@ def merge_windows(block: Block, counts: Floats) -> tuple[Block, Floats]:
     mixed = (bits ^ (bits >> np.uint64(32))) * _MIXERS[: bits.shape[1]]
     keys = (mixed ^ (mixed >> np.uint64(29))) @ _MIXERS[: bits.shape[1]]
     # A plain sort is far quicker than the grouping, and most sweeps repeat nothing.
-    if np.diff(np.sort(keys)).all():
+    ordered = np.sort(keys)
+    if (ordered[1:] != ordered[:-1]).all():
         return block, counts
     _, first, group = np.unique(keys, return_index=True, return_inverse=True)
     order = first.argsort()

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from functools import cache
 from importlib import import_module
 from typing import Any
 
@@ -32,6 +33,7 @@ def _factory(name: str) -> Callable[..., Strategy]:
     return factory
 
 
+@cache
 def option_names(name: str) -> tuple[str, ...]:
     """The options that the strategy `name` takes."""
     parameters = inspect.signature(_factory(name)).parameters.values()

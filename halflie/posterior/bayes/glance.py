@@ -77,10 +77,13 @@ def take_glance(rig: Rig, points: Floats, gate_s: Floats, counts: Floats, hint: 
     sds = np.array([_TRUSTED_LOG_SD if is_cramped(rig) else _LOG_SDS[0], *_LOG_SDS[1:], *spread])
     draws, log_density = _draws(len(mean))
     values, logs, stretch, unevenness = sample(at, gate_s, counts, mean, sds, draws)
-    logs = np.nan_to_num(logs - log_density, nan=-np.inf, neginf=-np.inf)
+    # A draw whose likelihood is not a number gets no weight.
+    logs = np.fmax(logs - log_density, -np.inf)
     highest = float(logs.max())
     weights = np.exp(logs - highest)
     anywhere = float(weights.sum())
+    # NumPy is several times quicker with the long axis innermost.
+    values = np.asfortranarray(values)
     positions = values[:, 3:] * rig.sigma
     beyond = np.maximum(rig.field.lo - positions, positions - rig.field.hi) / rig.sigma
     kept = weights * (beyond <= 0).all(axis=1)

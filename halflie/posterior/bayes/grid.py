@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -44,12 +44,13 @@ class Grid:
 
     def span(self, box: Box) -> tuple[slice, ...]:
         """The cells that `box` overlaps, and at least the nearest one."""
-        first = np.floor((box.lo - self.box.lo) / self.pitch + 1e-9)
-        end = np.ceil((box.hi - self.box.lo) / self.pitch - 1e-9)
-        return tuple(
-            slice(start := min(max(int(a), 0), cells - 1), max(min(int(b), cells), start + 1))
-            for a, b, cells in zip(first.tolist(), end.tolist(), self.cells.tolist(), strict=True)
-        )
+        axes = (each.tolist() for each in (*box, self.box.lo, self.pitch, self.cells))
+        spans = []
+        for lo, hi, origin, pitch, cells in zip(*axes, strict=True):
+            first = min(max(math.floor((lo - origin) / pitch + 1e-9), 0), cells - 1)
+            end = min(math.ceil((hi - origin) / pitch - 1e-9), cells)
+            spans.append(slice(first, max(end, first + 1)))
+        return tuple(spans)
 
     def part(self, span: tuple[slice, ...]) -> "Grid":
         first, end = np.array([(each.start, each.stop) for each in span]).T
@@ -61,6 +62,7 @@ def width_of(lo: Floats, hi: Floats) -> Width:
     return tuple((hi - lo).round(WIDTH_DECIMALS).tolist())
 
 
+@lru_cache(maxsize=16)
 def wanted_pitch(rig: Rig, width: Width) -> Floats:
     """A pitch that resolves the window and, where it can, divides the longest free move."""
     pitch = np.maximum(
@@ -75,6 +77,7 @@ def wanted_pitch(rig: Rig, width: Width) -> Floats:
     return np.asarray(pitch)
 
 
+@lru_cache(maxsize=16)
 def field_grid(rig: Rig, width: Width) -> Grid:
     """The grid of the whole field. That of a huge field is coarser, so as to fit in memory."""
     pitch = wanted_pitch(rig, width)

@@ -44,9 +44,17 @@ class Screen:
             )
         self.rig, self.grid, self.width = rig, grid, width
         self._log_floor = math.log(1 - rig.confidence) - _FLOOR_NATS
-        tile = np.maximum(_TILE_SIGMAS * rig.sigma, _TILE_WINDOWS * np.array(width)) / grid.pitch
-        self._tile_cells = np.maximum(tile.round(), 1).astype(np.int64)
-        axes = zip(grid.box.lo, grid.pitch, grid.cells, rig.sigma, self._tile_cells, strict=True)
+        # Plain numbers, because a search makes several screens and NumPy is slow on so few.
+        lo, pitch, cells, sigma = (
+            each.tolist() for each in (grid.box.lo, grid.pitch, grid.cells, rig.sigma)
+        )
+        self._tile_cells: list[int] = []
+        self._reach_cells: list[int] = []
+        for side, sd, step in zip(width, sigma, pitch, strict=True):
+            tile = max(_TILE_SIGMAS * sd, _TILE_WINDOWS * side)
+            self._tile_cells.append(max(round(tile / step), 1))
+            self._reach_cells.append(math.ceil((0.75 * side + 2.5 * sd) / step))
+        axes = zip(lo, pitch, cells, sigma, self._tile_cells, strict=True)
         self.evidence = Evidence(
             [Axis(*axis) for axis in axes],
             prior.T,
@@ -63,8 +71,6 @@ class Screen:
             self._cells_of(getattr(self.evidence, name))
             for name in ("prior", "stated", "dim", "weight")
         )
-        reach = 0.75 * np.array(width) + 2.5 * rig.sigma
-        self._reach_cells: list[int] = np.ceil(reach / grid.pitch).astype(int).tolist()
 
     def _cells_of(self, layer: NDArray[Any]) -> NDArray[Any]:
         """A view of one of the kernel's padded [z, y, x] layers, indexed as the grid is."""
@@ -123,15 +129,21 @@ class Screen:
         span = self.grid.span(box)
         part = self.grid.part(span)
         splits = np.maximum((part.pitch / wanted_pitch(rig, width)).round(), 1).astype(np.int64)
-        parents = np.ix_(*(np.arange(n * k) // k for n, k in zip(part.cells, splits, strict=True)))
+
+        def split(layer: NDArray[Any]) -> NDArray[Any]:
+            layer = layer[span]
+            for axis, parts in enumerate(splits.tolist()):
+                layer = layer.repeat(parts, axis)
+            return layer
+
         finer = Screen(
             rig,
             Grid(part.box, part.cells * splits),
             width,
-            self._prior[span][parents] / splits.prod(),
+            split(self._prior) / splits.prod(),
             self.evidence.background_cps,
         )
-        finer._stated[...], finer._dim[...] = self._stated[span][parents], self._dim[span][parents]
+        finer._stated[...], finer._dim[...] = split(self._stated), split(self._dim)
         finer.evidence.dim_worth = self.evidence.dim_worth
         finer.evidence.sources = self.evidence.sources
         return finer
@@ -184,7 +196,8 @@ class Screen:
     def _tile(self, position: Floats) -> Floats:
         cell = [each.start for each in self.grid.span(Box(position, position))]
         tiles = self.evidence.tiles[(0,) * (3 - self.rig.dims)]
-        index = np.minimum((cell // self._tile_cells)[::-1], np.array(tiles.shape[:-1]) - 1)
+        index = np.floor_divide(cell, self._tile_cells)[::-1]
+        index = np.minimum(index, np.array(tiles.shape[:-1]) - 1)
         return np.asarray(tiles[tuple(index)])
 
     def note_background(self, position: Floats, rate_cps: float, spot_s: float) -> None:

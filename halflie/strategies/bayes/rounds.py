@@ -1,6 +1,7 @@
 """The blocks of a look: even light over a candidate, and some on its surroundings."""
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -84,6 +85,7 @@ def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
     return min(max(math.sqrt(2 * needed * latency_s / photon_s), needed / 8), 1.5 * needed)
 
 
+@lru_cache(maxsize=16)
 def look_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
     """The mean cost of the look that follows a first screen of `width`."""
     while finer := zoomed_width(rig, width):
@@ -99,12 +101,20 @@ def look_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
     return Cost(queries, float(lit_s + rounds * (rig.block_s + moves_s)))
 
 
+@lru_cache(maxsize=32)
+def _serpentine_steps(shape: tuple[int, ...]) -> tuple[Floats, Floats]:
+    """The indices of a grid of this shape in serpentine order, and the sum of each point's."""
+    steps = serpentine([np.arange(size, dtype=np.float64) for size in shape])
+    return steps, steps.sum(axis=1)
+
+
 def _corners(rig: Rig, lattice: Grid, box: Box) -> tuple[Floats, Floats]:
     """The lattice's corners in `box`, in serpentine order, and the sum of each one's indices."""
-    first = np.floor((box.lo - lattice.box.lo) / lattice.pitch + 0.5).clip(0, lattice.cells)
-    last = np.floor((box.hi - lattice.box.lo) / lattice.pitch + 0.5).clip(0, lattice.cells)
-    indices = serpentine([np.arange(a, b + 1) for a, b in zip(first, last, strict=True)])
-    return np.minimum(lattice.box.lo + indices * lattice.pitch, rig.field.hi), indices.sum(axis=1)
+    nearest = np.floor((np.array(box) - lattice.box.lo) / lattice.pitch + 0.5)
+    first, last = np.minimum(np.maximum(nearest, 0), lattice.cells)
+    steps, sums = _serpentine_steps(tuple(map(int, last - first + 1)))
+    points = np.minimum(lattice.box.lo + (first + steps) * lattice.pitch, rig.field.hi)
+    return points, sums + first.sum()
 
 
 def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Floats, Floats]:
@@ -114,8 +124,7 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
     most = _MOST_PASSES if free and rig.dims < 3 else 2
     # One exposure must fit in a block.
     passes = max(min(gates, most), math.ceil(2 * each_s / MAX_BLOCK_S))
-    both_ways = np.concatenate([points, points[::-1]])
-    tour = np.resize(both_ways, (passes * len(points), rig.dims))
+    tour = np.concatenate([points[::-1] if each % 2 else points for each in range(passes)])
     return tour, np.full(len(tour), max(round(gates / passes), 1) * rig.min_gate_s)
 
 

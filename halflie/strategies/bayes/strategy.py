@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..._screen import Route
+from ..._screen import Route, windows_at
 from ...block import MAX_BLOCK_S, Block, Box, Counts, Floats
 from ...dose import DoseLedger
 from ...posterior.bayes import BayesPosterior
@@ -125,9 +125,7 @@ class Bayes(Strategy):
         centres, gate_s = self._routes[screen].plan()
         if not any(screen.width):
             return Block(centres, centres, gate_s)
-        field, width = self.rig.field, np.array(screen.width)
-        lo = np.maximum(np.minimum(centres - width / 2, field.hi - width), field.lo)
-        return Block(lo, np.minimum(lo + width, field.hi), gate_s)
+        return Block(*windows_at(centres, screen.width, *self.rig.field), gate_s)
 
     def _new_route(self, screen: Screen) -> Route:
         rig, pace = self.rig, self._pace
