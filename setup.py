@@ -1,5 +1,6 @@
 """Builds each cext/_name.pyx as halflie._name. Metadata lives in pyproject.toml."""
 
+import multiprocessing
 import os
 import sys
 from pathlib import Path
@@ -43,6 +44,8 @@ setup(
         [extension(source) for source in sorted(Path("cext").glob("_*.pyx"))],
         build_dir="build/checked" if CHECK_BOUNDS else "build/cython",
         include_path=["cext"],
+        # A process that is not forked would run this file again.
+        nthreads=os.cpu_count() if multiprocessing.get_start_method() == "fork" else 0,
         compiler_directives={
             "language_level": 3,
             "boundscheck": CHECK_BOUNDS,
