@@ -25,7 +25,9 @@ tabulate_erf()
 
 cdef inline double quick_erf(double x) noexcept nogil:
     """The cubic between two knots, which is good to 1e-11."""
-    cdef double steps = min(fabs(x) * ERF_STEPS, ERF_STEPS * ERF_END - 1)
+    if not fabs(x) < ERF_END:
+        return copysign(1, x)
+    cdef double steps = fabs(x) * ERF_STEPS
     cdef Py_ssize_t knot = <Py_ssize_t>steps
     cdef double t = steps - knot, rise = erf_knots[knot + 1][0] - erf_knots[knot][0]
     cdef double early = erf_knots[knot][1] - rise, late = rise - erf_knots[knot + 1][1]
@@ -78,7 +80,7 @@ cdef class Axis:
         )
         self.shift, self.reach = shift, reach
         for offset in range(-reach, reach + 1):
-            x = (offset - shift) * self.pitch
+            x = fabs(offset - shift) * self.pitch
             # A narrow window's gain is the small difference of two erfs, which needs every digit.
             if self.width < self.blur:
                 gains[offset] = self.peak_gain * axis_gain(-half, half, x, self.blur)

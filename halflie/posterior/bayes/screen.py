@@ -1,6 +1,7 @@
 """The evidence that windows of one width give on each cell of a grid."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,12 @@ _DARK_CHANCE = 0.05
 _MOST_INHERITED_ODDS = 20.0
 _LIKELY_SHARE = 0.02
 _UNEVEN_SDS = 5.0
+
+
+@lru_cache(maxsize=16)
+def _cell_indices(shape: tuple[int, ...]) -> Floats:
+    """A row for each cell."""
+    return np.indices(shape, np.float64).reshape(len(shape), -1).T
 
 
 class Screen:
@@ -114,7 +121,7 @@ class Screen:
         """The mean and the standard deviation of the position, within the likeliest place."""
         near = self._near_peak()
         weights = self._weight[near]
-        cells = np.indices(weights.shape).reshape(self.rig.dims, -1).T
+        cells = _cell_indices(weights.shape)
         shares = weights.ravel() / (weights.sum() + 1e-300)
         mean = shares @ cells
         spread = np.sqrt(shares @ (cells - mean) ** 2 + 1 / 12)

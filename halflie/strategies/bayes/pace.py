@@ -69,6 +69,7 @@ def zoom_pace(rig: Rig, width: Width, pitch: tuple[float, ...], background_cps: 
     return pace_on(rig, Grid(Box.of(0 * cells, cells * pitch), cells), width, background_cps)
 
 
+@lru_cache(maxsize=256)
 def whole_cost(rig: Rig, pace: Pace, dose_weight: float) -> Cost:
     """The mean cost of a search that starts at `pace`: its sweep, its zooms and its look."""
     queries, time_s = look_cost(rig, pace.width, dose_weight)
