@@ -17,7 +17,8 @@ from .ruler import Ruler
 PEAK_HEIGHT = 0.9
 _WHEEL_ZOOM = 0.998
 _CLICK_PX = 4
-_LEFT_AXIS_DIGITS = 7
+# Room for a tick such as 0.0555 and for the label beside it.
+_LEFT_AXIS_DIGITS = 8.5
 
 
 class MapPlot(Plot):
@@ -50,7 +51,7 @@ class MapPlot(Plot):
         """Show `axes` of the whole field. On one axis the height is labelled `height_label`."""
         self._rig, self.axes, self.rulers = rig, axes, ()
         left = self.plotItem.getAxis("left")
-        left.setWidth(self.fontMetrics().horizontalAdvance("0" * _LEFT_AXIS_DIGITS))
+        left.setWidth(self.fontMetrics().horizontalAdvance("0") * _LEFT_AXIS_DIGITS)
         left.setStyle(showValues=len(axes) == 2 or bool(height_label))
         left.setTicks(None if len(axes) == 2 or height_label else [])
         self.name_axis("left", height_label)
