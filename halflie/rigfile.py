@@ -116,7 +116,9 @@ def parse_rig(text: str, source_name: str) -> Rig:
     try:
         values = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source_name} is not valid TOML: {error}.") from None
+        # Text copied from a web page brings these, and nobody can see them.
+        hint = "; it holds no-break spaces, so retype them" if "\xa0" in text else ""
+        raise InputError(f"{source_name} is not valid TOML: {error}{hint}.") from None
     try:
         return _rig_of(values, Path(source_name).stem)
     except InputError as error:

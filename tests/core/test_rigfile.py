@@ -95,6 +95,7 @@ def test_a_file_saved_by_notepad_reads_the_same(encoding, tmp_path):
         ("format_version = 1", 'format_version = "1"', "should be a valid integer"),
         ("format_version = 1", "format_version = 2", "needs a newer Halflie"),
         ("25.0\n\n[answer]", "25,0\n\n[answer]", "not valid TOML"),
+        ("dark_cps = ", "dark_cps =\xa0", "no-break spaces"),
         ("300.0", "nan", "background_cps is nan"),
     ],
 )
