@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
@@ -169,6 +169,10 @@ class Rig:
             spans = " by ".join(f"[{lo:g}, {hi:g}]" for lo, hi in zip(*self.field, strict=True))
             extent = f"{spans} {self.unit}".rstrip()
             raise InputError(f"{name} is ({shown}), but must lie in the field, {extent}.")
+
+    def check_emitter(self, name: str, position: Sequence[float]) -> None:
+        """Refuse an emitter outside the field or, if it has a z, outside the focus range."""
+        (self.with_focus_axis() if len(position) == 3 else self).check_inside(name, position)
 
     def answer_box(self, centre: Floats) -> Box:
         """The box of this rig's precision on `centre`, moved if need be to lie in the field."""

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .block import Floats
 from .checks import check_integer, check_kind, check_number
 from .errors import InputError
 from .rig import Rig
@@ -97,6 +98,12 @@ class Specimen:
         # A stream of its own, so that naming the same positions gives the same photons.
         shares = np.random.default_rng([seed, 0]).random((count, rig.dims))
         return tuple(Emitter(tuple(at)) for at in rig.field.lo + shares * rig.field.width)
+
+    def paths(self, rig: Rig, seed: int, axes: int) -> tuple[Floats, Floats]:
+        """Where each emitter starts, and their velocity. With no z given, the focal plane."""
+        starts = [(*each.position, rig.focus_um)[:axes] for each in self.placed_emitters(rig, seed)]
+        velocity = (*self.drift_um_per_s, 0.0, 0.0, 0.0)[:axes]
+        return np.array(starts, dtype=np.float64).reshape(-1, axes), np.array(velocity)
 
     def replace(self, **changes: Any) -> "Specimen":
         return dataclasses.replace(self, **changes)

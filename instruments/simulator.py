@@ -39,9 +39,7 @@ class SpecimenModel:
         space = rig.with_focus_axis()
         self._axes = space.dims
         emitters = specimen.placed_emitters(rig, plan.seed)
-        positions = [(*emitter.position, rig.focus_um)[: self._axes] for emitter in emitters]
-        self._positions = np.array(positions, dtype=np.float64).reshape(-1, self._axes)
-        self._drift = np.array((*specimen.drift_um_per_s, 0.0, 0.0, 0.0)[: self._axes])
+        self._positions, self._drift = specimen.paths(rig, plan.seed, self._axes)
         self._glow = None if specimen.scan is None else _ScanGlow(scans.read_scan(specimen.scan))
         signal_cps = _first_given(specimen.signal_cps, rig.signal_cps)
         widening = (specimen.fwhm_um or 0) / rig.fwhm_um if rig.fwhm_um else 0

@@ -147,8 +147,7 @@ class PlanFlags(RigFlags):
                     f"--emitter is {emitter.position}, but the field has "
                     f"{counted(rig.dims, 'axis', 'axes')}; give --dims {axes} to change that."
                 )
-            space = rig.with_focus_axis() if len(emitter.position) == 3 else rig
-            space.check_inside("--emitter", emitter.position)
+            rig.check_emitter("--emitter", emitter.position)
         return Plan(
             self.narrowed(rig),
             "survey" if find_all else self.strategy or "auto",

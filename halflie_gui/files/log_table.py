@@ -13,6 +13,7 @@ from halflie.log.facts import MODE_NAMES, answer_text, strategy_name
 from halflie.units import format_si
 
 from ..theme import colours
+from ..widgets import cell_alignment
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -142,6 +143,4 @@ class LogTable(QAbstractTableModel):
 
 
 def _alignment(column: int) -> Qt.AlignmentFlag:
-    is_figure = column > 0 and COLUMNS[column].number is not None
-    side = Qt.AlignmentFlag.AlignRight if is_figure else Qt.AlignmentFlag.AlignLeft
-    return side | Qt.AlignmentFlag.AlignVCenter
+    return cell_alignment(column > 0 and COLUMNS[column].number is not None)

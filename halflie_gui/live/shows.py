@@ -5,8 +5,6 @@ from functools import partial
 from pathlib import Path
 from threading import Thread
 
-import numpy as np
-
 from halflie.block import Floats
 from halflie.control import RunControl
 from halflie.instrument import Mode, mode_of
@@ -16,6 +14,7 @@ from halflie.plan import Plan
 from halflie.result import Result, Spot
 from halflie.runner import Runner
 from halflie.search import Search
+from halflie.specimen import Specimen
 
 from .digest import Digest
 from .evidence import Evidence
@@ -119,11 +118,8 @@ class Truth:
     """Where a simulation's emitters are. Of a real specimen nothing is known."""
 
     def __init__(self, plan: Plan) -> None:
-        rig, specimen = plan.rig, plan.specimen
-        emitters = () if mode_of(rig) is Mode.LIVE else specimen.placed_emitters(rig, plan.seed)
-        places = [(*emitter.position, rig.focus_um)[: rig.dims] for emitter in emitters]
-        self._first: Floats = np.array(places, dtype=np.float64).reshape(-1, rig.dims)
-        self._drift: Floats = np.array((*specimen.drift_um_per_s, 0.0, 0.0, 0.0)[: rig.dims])
+        specimen = Specimen.at() if mode_of(plan.rig) is Mode.LIVE else plan.specimen
+        self._first, self._drift = specimen.paths(plan.rig, plan.seed, plan.rig.dims)
 
     def at(self, time_s: float) -> Floats:
         return self._first + self._drift * time_s

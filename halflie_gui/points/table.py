@@ -26,6 +26,7 @@ from halflie.rig import AXIS_NAMES
 from halflie.units import format_si
 
 from ..theme import colours
+from ..widgets import cell_alignment
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -149,7 +150,7 @@ class PointsModel(QAbstractTableModel):
             return None
         texts = self._columns[section - 1][:2] if section else ("Name\n", "Double-click to rename")
         if role == _Role.TextAlignmentRole:
-            return _alignment(section)
+            return cell_alignment(section > 0)
         return dict(zip((_Role.DisplayRole, _Role.ToolTipRole), texts, strict=True)).get(role)  # type: ignore[call-overload]
 
     def flags(self, index: _Index) -> Qt.ItemFlag:
@@ -162,7 +163,7 @@ class PointsModel(QAbstractTableModel):
         if role in (_Role.DisplayRole, _Role.EditRole):
             return _cell(self._columns[index.column() - 1], point) if index.column() else point.name
         if role == _Role.TextAlignmentRole:
-            return _alignment(index.column())
+            return cell_alignment(index.column() > 0)
         if role == _Role.ToolTipRole:
             return _details(point, kept)
         if role == _Role.ForegroundRole and not kept:
@@ -236,11 +237,6 @@ class PointsTable(QTableView):
                 flags = Qt.AlignmentFlag.AlignCenter | Qt.TextFlag.TextWordWrap
                 room = self.viewport().rect().adjusted(16, 0, -16, 0)
                 painter.drawText(room, flags, self.invitation)
-
-
-def _alignment(column: int) -> Qt.AlignmentFlag:
-    side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
-    return side | Qt.AlignmentFlag.AlignVCenter
 
 
 def _name_key(name: str) -> tuple[str, int]:

@@ -165,8 +165,7 @@ def _specimen(rig: Rig, values: Values) -> Specimen:
     if positions and values.get("emitters") is not None:
         raise InputError("Give the number of emitters or their positions, not both.")
     for position in positions:
-        space = rig.with_focus_axis() if len(position) == 3 else rig
-        space.check_inside("An emitter's position", position)
+        rig.check_emitter("An emitter's position", position)
     fading: dict[str, Any] = {name: values.get(name) for name in _FADING}
     return Specimen(
         emitters=tuple(Emitter(tuple(at)) for at in positions) or values.get("emitters"),

@@ -9,6 +9,7 @@ from PySide6.QtWidgets import QTableView
 from halflie.studies.figures import MISSING
 
 from ..theme import colours
+from ..widgets import cell_alignment
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
@@ -34,19 +35,14 @@ class _Model(QAbstractTableModel):
             return self.rows[index.row()].get(self.headings[index.column()], MISSING)
         if role == _Role.DecorationRole and index.column() == 0:
             return QColor(colours().pick(index.row() % self.strategies))
-        return _alignment(index.column()) if role == _Role.TextAlignmentRole else None
+        return cell_alignment(index.column() > 0) if role == _Role.TextAlignmentRole else None
 
     def headerData(
         self, section: int, orientation: Qt.Orientation, role: int = _Role.DisplayRole
     ) -> Any:
         if role == _Role.DisplayRole and orientation is Qt.Orientation.Horizontal:
             return self.headings[section]
-        return _alignment(section) if role == _Role.TextAlignmentRole else None
-
-
-def _alignment(column: int) -> Qt.AlignmentFlag:
-    side = Qt.AlignmentFlag.AlignRight if column else Qt.AlignmentFlag.AlignLeft
-    return side | Qt.AlignmentFlag.AlignVCenter
+        return cell_alignment(section > 0) if role == _Role.TextAlignmentRole else None
 
 
 class ResultsTable(QTableView):

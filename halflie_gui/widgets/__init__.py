@@ -1,7 +1,18 @@
 """The parts that every panel is made of."""
 
 from .dialogs import ask_open_path, ask_save_path, confirm, reporting_errors, show_error
-from .layouts import Fold, add_row, button, caption_width, described, form, label, row, scrolled
+from .layouts import (
+    Fold,
+    add_row,
+    button,
+    caption_width,
+    cell_alignment,
+    described,
+    form,
+    label,
+    row,
+    scrolled,
+)
 from .number_field import NumberField, length_field
 from .plot import Plot
 from .plot_export import ask_save_plot, save_plot
@@ -19,6 +30,7 @@ __all__ = [
     "ask_save_plot",
     "button",
     "caption_width",
+    "cell_alignment",
     "confirm",
     "described",
     "form",

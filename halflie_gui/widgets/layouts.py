@@ -133,3 +133,9 @@ class Fold(QWidget):
             for corner in (self.rect().bottomLeft(), self.rect().topLeft()):
                 at = self.mapTo(area.widget() or self, corner)
                 area.ensureVisible(at.x(), at.y(), 0, 0)
+
+
+def cell_alignment(is_figure: bool) -> Qt.AlignmentFlag:
+    """In a table, figures stand to the right and words to the left."""
+    side = Qt.AlignmentFlag.AlignRight if is_figure else Qt.AlignmentFlag.AlignLeft
+    return side | Qt.AlignmentFlag.AlignVCenter
