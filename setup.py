@@ -1,4 +1,4 @@
-"""Builds each cext/_name.pyx as halflie._name. Metadata lives in pyproject.toml."""
+"""Builds each cext/_name.pyx as halflie._kernels._name. Metadata lives in pyproject.toml."""
 
 import multiprocessing
 import os
@@ -24,7 +24,7 @@ COMPILE_ARGS = (
 
 def extension(source: Path) -> Extension:
     return Extension(
-        f"halflie.{source.stem}",
+        f"halflie._kernels.{source.stem}",
         [source.as_posix()],
         depends=[header.as_posix() for header in Path("cext").glob("*.h")],
         include_dirs=["cext", numpy.get_include()],

@@ -3,7 +3,7 @@
 from bayes_support import CONFOCAL, SHAPED, errors, mean_time, print_heading, print_row, searches
 
 from halflie import Rig, Search
-from halflie.units import format_si
+from halflie.core.units import format_si
 
 TARGETS_S = {CONFOCAL: 0.70, SHAPED: 0.15}
 TARGET_TRIALS = 1000

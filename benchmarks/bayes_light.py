@@ -4,8 +4,8 @@ import numpy as np
 from bayes_support import CONFOCAL, SHAPED, errors, mean_time, print_heading, print_row, searches
 
 from halflie import Specimen
+from halflie.core.units import format_si
 from halflie.strategies.bayes import GENTLE_DOSE_WEIGHT
-from halflie.units import format_si
 
 TRIALS = 100
 # An emitter that gives 200 counts before it bleaches, on average.

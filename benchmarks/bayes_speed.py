@@ -12,7 +12,7 @@ import psutil
 from bayes_support import CONFOCAL, SEED, SHAPED, print_heading, print_row
 
 from halflie import Plan, Rig, Specimen
-from halflie.instrument import open_instrument
+from halflie.run.instrument import open_instrument
 
 SEARCHES = {
     "`confocal`": (CONFOCAL, 60, Specimen()),

@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 
 from halflie import Budget, Plan, Rig, Specimen, load_rig
+from halflie.core.units import format_si
 from halflie.studies import Trials, run_trials
-from halflie.units import format_si
 
 CONFOCAL, SHAPED = load_rig("confocal"), load_rig("shaped")
 SEED = 2017

@@ -20,9 +20,9 @@ from nidaqmx._grpc_interpreter import GrpcStubInterpreter
 from PySide6.QtCore import QEventLoop, QTimer
 
 from halflie import Plan, Runner, load_rig
-from halflie_gui.application import guarded
-from halflie_gui.main_window import MainWindow
-from halflie_gui.qt_start import application
+from halflie_gui.shell.application import guarded
+from halflie_gui.shell.main_window import MainWindow
+from halflie_gui.shell.qt_start import application
 from halflie_instruments.ni.driver import Driver
 from halflie_instruments.ni.scanner import Scanner
 

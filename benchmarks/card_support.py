@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from halflie.rigfile import preset_text
+from halflie.files.rigfile import preset_text
 from halflie_instruments.commissioning.rig_text import edited
 
 EMITTER = (3.2, 17.6)

@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from scipy.special import spence
 
 import halflie
-from halflie.block import MAX_BLOCK_S
+from halflie.core.block import MAX_BLOCK_S
 
 EMITTERS, DIM_SPOTS = 10, 30
 DIM_SHARES = (0.1, 0.25)

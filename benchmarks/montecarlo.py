@@ -17,8 +17,8 @@ import numpy as np
 import psutil
 
 from halflie import theory
-from halflie.histogram import Histogram
 from halflie.montecarlo import Game, instruction_sets, run_trials
+from halflie.montecarlo.histogram import Histogram
 
 Q, ALPHA, PRECISION = 3, 0.99, 1e-10
 GAME = Game(Q, ALPHA, PRECISION)

@@ -8,7 +8,7 @@ import numpy as np
 
 import halflie
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests"))
+sys.path.insert(0, str(Path(__file__).resolve().parents[1] / "tests" / "support"))
 from support_survey import KINDS
 
 FIELDS = 6

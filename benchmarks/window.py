@@ -18,9 +18,9 @@ import psutil
 from PySide6.QtCore import QEvent, QEventLoop, QObject, Qt, QTimer
 from PySide6.QtWidgets import QComboBox
 
-from halflie_gui.application import guarded
-from halflie_gui.main_window import MainWindow
-from halflie_gui.qt_start import application
+from halflie_gui.shell.application import guarded
+from halflie_gui.shell.main_window import MainWindow
+from halflie_gui.shell.qt_start import application
 
 MILLION = {"queries": "1M", "seed": "1"}
 FINE_RASTER = {"strategy": "raster", "pitch_um": "50 nm", "dwell_s": "10 µs"}
@@ -46,7 +46,7 @@ class Watch(QObject):
         self._first_bytes = self._most_bytes = self._memory().rss
         self._began = self._tick_at = time.perf_counter()
         self._tick_cpu_s = time.thread_time()
-        self._stage, self._painted = window.search.stage, window.search.stage.moment
+        self._stage, self._painted = window.search.view_area, window.search.view_area.moment
         self._viewport = self._stage.posterior.plots[0].viewport()
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
@@ -90,7 +90,7 @@ class Watch(QObject):
 
 
 def shown_queries(window: MainWindow) -> int:
-    progress = window.search.stage.moment.progress
+    progress = window.search.view_area.moment.progress
     return progress.queries if progress else 0
 
 
@@ -125,7 +125,7 @@ def measure(window: MainWindow) -> None:
     window.conductor.clear()
     watch = Watch(window)
     window.open_file(log_path)
-    watch.until(lambda: window.search.stage.moment.result)
+    watch.until(lambda: window.search.view_area.moment.result)
     opened_s = watch.seconds
     watch.until(lambda: shown_queries(window) == queries)
     print(

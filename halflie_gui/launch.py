@@ -8,7 +8,7 @@ from pathlib import Path
 
 from halflie import __version__
 
-from .qt_check import obstacle
+from .shell.qt_check import obstacle
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -25,11 +25,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if problem := obstacle():
         return _refuse(problem)
     try:
-        from .qt_start import application
+        from .shell.qt_start import application
     except ImportError as error:
         return _refuse(f"Qt cannot be loaded ({error}); reinstall PySide6-Essentials.")
     application()
-    from .application import run
+    from .shell.application import run
 
     return run(file)
 

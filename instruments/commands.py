@@ -9,12 +9,12 @@ from typing import Annotated
 
 from typer import Option
 
-from halflie.checks import check_integer, check_number
 from halflie.cli.options import JsonFlag, PlanFlags, emit_json
 from halflie.control import stop_on_signals
-from halflie.errors import InputError, InstrumentError
-from halflie.plan import Plan
-from halflie.rig import Rig
+from halflie.core.checks import check_integer, check_number
+from halflie.core.errors import InputError, InstrumentError
+from halflie.core.rig import Rig
+from halflie.run.plan import Plan
 
 from .commissioning import rig_text
 from .commissioning.report import Report

@@ -4,8 +4,8 @@ from enum import Enum, auto
 from threading import Event
 from typing import Protocol, runtime_checkable
 
-from halflie.block import Block, Readout
-from halflie.instrument import Instrument
+from halflie.core.block import Block, Readout
+from halflie.run.instrument import Instrument
 
 
 class Light(Enum):

@@ -5,9 +5,11 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halflie import _simulator, optics, scans
-from halflie.block import Block, Counts, Flags, Floats, Readout
-from halflie.plan import Plan
+from halflie import scans
+from halflie._kernels import _simulator
+from halflie.core import optics
+from halflie.core.block import Block, Counts, Flags, Floats, Readout
+from halflie.run.plan import Plan
 
 
 class _ScanGlow:

@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from ..budget import Budget
-from ..cells import cells_per_axis, levels_needed
-from ..checks import check_integer
-from ..errors import InputError
-from ..instrument import open_instrument
-from ..plan import Plan
+from ..core.budget import Budget
+from ..core.cells import cells_per_axis, levels_needed
+from ..core.checks import check_integer
+from ..core.errors import InputError
+from ..run.instrument import open_instrument
+from ..run.plan import Plan
 from ..strategies import Cost, make_strategy
 from ..strategies.auto import BAYES_OPTIONS, choose
 from ..strategies.bayes import GENTLE_DOSE_WEIGHT
 from ..studies.progress import Listener
 from ..studies.trials import Trials, run_range, simulated
-from ..studies.workers import Job, Workers
+from ..studies.workers import Batch, Workers
 from ..theory.baselines import dwell_for
 from .figures import Advice, Row
 
@@ -65,15 +65,15 @@ def advise(
     )
     recommended = choose(plan.rig, {name: plan.options.get(name) for name in BAYES_OPTIONS})
     entries = _entries(plan)
-    jobs = [
-        Job(partial(run_range, entry.plan), range(count), entry.take)
+    batches = [
+        Batch(partial(run_range, entry.plan), range(count), entry.take)
         for entry in entries
         if (count := _trials_of(entry.cost, trials))
     ]
-    if jobs:
+    if batches:
         # Refuses a specimen that does not suit the rig.
         open_instrument(plan).close()
-        Workers(jobs, workers, None, cancel).run(progress)
+        Workers(batches, workers, None, cancel).run(progress)
     rows = [_row(entry, bleach_dose_s) for entry in entries]
     if rows[0].strategy == "raster":
         rows = [replace(row, speed_up=rows[0].time_s / row.time_s) for row in rows]

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ..rig import Beam, Rig
-from ..units import format_si
+from ..core.rig import Beam, Rig
+from ..core.units import format_si
 
 UNKNOWN = "–"
 # Below this speed-up, adaptive search is hardly worth a change of habit.

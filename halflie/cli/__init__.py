@@ -11,7 +11,7 @@ from typing import Annotated
 import typer
 
 from .. import __version__
-from ..errors import HalflieError, InputError
+from ..core.errors import HalflieError, InputError
 from .numbers import read_numbers_of
 
 EXIT_FAULT = 1

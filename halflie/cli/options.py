@@ -13,14 +13,14 @@ from typing import Annotated, Any
 from typer import Option
 
 from .. import scans
-from ..block import Box
-from ..budget import Budget
-from ..errors import InputError
-from ..instrument import Mode, mode_of
-from ..plan import Plan, fresh_seed
-from ..rig import Rig, ideal_rig
-from ..rigfile import load_rig
-from ..specimen import Emitter, Specimen
+from ..core.block import Box
+from ..core.budget import Budget
+from ..core.errors import InputError
+from ..core.rig import Rig, ideal_rig
+from ..files.rigfile import load_rig
+from ..run.instrument import Mode, mode_of
+from ..run.plan import Plan, fresh_seed
+from ..run.specimen import Emitter, Specimen
 from .numbers import counted
 
 Number = float | None

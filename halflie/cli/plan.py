@@ -10,7 +10,7 @@ from typer import Option
 
 from ..advice import Advice, advise
 from ..control import stop_on_signals
-from ..errors import InputError
+from ..core.errors import InputError
 from .options import JsonFlag, PlanFlags, emit_json, takes_flags
 
 _TEXT_COLUMNS = 96

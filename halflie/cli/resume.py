@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ..errors import InputError
+from ..core.errors import InputError
 from ..log import new_log_path, open_log
 from ..scans import read_scan
 from .options import JsonFlag

@@ -10,16 +10,16 @@ from typing import Annotated, Any
 from rich.console import Console
 from typer import Option
 
-from .. import paths
-from ..block import Exposures
 from ..control import RunControl, stop_on_signals
-from ..errors import HalflieError, InputError
-from ..instrument import KnowsTruth, Mode, mode_of
+from ..core.block import Exposures
+from ..core.errors import HalflieError, InputError
+from ..core.result import Outcome, Result
+from ..core.units import format_confidence, format_position, format_si
+from ..files import paths
 from ..log import LogWriter, new_log_path
-from ..plan import Plan
-from ..result import Outcome, Result
-from ..runner import Runner
-from ..units import format_confidence, format_position, format_si
+from ..run.instrument import KnowsTruth, Mode, mode_of
+from ..run.plan import Plan
+from ..run.runner import Runner
 from .numbers import counted
 from .options import emit_json
 

@@ -9,10 +9,12 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from ..checks import check_number
 from ..control import stop_on_signals
-from ..errors import InputError
-from ..plan import Plan
+from ..core.checks import check_number
+from ..core.errors import InputError
+from ..core.units import parse_si
+from ..files.textfile import replacing
+from ..run.plan import Plan
 from ..studies import Progress, Study, Summary, export_study, load_study, save_study
 from ..studies.figures import MISSING, describe_study, figures, table_rows
 from ..studies.files import check_export_name
@@ -22,8 +24,6 @@ from ..studies.labels import strategy_label, with_strategy
 from ..studies.progress import Listener
 from ..studies.settings import setting_named, spaced_values
 from ..studies.trials import check_trials
-from ..textfile import replacing
-from ..units import parse_si
 from .options import AllFlag, JsonFlag, PlanFlags, emit_json, takes_flags
 
 _COMPILED_TRIALS = 1_000_000

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from .. import theory as exact
-from ..errors import InputError
+from ..core.errors import InputError
 from .numbers import counted, whole_number
 
 _USUAL_QUANTILES = (0.05, 0.95, 0.99)

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..textfile import PathLike
+from ..core.errors import InputError
+from ..files.textfile import PathLike
 from .database import LOG_SUFFIX
 from .reader import Log, open_log
 

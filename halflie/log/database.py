@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from ..errors import InputError
+from ..core.errors import InputError
 
 LOG_SUFFIX = ".halflie"
 FORMAT_VERSION = 1

@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import unknown_choice
-from ..errors import InputError
-from ..spreadsheet import as_text, for_excel
-from ..textfile import PathLike, replacing
+from ..core.checks import unknown_choice
+from ..core.errors import InputError
+from ..files.spreadsheet import as_text, for_excel
+from ..files.textfile import PathLike, replacing
 from .reader import Log, open_log
 from .table import ExposureTable, window_columns
 

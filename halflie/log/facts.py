@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from pathlib import PureWindowsPath
 from typing import Any
 
-from ..instrument import Mode, mode_of
-from ..plan import Plan
-from ..result import Outcome, Result
-from ..rig import Rig
-from ..units import format_confidence, format_position, format_si
+from ..core.result import Outcome, Result
+from ..core.rig import Rig
+from ..core.units import format_confidence, format_position, format_si
+from ..run.instrument import Mode, mode_of
+from ..run.plan import Plan
 from .reader import Log
 
 MODE_NAMES = {Mode.SIMULATION: "simulation", Mode.REHEARSAL: "rehearsal", Mode.LIVE: "live"}

@@ -2,9 +2,9 @@
 
 from collections.abc import Iterable
 
-from ..checks import check_integer, check_number
-from ..plan import Plan
-from ..result import Result
+from ..core.checks import check_integer, check_number
+from ..core.result import Result
+from ..run.plan import Plan
 
 
 def check_plan(plan: Plan) -> None:

@@ -11,12 +11,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..block import Exposures, Floats
-from ..checks import check_integer, check_number
-from ..errors import InputError
-from ..plan import Plan
-from ..result import Outcome, Result
-from ..textfile import PathLike
+from ..core.block import Exposures, Floats
+from ..core.checks import check_integer, check_number
+from ..core.errors import InputError
+from ..core.result import Outcome, Result
+from ..files.textfile import PathLike
+from ..run.plan import Plan
 from . import database
 from .header import check_plan, check_result
 from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack

@@ -7,8 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..block import Block, Counts, Exposures, Flags, Floats
-from ..rig import AXIS_NAMES, Rig
+from ..core.block import Block, Counts, Exposures, Flags, Floats
+from ..core.rig import AXIS_NAMES, Rig
 
 # Small enough to unpack in a few milliseconds, which keeps random access quick.
 CHUNK_QUERIES = 32_768

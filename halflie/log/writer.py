@@ -15,11 +15,11 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..block import Exposures
-from ..errors import InputError, LogError
-from ..plan import Plan
-from ..result import Outcome, Result
-from ..textfile import PathLike, replacing
+from ..core.block import Exposures
+from ..core.errors import InputError, LogError
+from ..core.result import Outcome, Result
+from ..files.textfile import PathLike, replacing
+from ..run.plan import Plan
 from . import database
 from .table import CHUNK_QUERIES, pack, stored_columns
 

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import _montecarlo
-from ..cells import cell_edges, levels_needed
-from ..checks import check_integer, check_number
-from ..errors import InputError
-from ..rig import FINEST_PRECISION
-from ..strategies.raster.order import serpentine_step
+from .._kernels import _montecarlo
+from ..core.cells import cell_edges, levels_needed
+from ..core.checks import check_integer, check_number
+from ..core.errors import InputError
+from ..core.rig import FINEST_PRECISION
+from ..motion.orders import serpentine_step
 from ..theory.arguments import cells_of, checked_dims
 from ..theory.baselines import checked_dwell, verifying_passes
 

@@ -10,12 +10,12 @@ from threading import Event
 
 import numpy as np
 
-from .. import _montecarlo
-from ..block import Counts
-from ..checks import check_integer, unknown_choice
-from ..errors import InputError
-from ..histogram import MOST_BINS, Histogram
+from .._kernels import _montecarlo
+from ..core.block import Counts
+from ..core.checks import check_integer, unknown_choice
+from ..core.errors import InputError
 from .games import AnyGame, compile_game
+from .histogram import MOST_BINS, Histogram
 
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
 _MOST_TRIALS = 10**13

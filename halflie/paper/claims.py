@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import theory
-from ..cells import levels_needed
+from ..core.cells import levels_needed
 from ..montecarlo import BisectGame, RasterGame, run_trials
 from . import printed
 from .simulations import ALPHA, CELLS, QS, SWEEP_CELLS, Simulations

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from .. import theory
-from ..cells import levels_needed
+from ..core.cells import levels_needed
 from .claims import MAP_ALPHAS
 from .simulations import ALPHA, CELLS, QS, SWEEP_CELLS, Simulations
 

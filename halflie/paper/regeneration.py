@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..errors import InputError
-from ..textfile import PathLike, replacing, write_text
+from ..core.errors import InputError
+from ..files.textfile import PathLike, replacing, write_text
 from .claims import Claim, claims
 from .figures import FIGURES
 from .simulations import PAPER_TRIALS, Simulations

@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..block import Floats
-from ..cells import levels_needed
-from ..checks import check_integer
-from ..histogram import Histogram
+from ..core.block import Floats
+from ..core.cells import levels_needed
+from ..core.checks import check_integer
 from ..montecarlo import Game, query_counts, run_trials
+from ..montecarlo.histogram import Histogram
 from ..montecarlo.running import checked_threads
-from ..plan import MAX_SEED
+from ..run.plan import MAX_SEED
 
 PAPER_TRIALS = 10**6
 # The loss of a typical confocal microscope, and the cells of the paper's main example.

@@ -9,7 +9,7 @@ from itertools import pairwise
 from typing import NamedTuple
 
 from .. import theory
-from ..cells import levels_needed
+from ..core.cells import levels_needed
 from . import printed
 from .simulations import ALPHA, CELLS, PAPER_TRIALS, QS, Simulations
 

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from ..checks import unknown_choice
-from ..errors import InputError
-from ..spreadsheet import read_start
-from ..textfile import PathLike, read_text, write_text
+from ..core.checks import unknown_choice
+from ..core.errors import InputError
+from ..files.spreadsheet import read_start
+from ..files.textfile import PathLike, read_text, write_text
 from . import native, qudi, table
 from .point import Point
 

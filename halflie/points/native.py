@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Iterable
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .point import Point, check_count
 
 FORMAT_NAME = "halflie-points"

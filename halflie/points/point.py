@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import count
 from typing import Any
 
-from ..checks import check_number
-from ..errors import InputError
-from ..result import Spot
+from ..core.checks import check_number
+from ..core.errors import InputError
+from ..core.result import Spot
 
 MAX_POINTS = 100_000
 MAX_NAME_CHARACTERS = 100

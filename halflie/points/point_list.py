@@ -10,11 +10,11 @@ from typing import NamedTuple, overload
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import paths
-from ..block import Floats
-from ..errors import InputError
-from ..result import Spot
-from ..textfile import PathLike, read_text, write_text
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..core.result import Spot
+from ..files import paths
+from ..files.textfile import PathLike, read_text, write_text
 from . import native
 from .exchange import MAX_BYTES
 from .point import Namer, Point, check_count

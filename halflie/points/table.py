@@ -7,10 +7,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ..errors import InputError
-from ..labels import UM_PER_UNIT, Label, rate_scale, stated_um_per, um_per, with_units
-from ..rig import AXIS_NAMES
-from ..spreadsheet import (
+from ..core.errors import InputError
+from ..core.rig import AXIS_NAMES
+from ..files.labels import UM_PER_UNIT, Label, rate_scale, stated_um_per, um_per, with_units
+from ..files.spreadsheet import (
     DELIMITERS,
     as_text,
     decimal_mark,

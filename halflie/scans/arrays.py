@@ -5,9 +5,9 @@ from pathlib import PurePosixPath
 
 import numpy as np
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import Label
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import Label
 from .columns import NotAGrid, choose, even_axis, image_of_columns
 from .image import Axis, Image
 from .scan import MAX_SIDE_PIXELS, ScanSource, check_size

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ..block import Counts, Floats
-from ..errors import InputError
-from ..labels import Label, rate_scale
+from ..core.block import Counts, Floats
+from ..core.errors import InputError
+from ..files.labels import Label, rate_scale
 from .image import Axis, Image
 from .scan import MissingScanDetail, check_size
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import rate_scale
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import rate_scale
 from .image import Image, calibrate
 from .reading import read_image
 from .scan import MissingScanDetail, Scan, ScanSource

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import UM_PER_UNIT, UNSCALED_UNITS, rate_scale, stated_um_per, um_per
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import UM_PER_UNIT, UNSCALED_UNITS, rate_scale, stated_um_per, um_per
 from .scan import PIXEL_RANGE_UM, MissingScanDetail, Scan, ScanSource, check_size
 
 _HIGHEST_RATE_CPS = 1e10

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import InputError
+from ..core.errors import InputError
 from .image import Axis, Image
 from .scan import MissingScanDetail, ScanSource
 

@@ -3,9 +3,9 @@
 import dataclasses
 import re
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import Label
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import Label
 from .columns import depth_scan
 from .image import Image
 from .settings import Settings, number_in, placed

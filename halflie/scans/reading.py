@@ -11,8 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..errors import HalflieError, InputError
-from ..textfile import PathLike
+from ..core.errors import HalflieError, InputError
+from ..files.textfile import PathLike
 from . import stores
 from .arrays import image_in
 from .image import Image, calibrate

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
-from ..block import Box, Floats
-from ..checks import check_number
-from ..errors import InputError
-from ..labels import stated_um_per
+from ..core.block import Box, Floats
+from ..core.checks import check_number
+from ..core.errors import InputError
+from ..files.labels import stated_um_per
 
 MAX_SIDE_PIXELS = 8192
 PIXEL_RANGE_UM = (1e-4, 1e3)

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 
-from ..block import Floats
-from ..labels import Label, is_unit, um_per
+from ..core.block import Floats
+from ..files.labels import Label, is_unit, um_per
 from .image import Axis, Image
 
 _NUMBER = r"[-+]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?"

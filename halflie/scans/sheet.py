@@ -9,10 +9,10 @@ from itertools import islice
 
 import numpy as np
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import names_axes
-from ..spreadsheet import (
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import names_axes
+from ..files.spreadsheet import (
     DELIMITERS,
     decimal_mark,
     is_comment,

@@ -13,8 +13,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..errors import InputError
-from ..labels import Label
+from ..core.errors import InputError
+from ..files.labels import Label
 from .settings import limits_of
 
 _MOST_ENTRIES = 10_000

@@ -5,11 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ..block import Floats
-from ..errors import InputError
-from ..labels import Label, names_axes, rate_scale, with_units
-from ..spreadsheet import DELIMITERS, is_comment, looks_numeric, parse_number, read_start, split_row
-from ..textfile import read_text
+from ..core.block import Floats
+from ..core.errors import InputError
+from ..files.labels import Label, names_axes, rate_scale, with_units
+from ..files.spreadsheet import (
+    DELIMITERS,
+    is_comment,
+    looks_numeric,
+    parse_number,
+    read_start,
+    split_row,
+)
+from ..files.textfile import read_text
 from .columns import NotAGrid, even_axis, image_of_columns
 from .image import Image
 from .qudi import qudi_image

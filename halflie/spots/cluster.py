@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..block import Floats
+from ..core.block import Floats
 from .model import Model, Solution, Widths, misfit_of, solve
 from .patch import Patch
 

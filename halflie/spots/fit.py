@@ -7,10 +7,10 @@ from enum import StrEnum
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..block import Box, Floats
-from ..errors import InputError
-from ..result import Spot
-from ..rig import FWHM_PER_SIGMA
+from ..core.block import Box, Floats
+from ..core.errors import InputError
+from ..core.result import Spot
+from ..core.rig import FWHM_PER_SIGMA
 from .cluster import resolved
 from .model import Model, Solution, Widths, misfit_of, solve
 from .patch import Patch, directions

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import xlogy
 
-from ..block import Floats
+from ..core.block import Floats
 from .patch import Patch
 
 # Priors that only matter where the counts say next to nothing.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..block import Flags, Floats
+from ..core.block import Flags, Floats
 
 # Narrow enough to keep the dip between two spots, wide enough to span a lattice's gaps.
 SMOOTHING = 0.7

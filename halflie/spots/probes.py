@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..block import Box, Floats
-from ..painting import lattice
-from ..rig import Rig
+from ..core.block import Box, Floats
+from ..core.rig import Rig
+from ..motion.painting import lattice
 
 _PITCH_SIGMAS = 1.2
 _REACH_SIGMAS = 5.4

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..block import Floats
+from ..core.block import Floats
 from .model import Model
 from .patch import SMOOTHING, Patch
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..block import Flags, Floats
+from ..core.block import Flags, Floats
 from .patch import Patch, directions
 
 # In PSF widths.

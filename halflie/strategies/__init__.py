@@ -6,8 +6,8 @@ from functools import cache
 from importlib import import_module
 from typing import Any
 
-from ..checks import unknown_choice
-from ..rig import Rig
+from ..core.checks import unknown_choice
+from ..core.rig import Rig
 from .base import Cost, Estimate, Strategy
 
 __all__ = [

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any
 
-from ..errors import InputError
-from ..rig import Rig
+from ..core.errors import InputError
+from ..core.rig import Rig
 from . import make_strategy
 from .base import Strategy
 

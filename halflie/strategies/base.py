@@ -4,11 +4,11 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from ..block import Block, Box, Counts, Floats
-from ..budget import Budget
-from ..posterior import Posterior, model_posterior
-from ..result import Outcome, Spot
-from ..rig import Rig
+from ..core.block import Block, Box, Counts, Floats
+from ..core.budget import Budget
+from ..core.result import Outcome, Spot
+from ..core.rig import Rig
+from ..evidence import Posterior, model_posterior
 
 
 class Cost(NamedTuple):

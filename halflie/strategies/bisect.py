@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..block import Block, Box, Counts
-from ..cells import cell_edges, cells_per_axis, levels_needed
-from ..errors import InputError
-from ..result import Outcome
-from ..rig import Rig
+from ..core.block import Block, Box, Counts
+from ..core.cells import cell_edges, cells_per_axis, levels_needed
+from ..core.errors import InputError
+from ..core.result import Outcome
+from ..core.rig import Rig
 from ..theory.baselines import bisect_cost_for_levels, checked_dwell
 from .base import Cost, Estimate, Strategy
 

@@ -5,9 +5,9 @@ from abc import abstractmethod
 
 import numpy as np
 
-from ..block import Block, Box, Counts, Floats
-from ..result import Outcome
-from ..rig import Rig
+from ..core.block import Block, Box, Counts, Floats
+from ..core.result import Outcome
+from ..core.rig import Rig
 from .base import Estimate, Strategy
 
 # How often a level may give up on an emitter that is there.

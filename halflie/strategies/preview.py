@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..block import Block, Counts, Exposures, Floats
-from ..checks import check_integer, check_number
-from ..errors import InputError
-from ..painting import DEFAULT_PITCH_SIGMAS
-from ..result import Outcome
-from ..rig import Rig
+from ..core.block import Block, Counts, Exposures, Floats
+from ..core.checks import check_integer, check_number
+from ..core.errors import InputError
+from ..core.result import Outcome
+from ..core.rig import Rig
+from ..motion.painting import DEFAULT_PITCH_SIGMAS
 from ..scans import Scan
 from ..spots.probes import whole_gates_s
 from .base import Cost, Estimate, Strategy

@@ -11,17 +11,17 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import erf
 
-from ..block import Block, Box, Floats
-from ..checks import check_number
-from ..errors import InputError
-from ..painting import lattice
-from ..result import Outcome
-from ..rig import Rig
+from ..core.block import Block, Box, Floats
+from ..core.checks import check_number
+from ..core.errors import InputError
+from ..core.result import Outcome
+from ..core.rig import Rig
+from ..core.units import format_position, format_si
+from ..motion.painting import lattice
 from ..spots import Shape, SpotFit, fit_spot
 from ..spots.fit import MAX_MAJOR_WIDTH, STANDING_OUT
 from ..spots.patch import Patch, directions
 from ..spots.probes import whole_gates_s
-from ..units import format_position, format_si
 from .base import Cost, Estimate, Strategy
 from .scripted import Script, ScriptedStrategy
 

@@ -6,9 +6,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from ..block import Block, Counts
-from ..result import Outcome
-from ..rig import Rig
+from ..core.block import Block, Counts
+from ..core.result import Outcome
+from ..core.rig import Rig
 from .base import Strategy
 
 _Answer = TypeVar("_Answer")

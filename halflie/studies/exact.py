@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import theory
-from ..block import Floats
-from ..cells import cells_per_axis
-from ..plan import Plan
-from ..rig import Rig
+from ..core.block import Floats
+from ..core.cells import cells_per_axis
+from ..core.rig import Rig
+from ..run.plan import Plan
 from ..strategies.planned.cuts import cuts_for
 from ..strategies.planned.distribution import planned_cdf
 from .game import chosen_strategy, fixed_position, is_plain_game

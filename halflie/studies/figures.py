@@ -2,10 +2,10 @@
 
 import math
 
-from ..budget import Budget
-from ..plan import Plan
-from ..rig import Rig
-from ..units import format_si
+from ..core.budget import Budget
+from ..core.rig import Rig
+from ..core.units import format_si
+from ..run.plan import Plan
 from .study import Study
 from .summary import Summary
 

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..checks import check_integer
-from ..errors import InputError
-from ..histogram import Histogram
-from ..plan import Plan
-from ..result import Outcome
-from ..spreadsheet import as_text
+from ..core.checks import check_integer
+from ..core.errors import InputError
+from ..core.result import Outcome
+from ..files.spreadsheet import as_text
+from ..files.textfile import PathLike, read_text, write_text
+from ..montecarlo.histogram import Histogram
+from ..run.plan import Plan
 from ..strategies import option_names
-from ..textfile import PathLike, read_text, write_text
 from .study import Study
 from .summary import Summary, Totals
 

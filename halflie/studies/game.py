@@ -3,11 +3,11 @@
 import math
 from typing import Any
 
-from ..budget import Budget
-from ..cells import cells_per_axis
-from ..plan import Plan
-from ..rig import ideal_rig
-from ..specimen import Specimen
+from ..core.budget import Budget
+from ..core.cells import cells_per_axis
+from ..core.rig import ideal_rig
+from ..run.plan import Plan
+from ..run.specimen import Specimen
 
 Position = tuple[float, ...]
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from .. import montecarlo
-from ..errors import InputError
-from ..histogram import Histogram
-from ..plan import Plan
-from ..result import Outcome
-from ..rig import Rig
+from ..core.errors import InputError
+from ..core.result import Outcome
+from ..core.rig import Rig
+from ..montecarlo.histogram import Histogram
+from ..run.plan import Plan
 from ..strategies.planned.cuts import cuts_for, three_axes
 from .game import Position, chosen_strategy, fixed_position, is_plain_game
 from .summary import Totals

@@ -4,8 +4,8 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from ..errors import InputError
-from ..plan import Plan
+from ..core.errors import InputError
+from ..run.plan import Plan
 
 
 def strategy_label(plan: Plan) -> str:

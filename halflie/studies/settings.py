@@ -6,10 +6,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from ..checks import check_integer, check_number, unknown_choice
-from ..errors import InputError
-from ..plan import Plan
-from ..rig import Rig
+from ..core.checks import check_integer, check_number, unknown_choice
+from ..core.errors import InputError
+from ..core.rig import Rig
+from ..run.plan import Plan
 from ..strategies import option_names
 
 MAX_VALUES = 200

@@ -7,17 +7,17 @@ from functools import partial
 from threading import Event
 from typing import Any
 
-from ..budget import Budget
-from ..errors import InputError
-from ..instrument import open_instrument
-from ..plan import Plan
+from ..core.budget import Budget
+from ..core.errors import InputError
+from ..run.instrument import open_instrument
+from ..run.plan import Plan
 from .kernels import kernel_for
 from .labels import strategy_label
 from .progress import Listener
 from .settings import MAX_VALUES, check_has_effect, checked_value, with_setting
 from .summary import Summary, Totals
 from .trials import check_trials, run_range, simulated
-from .workers import Job, Workers
+from .workers import Batch, Workers
 
 MAX_PLANS = 32
 # Hours of work for a single search.
@@ -110,21 +110,21 @@ class Study:
         Every plan is checked before any runs. The results depend on the plans' seeds, and not on
         `workers` (all cores by default) or `executor`. A cancel or an error keeps what is done.
         """
-        jobs = []
+        batches = []
         for index in range(len(self.summaries)):
             if cancel and cancel.is_set():
                 return self
-            jobs.append(self._job(index))
-        Workers(jobs, workers, executor, cancel).run(progress)
+            batches.append(self._batch(index))
+        Workers(batches, workers, executor, cancel).run(progress)
         return self
 
-    def _job(self, index: int) -> Job[Totals]:
+    def _batch(self, index: int) -> Batch[Totals]:
         plan, done = self.summaries[index].plan, self.summaries[index].trials
         missing, take = range(done, max(done, self.trials)), partial(self._add, index)
         if kernel := kernel_for(plan):
-            return Job(kernel, missing, take, compiled=True)
+            return Batch(kernel, missing, take, compiled=True)
         _check_can_loop(plan)
-        return Job(partial(_total_searches, plan), missing, take)
+        return Batch(partial(_total_searches, plan), missing, take)
 
     def _add(self, index: int, part: Totals) -> int:
         summaries = list(self.summaries)

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from ..block import Floats
-from ..histogram import Histogram
-from ..plan import Plan
-from ..result import Outcome
+from ..core.block import Floats
+from ..core.result import Outcome
+from ..montecarlo.histogram import Histogram
+from ..run.plan import Plan
 from .exact import Exact, exact_of, floor_of
 from .labels import strategy_label
 from .trials import Trials

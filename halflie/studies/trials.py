@@ -12,14 +12,14 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
-from ..block import Counts, Flags, Floats
-from ..checks import check_integer
-from ..instrument import Instrument, KnowsTruth, open_instrument
-from ..plan import Plan
-from ..result import Outcome, Result
-from ..rig import Rig
+from ..core.block import Counts, Flags, Floats
+from ..core.checks import check_integer
+from ..core.result import Outcome, Result
+from ..core.rig import Rig
+from ..run.instrument import Instrument, KnowsTruth, open_instrument
+from ..run.plan import Plan
 from .progress import Listener
-from .workers import Job, Workers
+from .workers import Batch, Workers
 
 MAX_TRIALS = 10**12
 
@@ -162,6 +162,6 @@ def run_trials(
         parts.append(part)
         return len(part)
 
-    job = Job(partial(run_range, simulated(plan)), range(check_trials(trials)), take)
-    Workers([job], workers, executor, cancel).run(progress)
+    batch = Batch(partial(run_range, simulated(plan)), range(check_trials(trials)), take)
+    Workers([batch], workers, executor, cancel).run(progress)
     return Trials.joined(parts)

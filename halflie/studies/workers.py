@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from threading import Event
 from typing import Generic, TypeVar
 
-from ..checks import check_integer
-from ..errors import HalflieError
+from ..core.checks import check_integer
+from ..core.errors import HalflieError
 from .processes import ProcessPool, usable_cores
 from .progress import Listener, Progress
 
@@ -29,7 +29,7 @@ _FOREIGN_WORKERS_ASSUMED = 32
 
 
 @dataclass
-class Job(Generic[Part]):
+class Batch(Generic[Part]):
     """Trials to run, and who takes each part. `compiled` work releases the GIL.
 
     Chunks are sized by the clock, so the parts must make the same whole however they are cut.
@@ -73,30 +73,30 @@ def _timed(work: Work[Part], trials: range, cancel: Event | None = None) -> tupl
 
 
 class Workers(Generic[Part]):
-    """Runs jobs side by side, on the caller's executor or on pools that start when they pay."""
+    """Runs batches side by side, on the caller's executor or on pools of its own."""
 
     def __init__(
         self,
-        jobs: Sequence[Job[Part]],
+        batches: Sequence[Batch[Part]],
         count: int | None,
         executor: Executor | None,
         cancel: Event | None,
     ) -> None:
         if count is not None:
             count = check_integer("The number of workers", count, at_least=1, at_most=MAX_WORKERS)
-        self._jobs = jobs
+        self._batches = batches
         self._count = count or (_FOREIGN_WORKERS_ASSUMED if executor else usable_cores())
         self._foreign = executor
         self._cancel = cancel or Event()
         self._threads: Executor | None = None
         self._processes: ProcessPool | None = None
-        self._pending: deque[tuple[Job[Part], Future[tuple[Part, float]]]] = deque()
+        self._pending: deque[tuple[Batch[Part], Future[tuple[Part, float]]]] = deque()
         self._closing = ExitStack()
         self._began_s = time.perf_counter()
         self._worked_s = 0.0
 
     def run(self, listener: Listener | None) -> None:
-        """Work until every job is done or the cancel is set."""
+        """Work until every batch is done or the cancel is set."""
         with self._closing:
             try:
                 while self._step(listener):
@@ -113,40 +113,42 @@ class Workers(Generic[Part]):
                         future.cancel()
 
     def _step(self, listener: Listener | None) -> bool:
-        unsent = [job for job in self._jobs if job.sent < len(job.trials)]
+        unsent = [batch for batch in self._batches if batch.sent < len(batch.trials)]
         if self._pending and self._pending[0][1].done():
-            job, future = self._pending.popleft()
+            batch, future = self._pending.popleft()
             part, spent_s = future.result()
-            job.finish(part, spent_s)
+            batch.finish(part, spent_s)
             self._worked_s += spent_s
             if listener:
                 listener(self._progress())
         elif self._cancel.is_set() or not (unsent or self._pending):
             return False
         elif unsent and len(self._pending) < 2 * self._count:
-            # The job furthest behind goes next, so that a cancel leaves something of each.
-            job = min(unsent, key=lambda each: each.sent / len(each.trials))
-            self._pending.append((job, self._submit(job)))
+            # The batch furthest behind goes next, so that a cancel leaves something of each.
+            batch = min(unsent, key=lambda each: each.sent / len(each.trials))
+            self._pending.append((batch, self._submit(batch)))
         else:
             wait([self._pending[0][1]], _POLL_S)
         return True
 
-    def _submit(self, job: Job[Part]) -> Future[tuple[Part, float]]:
-        if executor := self._foreign or self._own_pool(job):
-            return executor.submit(_timed, job.work, job.next_chunk(self._count))
+    def _submit(self, batch: Batch[Part]) -> Future[tuple[Part, float]]:
+        if executor := self._foreign or self._own_pool(batch):
+            return executor.submit(_timed, batch.work, batch.next_chunk(self._count))
         future: Future[tuple[Part, float]] = Future()
-        future.set_result(_timed(job.work, job.next_chunk(1), self._cancel))
+        future.set_result(_timed(batch.work, batch.next_chunk(1), self._cancel))
         return future
 
-    def _own_pool(self, job: Job[Part]) -> Executor | None:
+    def _own_pool(self, batch: Batch[Part]) -> Executor | None:
         if self._count == 1:
             return None
-        if job.compiled:
+        if batch.compiled:
             if self._threads is None:
                 self._threads = ThreadPoolExecutor(self._count, "halflie-study")
                 self._closing.callback(self._threads.shutdown, cancel_futures=True)
             return self._threads
-        looped_s = sum(each.trial_s * len(each.trials) for each in self._jobs if not each.compiled)
+        looped_s = sum(
+            each.trial_s * len(each.trials) for each in self._batches if not each.compiled
+        )
         if self._processes is None and looped_s > _WORTH_PROCESSES_S:
             self._processes = ProcessPool(self._count)
             self._closing.callback(self._processes.abandon)
@@ -154,12 +156,12 @@ class Workers(Generic[Part]):
 
     def _progress(self) -> Progress:
         elapsed_s = time.perf_counter() - self._began_s
-        unfinished = [job for job in self._jobs if job.done < len(job.trials)]
-        work_left_s = sum(job.trial_s * (len(job.trials) - job.done) for job in unfinished)
-        known = self._worked_s > 0 and all(job.timed for job in unfinished)
+        unfinished = [batch for batch in self._batches if batch.done < len(batch.trials)]
+        work_left_s = sum(batch.trial_s * (len(batch.trials) - batch.done) for batch in unfinished)
+        known = self._worked_s > 0 and all(batch.timed for batch in unfinished)
         return Progress(
-            sum(job.trials.start + job.done for job in self._jobs),
-            sum(job.trials.stop for job in self._jobs),
+            sum(batch.trials.start + batch.done for batch in self._batches),
+            sum(batch.trials.stop for batch in self._batches),
             elapsed_s,
             work_left_s * elapsed_s / self._worked_s if known else None,
         )

@@ -3,9 +3,9 @@
 import math
 from fractions import Fraction
 
-from ..cells import cells_needed
-from ..checks import check_integer, check_number
-from ..errors import InputError
+from ..core.cells import cells_needed
+from ..core.checks import check_integer, check_number
+from ..core.errors import InputError
 
 # Far past any microscope, and low enough that a raster's queries in three axes still fit a float.
 _FINEST_PRECISION = 1e-90

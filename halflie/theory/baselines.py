@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from ..cells import levels_needed
-from ..checks import check_integer, check_number
+from ..core.cells import levels_needed
+from ..core.checks import check_integer, check_number
 from .arguments import cells_of, checked_dims, exact_alpha, log_alpha
 
 _MOST_DWELL = 10**18

@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ..block import Floats
-from ..checks import check_number
-from ..errors import InputError
+from ..core.block import Floats
+from ..core.checks import check_number
+from ..core.errors import InputError
 from .arguments import checked_q, exact_alpha, log_alpha
 from .sectioning import level_cost, level_count
 

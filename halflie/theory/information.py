@@ -5,9 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..block import Floats
-from ..checks import check_integer, check_number
-from ..errors import InputError
+from ..core.block import Floats
+from ..core.checks import check_integer, check_number
+from ..core.errors import InputError
 from .arguments import cells_of, checked_dims, checked_precision, exact_alpha, log_alpha
 
 

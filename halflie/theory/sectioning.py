@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from itertools import count
 
-from ..cells import levels_needed
-from ..errors import InputError
+from ..core.cells import levels_needed
+from ..core.errors import InputError
 from .arguments import cells_of, checked_cells, checked_dims, checked_q, exact_alpha
 
 

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..cells import levels_needed
+from ..core.cells import levels_needed
 from .arguments import checked_cells, exact_alpha
 from .sectioning import checked_candidates, contenders, level_cost
 

@@ -5,11 +5,11 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from halflie.advice import Advice, Row, advise
-from halflie.errors import HalflieError
-from halflie.plan import Plan
+from halflie.core.errors import HalflieError
+from halflie.run.plan import Plan
 
-from ..theme import set_role
 from ..widgets import NumberField, Task, TaskBar, button, label, reporting_errors, row
+from ..widgets.theme import set_role
 
 _NO_PLAN = "Advice appears here once the settings are valid."
 

@@ -17,11 +17,11 @@ from PySide6.QtWidgets import (
 )
 from superqt import QElidingLabel
 
-from halflie import paths
+from halflie.files import paths
 from halflie.log import list_logs
 
-from ..theme import set_role
 from ..widgets import Task, button, label, row
+from ..widgets.theme import set_role
 from .log_details import LogDetails
 from .log_table import COLUMNS, LogTable, Row
 

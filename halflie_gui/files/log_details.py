@@ -6,11 +6,11 @@ from pathlib import Path
 from PySide6.QtCore import Signal, SignalInstance
 from PySide6.QtWidgets import QGridLayout, QTextBrowser, QVBoxLayout, QWidget
 
-from halflie.instrument import Mode, mode_of
 from halflie.log import LogEntry, search_facts
+from halflie.run.instrument import Mode, mode_of
 
-from ..theme import colours, on_theme
 from ..widgets import button, label
+from ..widgets.theme import colours, on_theme
 from .export_bar import ExportBar
 from .note_editor import NoteEditor
 

@@ -7,13 +7,13 @@ from typing import Any, NamedTuple
 from PySide6.QtCore import QAbstractTableModel, QModelIndex, QPersistentModelIndex, Qt
 from PySide6.QtGui import QColor
 
-from halflie.instrument import mode_of
+from halflie.core.units import format_si
 from halflie.log import Log, LogEntry
 from halflie.log.facts import MODE_NAMES, answer_text, strategy_name
-from halflie.units import format_si
+from halflie.run.instrument import mode_of
 
-from ..theme import colours
 from ..widgets import cell_alignment
+from ..widgets.theme import colours
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

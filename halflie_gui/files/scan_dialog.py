@@ -7,14 +7,14 @@ from numpy.typing import ArrayLike
 from PySide6.QtCore import QTimer
 from PySide6.QtWidgets import QComboBox, QDialog, QHBoxLayout, QVBoxLayout, QWidget
 
-from halflie.errors import InputError
-from halflie.labels import UM_PER_UNIT
+from halflie.core.errors import InputError
+from halflie.core.units import format_si
+from halflie.files.labels import UM_PER_UNIT
 from halflie.scans import MissingScanDetail, Scan, ScanDraft, ScanSource, draft_scan
 from halflie.scans.scan import PIXEL_RANGE_UM
-from halflie.units import format_si
 
-from ..theme import set_role
 from ..widgets import NumberField, Task, button, form, label, length_field, row
+from ..widgets.theme import set_role
 from .scan_preview import ScanPreview
 
 _TYPING_PAUSE_MS = 250

@@ -4,11 +4,11 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
-from halflie.block import Floats
+from halflie.core.block import Floats
 from halflie.scans import ScanDraft
 
-from ..theme import image_colormap
 from ..widgets import Plot
+from ..widgets.theme import image_colormap
 
 _PERCENTILES = (1.0, 99.9)
 

@@ -9,14 +9,14 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QVBoxLayout, QWidget
 
-from halflie.instrument import Mode, mode_of
-from halflie.plan import Plan
-from halflie.rig import AXIS_NAMES
-from halflie.units import format_si
+from halflie.core.rig import AXIS_NAMES
+from halflie.core.units import format_si
+from halflie.run.instrument import Mode, mode_of
+from halflie.run.plan import Plan
 from halflie_instruments.commissioning.pointer import GATE_S, Pointer, Reading, reachable
 
-from ..theme import set_role
 from ..widgets import Plot, button, label, length_field, reporting_errors, row
+from ..widgets.theme import set_role
 from .crosshair import Crosshair
 from .holder import Holder
 

@@ -16,19 +16,19 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from halflie.plan import Plan
-from halflie.rig import AXIS_NAMES
+from halflie.core.rig import AXIS_NAMES
+from halflie.run.plan import Plan
 from halflie_instruments.commissioning import rig_text
-from halflie_instruments.commissioning.report import Report, Verdict
+from halflie_instruments.commissioning.report import Report, Severity
 
 from ..widgets import Task, TaskBar, button, label, length_field, reporting_errors, row
 from .holder import Holder
 from .saving import save_rig_text
 
 _LOOKS = {
-    Verdict.OK: ("OK", "good"),
-    Verdict.WARNING: ("Warning", "warning"),
-    Verdict.FAILED: ("Failed", "error"),
+    Severity.OK: ("OK", "good"),
+    Severity.WARNING: ("Warning", "warning"),
+    Severity.FAILED: ("Failed", "error"),
 }
 
 

@@ -7,11 +7,11 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 
-from halflie.block import Box
-from halflie.rig import Rig
+from halflie.core.block import Box
+from halflie.core.rig import Rig
 
-from ..theme import colours, image_colormap, on_theme
 from ..widgets import Plot
+from ..widgets.theme import colours, image_colormap, on_theme
 
 _MOST_PIXELS = 200
 _ARROWS = {

@@ -17,15 +17,15 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of
-from halflie.plan import Plan
-from halflie.rigfile import validate_table
+from halflie.core.errors import InputError
+from halflie.files.rigfile import validate_table
+from halflie.run.instrument import Mode, mode_of
+from halflie.run.plan import Plan
 from halflie_instruments.commissioning import rig_text
 from halflie_instruments.ni.settings import Connection
 
-from ..theme import set_role
 from ..widgets import Task, button, confirm, label, reporting_errors, row, scrolled
+from ..widgets.theme import set_role
 from .rig_form import SectionBox
 from .rig_keys import PAGES, Section
 from .saving import save_rig_text

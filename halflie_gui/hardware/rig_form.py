@@ -6,7 +6,7 @@ from typing import Any
 
 from PySide6.QtWidgets import QComboBox, QGroupBox, QLineEdit, QWidget
 
-from halflie.errors import InputError
+from halflie.core.errors import InputError
 
 from ..widgets import NumberField, add_row, form
 from .rig_keys import Key, Section

@@ -5,7 +5,7 @@ from typing import Any, Literal, get_args, get_origin
 
 from pydantic import BaseModel
 
-from halflie.rig import Beam
+from halflie.core.rig import Beam
 from halflie_instruments.ni import settings
 
 Kind = Literal["number", "numbers", "choice", "name"]

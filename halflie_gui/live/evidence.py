@@ -3,10 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
-from halflie.block import Box, Exposures
-from halflie.light_map import LightMap
-from halflie.plan import Plan
-from halflie.posterior import Posterior
+from halflie.core.block import Box, Exposures
+from halflie.evidence import Posterior
+from halflie.evidence.light_map import LightMap
+from halflie.run.plan import Plan
 from halflie.strategies import Strategy
 
 from .history import Archive, History

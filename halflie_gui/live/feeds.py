@@ -6,10 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from halflie.block import Block, Exposures
-from halflie.errors import InputError
+from halflie.core.block import Block, Exposures
+from halflie.core.errors import InputError
+from halflie.core.result import Result
 from halflie.log import open_log
-from halflie.result import Result
 
 # Small enough that a worker never holds the interpreter for long.
 BATCH_EXPOSURES = 2**13

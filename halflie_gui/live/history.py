@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import pdtrc
 
-from halflie import optics
-from halflie.block import Block, Exposures, Flags, Floats
-from halflie.rig import Rig
+from halflie.core import optics
+from halflie.core.block import Block, Exposures, Flags, Floats
+from halflie.core.rig import Rig
 
 DETECTION_MEANING = "A detection is a count that the rig's background gives under once in 1,000"
 _DETECTION_P_VALUE = 1e-3

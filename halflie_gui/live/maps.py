@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import NDArray
 
-from halflie.block import Box, Floats
+from halflie.core.block import Box, Floats
 from halflie.scans import Scan
 
 from .evidence import Evidence
@@ -53,7 +53,7 @@ class Progress:
 
 
 @dataclass(frozen=True)
-class ProgressWish:
+class ProgressRequest:
     period_s: ClassVar[float] = 0.02
 
     def picture(self, evidence: Evidence) -> Progress:
@@ -72,7 +72,7 @@ class PosteriorPicture:
 
 
 @dataclass(frozen=True)
-class PosteriorWish:
+class PosteriorRequest:
     period_s: ClassVar[float] = 0.02
     corners: Corners
 
@@ -158,7 +158,7 @@ class FieldImage:
 
 
 @dataclass(frozen=True)
-class FieldWish:
+class FieldRequest:
     """`layer` is "counts" or "light". The counts of a preview are its own raster."""
 
     period_s: ClassVar[float] = 0.1

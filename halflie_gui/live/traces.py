@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 from scipy.ndimage import gaussian_filter
 
-from halflie.block import Counts, Floats
+from halflie.core.block import Counts, Floats
 
 from .evidence import Evidence
 from .history import Rows
@@ -48,7 +48,7 @@ class WindowsPicture:
 
 
 @dataclass(frozen=True)
-class WindowsWish:
+class WindowsRequest:
     """Each window's extent along `axis` against query number, over `span` or the whole search."""
 
     period_s: ClassVar[float] = 0.1
@@ -107,7 +107,7 @@ def _coverage(column: Counts, shape: tuple[int, int], lo: Floats, hi: Floats) ->
 
 
 @dataclass(frozen=True)
-class InformationWish:
+class InformationRequest:
     """Gives rows of queries and bits."""
 
     period_s: ClassVar[float] = 0.1
@@ -128,7 +128,7 @@ class CountTrace:
 
 
 @dataclass(frozen=True)
-class CountsWish:
+class CountsRequest:
     period_s: ClassVar[float] = 0.1
     span_s: Span
 
@@ -161,7 +161,7 @@ class TablePage:
 
 
 @dataclass(frozen=True)
-class TableWish:
+class TableRequest:
     """`length` rows from `first`, or the last ones."""
 
     period_s: ClassVar[float] = 0.15

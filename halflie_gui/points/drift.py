@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from halflie.rig import AXIS_NAMES
+from halflie.core.rig import AXIS_NAMES
 from halflie.tracking import Track
 
-from ..theme import colours, on_theme
 from ..widgets import Plot
+from ..widgets.theme import colours, on_theme
 
 _MOST_MARKERS = 120
 # A longer track is drawn in the next unit.

@@ -9,17 +9,17 @@ from PySide6.QtCore import QItemSelection, QItemSelectionModel, Qt, QUrl, Signal
 from PySide6.QtGui import QAction, QCloseEvent, QDesktopServices, QKeySequence
 from PySide6.QtWidgets import QCheckBox, QPushButton, QSizePolicy, QVBoxLayout, QWidget
 
-from halflie.errors import InputError
-from halflie.plan import Plan
+from halflie.core.errors import InputError
+from halflie.core.result import Spot
 from halflie.points import Point, PointList
-from halflie.result import Spot
+from halflie.run.plan import Plan
 from halflie.tracking import Track
 
-from ..theme import set_role
 from ..widgets import NumberField, button, label, reporting_errors, row
+from ..widgets.theme import set_role
 from . import transfer
-from .beam import Beam, Job
 from .drift import DriftPlot
+from .jobs import Job, PointJobs
 from .table import PointsModel, PointsTable
 
 # A spot this many of its own widths from a point is that point, measured again.
@@ -47,7 +47,7 @@ class PointsPanel(QWidget):
         self._found: tuple[Spot, ...] = ()
         self._found_and_kept: set[Spot] = set()
         self._names_selected: set[str] = set()
-        self._beam = Beam(self)
+        self._jobs = PointJobs(self)
         self._model = PointsModel()
         self.table = PointsTable(self._model)
         self.drift = DriftPlot()
@@ -127,37 +127,37 @@ class PointsPanel(QWidget):
         self._track_row.hide()
 
     def _connect(self) -> None:
-        self._beam.busy_changed.connect(self._follow_busy)
-        self._beam.said.connect(self._say)
-        self._beam.measured.connect(self._move)
-        self._beam.tracked.connect(self._show_track)
+        self._jobs.busy_changed.connect(self._follow_busy)
+        self._jobs.said.connect(self._say)
+        self._jobs.measured.connect(self._move)
+        self._jobs.tracked.connect(self._show_track)
         self._model.renamed.connect(self._take_name)
         self._model.modelReset.connect(lambda: self._select(self._names_selected))
         self.table.selectionModel().selectionChanged.connect(self._follow_selection)
 
     @property
     def busy(self) -> bool:
-        return self._beam.job is not None
+        return self._jobs.job is not None
 
     @property
     def track_path(self) -> Path | None:
         """The file of the latest track."""
-        return self._beam.track_path
+        return self._jobs.track_path
 
     def actions_for_menu(self) -> list[QAction]:
         return self.actions()
 
     def set_available(self, available: bool) -> None:
-        self._beam.holder.available = available
+        self._jobs.holder.available = available
         self._refresh()
 
     def stop(self) -> None:
         """Ask for the beam to be released, and return at once."""
-        self._beam.stop()
+        self._jobs.stop()
 
     def shutdown(self) -> None:
         """Close the shutter, park the beam and release the instrument."""
-        self._beam.holder.shutdown()
+        self._jobs.holder.shutdown()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.shutdown()
@@ -227,13 +227,13 @@ class PointsPanel(QWidget):
                 self._say(text + note, "warning" if outside else "muted")
 
     def go_to(self) -> None:
-        self._use_beam(self._beam.hold)
+        self._use_beam(self._jobs.hold)
 
     def refocus(self) -> None:
-        self._use_beam(self._beam.refocus)
+        self._use_beam(self._jobs.refocus)
 
     def track(self) -> None:
-        self._use_beam(lambda plan, point: self._beam.track(plan, point, self.interval.value()))
+        self._use_beam(lambda plan, point: self._jobs.track(plan, point, self.interval.value()))
 
     def _use_beam(self, job: Callable[[Plan, Point], None]) -> None:
         if self._plan and self._may_use_beam():
@@ -241,8 +241,8 @@ class PointsPanel(QWidget):
                 job(self._plan, self._chosen()[0])
 
     def _may_use_beam(self) -> bool:
-        job = self._beam.job
-        free = job is Job.HOLDING or (job is None and self._beam.holder.available)
+        job = self._jobs.job
+        free = job is Job.HOLDING or (job is None and self._jobs.holder.available)
         return free and self._plan is not None and len(self._chosen()) == 1
 
     def _rows(self) -> list[int]:
@@ -339,7 +339,7 @@ class PointsPanel(QWidget):
         self.busy_changed.emit(busy)
 
     def _refresh(self) -> None:
-        chosen, points, available = len(self._chosen()), self.points, self._beam.holder.available
+        chosen, points, available = len(self._chosen()), self.points, self._jobs.holder.available
         for action in (self._go, self._refocus, self._track):
             action.setEnabled(self._may_use_beam())
         self._rename.setEnabled(chosen == 1)
@@ -349,7 +349,7 @@ class PointsPanel(QWidget):
             action.setToolTip(f"{action.text()} {step} ({action.shortcut().toString()})")
         self._import.setEnabled(self._plan is not None)
         self._export.setEnabled(len(points) > 0)
-        self.interval.setEnabled(self._beam.job is not Job.TRACKING)
+        self.interval.setEnabled(self._jobs.job is not Job.TRACKING)
         self.stop_button.setVisible(self.busy)
         self._status_row.setVisible(bool(self.status.text()) or self.busy)
         unkept = self._model.rowCount() - len(points)

@@ -21,12 +21,12 @@ from PySide6.QtWidgets import (
     QTableView,
 )
 
+from halflie.core.rig import AXIS_NAMES
+from halflie.core.units import format_si
 from halflie.points import Point
-from halflie.rig import AXIS_NAMES
-from halflie.units import format_si
 
-from ..theme import colours
 from ..widgets import cell_alignment
+from ..widgets.theme import colours
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

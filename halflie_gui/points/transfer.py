@@ -6,8 +6,6 @@ from pathlib import Path
 
 from PySide6.QtWidgets import QInputDialog, QWidget
 
-from halflie.instrument import Mode, mode_of
-from halflie.plan import Plan
 from halflie.points import (
     POINT_FILTERS,
     POINT_SUFFIXES,
@@ -17,6 +15,8 @@ from halflie.points import (
     export_points,
     read_points,
 )
+from halflie.run.instrument import Mode, mode_of
+from halflie.run.plan import Plan
 
 from ..widgets import ask_open_path, ask_save_path
 
@@ -28,8 +28,8 @@ def list_path(plan: Plan) -> Path:
         return default_points_path(f"live {name}")
     scan = plan.specimen.scan
     emitters = [each.position for each in plan.specimen.placed_emitters(plan.rig, plan.seed)]
-    digest = hashlib.sha256(repr((scan and scan.path, emitters)).encode()).hexdigest()
-    return default_points_path(f"simulated {digest[:12]} {name}")
+    renderer = hashlib.sha256(repr((scan and scan.path, emitters)).encode()).hexdigest()
+    return default_points_path(f"simulated {renderer[:12]} {name}")
 
 
 def ask_list(parent: QWidget) -> Path | None:

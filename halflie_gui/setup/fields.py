@@ -10,14 +10,14 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtGui import QWheelEvent
 from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QWidget
 
-from halflie.checks import check_number
-from halflie.errors import InputError
+from halflie.core.checks import check_number
+from halflie.core.errors import InputError
+from halflie.core.units import parse_si
 from halflie.scans import Scan, ScanSource
-from halflie.units import parse_si
 
 from ..files import ScanOpener
-from ..icons import icon_button
-from ..theme import set_style_property
+from ..widgets.icons import icon_button
+from ..widgets.theme import set_style_property
 
 _MOST_TOOLTIP_LETTERS = 120
 

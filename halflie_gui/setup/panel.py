@@ -8,16 +8,14 @@ from typing import Any
 from PySide6.QtCore import QTimer, Signal
 from PySide6.QtWidgets import QFormLayout, QHBoxLayout, QVBoxLayout, QWidget
 
-from halflie.block import Box
-from halflie.errors import InputError
-from halflie.instrument import Mode, check_rig, mode_of
-from halflie.plan import Plan, fresh_seed
-from halflie.rig import AXIS_NAMES, Rig
+from halflie.core.block import Box
+from halflie.core.errors import InputError
+from halflie.core.rig import AXIS_NAMES, Rig
+from halflie.core.units import format_si
+from halflie.run.instrument import Mode, check_rig, mode_of
+from halflie.run.plan import Plan, fresh_seed
 from halflie.scans import Scan, ScanSource
-from halflie.units import format_si
 
-from ..icons import icon_button
-from ..theme import set_role
 from ..widgets import (
     Fold,
     NumberField,
@@ -29,6 +27,8 @@ from ..widgets import (
     reporting_errors,
     scrolled,
 )
+from ..widgets.icons import icon_button
+from ..widgets.theme import set_role
 from . import values as settings
 from .fields import Choice, PointsField
 from .rigs import BORROWED, FIRST_RIG, Rigs

@@ -5,10 +5,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of
-from halflie.rig import Rig
-from halflie.rigfile import load_rig, preset_names
+from halflie.core.errors import InputError
+from halflie.core.rig import Rig
+from halflie.files.rigfile import load_rig, preset_names
+from halflie.run.instrument import Mode, mode_of
 
 from .values import Values, defaults
 

@@ -1,7 +1,7 @@
 """Every setting: its section, its name among the values, its label and its field."""
 
-from halflie.plan import MAX_SEED
-from halflie.rig import FINEST_PRECISION
+from halflie.core.rig import FINEST_PRECISION
+from halflie.run.plan import MAX_SEED
 
 from ..live.maps import MOST_IMAGE_PIXELS
 from ..widgets import NumberField, length_field

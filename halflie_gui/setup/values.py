@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from halflie.block import Box
-from halflie.budget import Budget
-from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of
-from halflie.plan import Plan, fresh_seed
-from halflie.rig import Rig, ideal_rig
+from halflie.core.block import Box
+from halflie.core.budget import Budget
+from halflie.core.errors import InputError
+from halflie.core.rig import Rig, ideal_rig
+from halflie.run.instrument import Mode, mode_of
+from halflie.run.plan import Plan, fresh_seed
+from halflie.run.specimen import Emitter, Specimen
 from halflie.scans import ScanSource
-from halflie.specimen import Emitter, Specimen
 from halflie.strategies import option_names
 
 Values = Mapping[str, Any]

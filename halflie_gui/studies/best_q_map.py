@@ -9,10 +9,10 @@ from PySide6.QtCore import QRectF, Signal
 from PySide6.QtGui import QColor, QShowEvent
 
 from halflie import theory
-from halflie.rig import FINEST_PRECISION
+from halflie.core.rig import FINEST_PRECISION
 
-from ..theme import colours, on_theme
 from ..widgets import Task
+from ..widgets.theme import colours, on_theme
 from .drawing import FLOOR_MARK, KeyEntry, floor_pen
 from .map_view import MapView
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from halflie.block import Floats
-from halflie.histogram import Histogram
+from halflie.core.block import Floats
+from halflie.montecarlo.histogram import Histogram
 from halflie.studies import Study, Summary
 
 _BINS = (30, 90)

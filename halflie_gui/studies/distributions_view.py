@@ -8,8 +8,8 @@ from PySide6.QtCore import Signal
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QCheckBox, QVBoxLayout, QWidget
 
-from ..theme import colours, on_theme, translucent
 from ..widgets import label, row
+from ..widgets.theme import colours, on_theme, translucent
 from .curves import Distributions
 from .drawing import (
     EXACT_KEY,

@@ -12,10 +12,10 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QPen
 from PySide6.QtWidgets import QHBoxLayout, QLabel, QVBoxLayout, QWidget
 
-from halflie.block import Floats
+from halflie.core.block import Floats
 
-from ..theme import colours, on_theme, translucent
 from ..widgets import Plot
+from ..widgets.theme import colours, on_theme, translucent
 
 # A mark, its colour in the theme, and what it stands for.
 KeyEntry = tuple[str, str | int, str]

@@ -10,8 +10,8 @@ from PySide6.QtWidgets import QCheckBox
 
 from halflie import theory
 
-from ..theme import colours, image_colormap, on_theme
 from ..widgets import Plot
+from ..widgets.theme import colours, image_colormap, on_theme
 from .map_view import MapView
 
 _PIXELS = 200

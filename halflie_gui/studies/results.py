@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from PySide6.QtCore import QObject, QTimer, Signal
 
-from halflie.block import Floats
+from halflie.core.block import Floats
 from halflie.studies import Study, Summary
 from halflie.studies.figures import describe_study, table_rows
 

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QTableView
 
 from halflie.studies.figures import MISSING
 
-from ..theme import colours
 from ..widgets import cell_alignment
+from ..widgets.theme import colours
 
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole

@@ -5,11 +5,11 @@ import math
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
-from halflie.budget import Budget
-from halflie.plan import MAX_SEED, Plan, fresh_seed
-from halflie.rig import FINEST_PRECISION, Beam, Rig, ideal_rig
-from halflie.rigfile import load_rig
-from halflie.specimen import Specimen
+from halflie.core.budget import Budget
+from halflie.core.rig import FINEST_PRECISION, Beam, Rig, ideal_rig
+from halflie.files.rigfile import load_rig
+from halflie.run.plan import MAX_SEED, Plan, fresh_seed
+from halflie.run.specimen import Specimen
 from halflie.studies import Study
 from halflie.studies.labels import strategy_label, with_strategy
 from halflie.studies.processes import usable_cores

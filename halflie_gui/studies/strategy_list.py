@@ -7,8 +7,8 @@ from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolButton, QVBoxLayout, 
 
 from halflie.studies.study import MAX_PLANS
 
-from ..theme import colours, on_theme
 from ..widgets import button, label, row
+from ..widgets.theme import colours, on_theme
 
 GAME_STRATEGIES = {
     "qsection q=3": "Trisection with verification, the paper's usual winner.",

@@ -3,7 +3,7 @@
 import numpy as np
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
-from halflie.rig import Rig
+from halflie.core.rig import Rig
 from halflie.studies.settings import MAX_VALUES, SETTINGS, spaced_values
 
 from ..widgets import NumberField, form

@@ -5,14 +5,14 @@ from PySide6.QtCore import QSignalBlocker
 from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QComboBox, QVBoxLayout, QWidget
 
-from halflie.block import Floats
+from halflie.core.block import Floats
 from halflie.studies import Study
 from halflie.studies.figures import describe_study
 from halflie.studies.labels import strategy_label
 from halflie.studies.settings import setting_named
 
-from ..theme import colours, on_theme
 from ..widgets import label, row
+from ..widgets.theme import colours, on_theme
 from .curves import WIDE_RATIO
 from .drawing import (
     EXACT_KEY,

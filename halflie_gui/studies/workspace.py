@@ -9,13 +9,13 @@ from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QHBoxLayout, QSplitter, QTabWidget, QVBoxLayout, QWidget
 
 from halflie import theory
-from halflie.errors import InputError
-from halflie.plan import Plan
+from halflie.core.errors import InputError
+from halflie.core.units import format_si
+from halflie.run.plan import Plan
 from halflie.studies import STUDY_SUFFIX, Progress, Study, export_study, load_study, save_study
 from halflie.studies.figures import describe_rig
 from halflie.studies.files import export_rows
 from halflie.studies.labels import strategy_label
-from halflie.units import format_si
 
 from ..widgets import (
     Task,

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from halflie.block import Box
-from halflie.rig import Rig
+from halflie.core.block import Box
+from halflie.core.rig import Rig
 
 _GLIDE_S = 0.12
 _MARGIN = 0.15

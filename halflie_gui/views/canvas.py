@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from PySide6.QtCore import QPointF, QRect, QRectF, Qt
 from PySide6.QtGui import QColor, QImage, QPainter, QPainterPath, QPen, QPolygonF
 
-from halflie.block import Box, Floats
+from halflie.core.block import Box, Floats
 
 from ..live.maps import Shades
-from ..theme import Colours, colours, image_colormap, translucent
+from ..widgets.theme import Colours, colours, image_colormap, translucent
 
 _SMALLEST_BOX_PX = 7
 # Anything further off is out of sight, and would overflow Qt's fixed-point rasteriser.

@@ -1,9 +1,9 @@
 """The count trace."""
 
-from halflie.plan import Plan
-from halflie.units import format_si
+from halflie.core.units import format_si
+from halflie.run.plan import Plan
 
-from ..live.traces import CountsWish, CountTrace
+from ..live.traces import CountsRequest, CountTrace
 from .course_plot import EMPTY, CoursePlot
 from .key import Mark
 from .view import View
@@ -26,8 +26,8 @@ class CountsView(View):
         self.key.show_entries()
         self.draw(None)
 
-    def wish(self) -> CountsWish:
-        return CountsWish(self.plot.span)
+    def request(self) -> CountsRequest:
+        return CountsRequest(self.plot.span)
 
     def draw(self, picture: CountTrace | None) -> None:
         self.plot.show_message("" if picture or self.plot.span else EMPTY)

@@ -7,15 +7,15 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtGui import QImage, QShortcut
 from PySide6.QtWidgets import QComboBox, QMenu, QPushButton, QWidget, QWidgetAction
 
-from halflie.block import Box, Floats
-from halflie.plan import Plan
+from halflie.core.block import Box, Floats
+from halflie.core.rig import Rig, ideal_rig
+from halflie.core.units import format_position, format_si
 from halflie.points import Point
-from halflie.rig import Rig, ideal_rig
-from halflie.units import format_position, format_si
+from halflie.run.plan import Plan
 
-from ..live.maps import FieldImage, FieldWish
-from ..theme import DARK, colours, on_theme
+from ..live.maps import FieldImage, FieldRequest
 from ..widgets import NumberField, described, form
+from ..widgets.theme import DARK, colours, on_theme
 from .canvas import Canvas, density_table, image_of, rate_table
 from .key import ColourBar, Mark
 from .map_plot import MapPlot
@@ -113,11 +113,11 @@ class FieldView(View):
         self._previewing, self._surveying = plan.strategy == "preview", plan.strategy == "survey"
         self._offer_layers()
 
-    def wish(self) -> FieldWish | None:
+    def request(self) -> FieldRequest | None:
         layer = self.layer.currentData()
         if layer == "preview" and not self._previewing:
             return None
-        return FieldWish("light" if layer == "light" else "counts", self.percentiles)
+        return FieldRequest("light" if layer == "light" else "counts", self.percentiles)
 
     def draw(self, picture: FieldImage | None) -> None:
         self.picture = picture

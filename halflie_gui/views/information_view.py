@@ -3,11 +3,11 @@
 import numpy as np
 
 from halflie import theory
-from halflie.block import Floats
-from halflie.plan import Plan
+from halflie.core.block import Floats
+from halflie.run.plan import Plan
 
 from ..live.evidence import MAPPING_JOBS
-from ..live.traces import InformationWish
+from ..live.traces import InformationRequest
 from .course_plot import EMPTY, CoursePlot
 from .key import Mark
 from .view import View
@@ -40,8 +40,8 @@ class InformationView(View):
         self.plot.view_all()
         self.draw(None)
 
-    def wish(self) -> InformationWish:
-        return InformationWish()
+    def request(self) -> InformationRequest:
+        return InformationRequest()
 
     def draw(self, picture: Floats | None) -> None:
         self.plot.show_message(self._empty if picture is None else "")

@@ -6,8 +6,8 @@ import numpy as np
 from PySide6.QtCore import QEvent, QPointF, QRectF, Qt, Signal
 from PySide6.QtGui import QMouseEvent, QPainter, QWheelEvent
 
-from halflie.block import Box, Floats
-from halflie.rig import AXIS_NAMES, Rig, ideal_rig
+from halflie.core.block import Box, Floats
+from halflie.core.rig import AXIS_NAMES, Rig, ideal_rig
 
 from ..widgets import Plot
 from .canvas import Canvas

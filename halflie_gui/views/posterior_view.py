@@ -2,14 +2,14 @@
 
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QSizePolicy
 
-from halflie.block import Box
-from halflie.plan import Plan
-from halflie.rig import ideal_rig
-from halflie.units import format_si
+from halflie.core.block import Box
+from halflie.core.rig import ideal_rig
+from halflie.core.units import format_si
+from halflie.run.plan import Plan
 
 from ..live.evidence import MAPPING_JOBS
-from ..live.maps import PROJECTIONS, PosteriorPicture, PosteriorWish, corners_of
-from ..theme import colours, on_theme
+from ..live.maps import PROJECTIONS, PosteriorPicture, PosteriorRequest, corners_of
+from ..widgets.theme import colours, on_theme
 from .camera import Camera
 from .canvas import Canvas, density_table, image_of
 from .key import ColourBar, Mark
@@ -62,8 +62,8 @@ class PosteriorView(View):
             plot.setVisible(index < len(PROJECTIONS[rig.dims]))
         self.draw(None)
 
-    def wish(self) -> PosteriorWish | None:
-        return PosteriorWish(corners_of(self.box)) if self.has_posterior else None
+    def request(self) -> PosteriorRequest | None:
+        return PosteriorRequest(corners_of(self.box)) if self.has_posterior else None
 
     def draw(self, picture: PosteriorPicture | None) -> None:
         self.picture = picture

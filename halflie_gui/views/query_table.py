@@ -13,14 +13,14 @@ from PySide6.QtWidgets import (
     QTableWidgetItem,
 )
 
-from halflie.plan import Plan
-from halflie.rig import AXIS_NAMES, ideal_rig
-from halflie.units import format_position, format_si
+from halflie.core.rig import AXIS_NAMES, ideal_rig
+from halflie.core.units import format_position, format_si
+from halflie.run.plan import Plan
 
 from ..live.history import DETECTION_MEANING, Rows
-from ..live.traces import TablePage, TableWish
-from ..theme import colours, on_theme
+from ..live.traces import TablePage, TableRequest
 from ..widgets import NumberField, described, label
+from ..widgets.theme import colours, on_theme
 from .view import View
 
 
@@ -65,10 +65,10 @@ class QueryTable(View):
         self._at_end = True
         self.draw(None)
 
-    def wish(self) -> TableWish:
+    def request(self) -> TableRequest:
         length = self.table.viewport().height() // self.table.verticalHeader().defaultSectionSize()
         first = None if self._at_end else self.scroller.value()
-        return TableWish(first, max(length, 1), self.detections_only.isChecked())
+        return TableRequest(first, max(length, 1), self.detections_only.isChecked())
 
     def draw(self, picture: TablePage | None) -> None:
         self.page = picture
@@ -77,7 +77,7 @@ class QueryTable(View):
             self._remark.setText("No search yet.")
             self.scroller.setMaximum(0)
             return
-        length = self.wish().length
+        length = self.request().length
         self.scroller.setMaximum(max(picture.total - length, 0))
         self.scroller.setPageStep(length)
         if self._at_end:

@@ -7,12 +7,12 @@ import numpy as np
 from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
-from halflie.block import Floats
-from halflie.plan import Plan
-from halflie.result import Result, Spot
+from halflie.core.block import Floats
+from halflie.core.result import Result, Spot
+from halflie.run.plan import Plan
 
-from ..live.digest import Wish
 from ..live.maps import Progress
+from ..live.rendering import RenderRequest
 from ..widgets import label
 from .key import Key
 
@@ -65,10 +65,10 @@ class View(QWidget):
         """Empty the view, ready for a search of `plan`."""
         raise NotImplementedError
 
-    def wish(self) -> Wish | None:
+    def request(self) -> RenderRequest | None:
         """The picture that the view would like now."""
         raise NotImplementedError
 
     def draw(self, picture: Any) -> None:
-        """Show what a wish brought."""
+        """Show what a request brought."""
         raise NotImplementedError

@@ -7,14 +7,14 @@ import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 from PySide6.QtWidgets import QComboBox
 
-from halflie.plan import Plan
-from halflie.rig import AXIS_NAMES, ideal_rig
-from halflie.units import format_si
+from halflie.core.rig import AXIS_NAMES, ideal_rig
+from halflie.core.units import format_si
+from halflie.run.plan import Plan
 
 from ..live.history import DETECTION_MEANING
-from ..live.traces import HeightScale, WindowsPicture, WindowsWish
-from ..theme import colours, on_theme
+from ..live.traces import HeightScale, WindowsPicture, WindowsRequest
 from ..widgets import described
+from ..widgets.theme import colours, on_theme
 from .canvas import density_table
 from .course_plot import EMPTY, CoursePlot
 from .key import ColourBar, Mark
@@ -61,12 +61,14 @@ class WindowsView(View):
         self.plot.view_all()
         self.draw(None)
 
-    def wish(self) -> WindowsWish:
+    def request(self) -> WindowsRequest:
         # Cells of over a pixel, so that none is skipped in drawing.
         area = self.plot.plotItem.vb
         columns, levels = (max(int(side / _CELL_PX), 2) for side in (area.width(), area.height()))
         logarithmic = self.scale.currentIndex() == 1
-        return WindowsWish(self.plot.span, self.axis.currentIndex(), logarithmic, columns, levels)
+        return WindowsRequest(
+            self.plot.span, self.axis.currentIndex(), logarithmic, columns, levels
+        )
 
     def draw(self, picture: WindowsPicture | None) -> None:
         self.picture = picture

@@ -10,7 +10,7 @@ from pathlib import Path
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QApplication, QFileDialog, QMessageBox, QWidget
 
-from halflie.errors import HalflieError
+from halflie.core.errors import HalflieError
 
 _logger = logging.getLogger(__name__)
 _FOLDER_PROPERTY = "halflie_folder"

@@ -17,7 +17,7 @@ from PySide6.QtWidgets import (
     QWidget,
 )
 
-from ..theme import set_role
+from .theme import set_role
 
 _Widget = TypeVar("_Widget", bound=QWidget)
 

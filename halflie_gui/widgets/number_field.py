@@ -7,11 +7,11 @@ from PySide6.QtCore import QSize, Qt, Signal
 from PySide6.QtGui import QKeyEvent
 from PySide6.QtWidgets import QLineEdit, QWidget
 
-from halflie.checks import check_number
-from halflie.errors import InputError
-from halflie.units import format_si, parse_si
+from halflie.core.checks import check_number
+from halflie.core.errors import InputError
+from halflie.core.units import format_si, parse_si
 
-from ..theme import set_style_property
+from .theme import set_style_property
 
 _DIGITS = 9
 _STEPS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}

@@ -7,8 +7,8 @@ from PySide6.QtCore import QRectF, Qt
 from PySide6.QtGui import QColor, QContextMenuEvent, QPainter
 from PySide6.QtWidgets import QApplication, QMenu, QWidget
 
-from ..theme import colours, on_theme, translucent
 from .plot_export import ask_save_plot, plot_image
+from .theme import colours, on_theme, translucent
 
 
 class Plot(pg.PlotWidget):  # type: ignore[misc]

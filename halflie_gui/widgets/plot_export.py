@@ -9,8 +9,8 @@ from PySide6.QtGui import QImage, QPainter
 from PySide6.QtSvg import QSvgGenerator
 from PySide6.QtWidgets import QGraphicsView, QWidget
 
-from halflie.errors import InputError
-from halflie.textfile import replacing
+from halflie.core.errors import InputError
+from halflie.files.textfile import replacing
 
 from .dialogs import ask_save_path, reporting_errors
 

@@ -9,18 +9,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halflie import spots
-from halflie.errors import InputError, InstrumentError
-from halflie.instrument import Instrument, Mode, check_rig, mode_of, open_instrument
-from halflie.plan import Plan
-from halflie.rig import AXIS_NAMES
-from halflie.units import format_si
+from halflie.core.errors import InputError, InstrumentError
+from halflie.core.rig import AXIS_NAMES
+from halflie.core.units import format_si
+from halflie.run.instrument import Instrument, Mode, check_rig, mode_of, open_instrument
+from halflie.run.plan import Plan
 
 from ..light import can_darken
 from ..ni.driver import Driver
 from ..ni.link import find_cards
 from ..ni.wiring import Wiring
 from .measure import Bench, Cancelled, Measured
-from .report import Figure, Report, Verdict
+from .report import Figure, Report, Severity
 
 _PARK_WITHIN_S = 0.08
 _DARK_TO_WORRY_CPS = 5_000
@@ -60,9 +60,9 @@ def check_up(
             if spot is not None:
                 _calibrate(report, bench, spot, progress)
     except InstrumentError as error:
-        report.note(Verdict.FAILED, str(error))
+        report.note(Severity.FAILED, str(error))
     except Cancelled:
-        report.note(Verdict.FAILED, "The check was stopped before its end.")
+        report.note(Severity.FAILED, "The check was stopped before its end.")
     return report
 
 
@@ -72,15 +72,15 @@ def check_cards(server: str | None = None) -> Report:
     try:
         cards = find_cards(server)
     except InstrumentError as error:
-        report.note(Verdict.FAILED, str(error))
+        report.note(Severity.FAILED, str(error))
         return report
     for card in cards:
         if card.unfitness:
-            report.note(Verdict.WARNING, card.unfitness)
+            report.note(Severity.WARNING, card.unfitness)
         else:
-            report.note(Verdict.OK, f"{card.summary}. It can do the job.")
+            report.note(Severity.OK, f"{card.summary}. It can do the job.")
     if all(card.unfitness for card in cards):
-        report.note(Verdict.FAILED, "No card that can do the job was found; see NI MAX.")
+        report.note(Severity.FAILED, "No card that can do the job was found; see NI MAX.")
     return report
 
 
@@ -92,27 +92,27 @@ def _add(report: Report, label: str, key: str, was: float, measured: Measured) -
 def _judge_instrument(report: Report, bench: Bench) -> None:
     instrument: Instrument = bench.instrument
     if not isinstance(instrument, Driver):
-        report.note(Verdict.OK, f"The {bench.rig.instrument} has no NI card to check.")
+        report.note(Severity.OK, f"The {bench.rig.instrument} has no NI card to check.")
         return
     card, wiring = instrument.card, Wiring(bench.rig)
     if mode_of(bench.rig) is Mode.REHEARSAL:
-        report.note(Verdict.OK, "This is a rehearsal: the card and the specimen are virtual.")
+        report.note(Severity.OK, "This is a rehearsal: the card and the specimen are virtual.")
     report.note(
-        Verdict.OK,
+        Severity.OK,
         f"{card.name} is a {card.model}: it has the channels named, clocked outputs and clocked "
         "counting.",
     )
     if wiring.hardware.shutter and card.has_watchdog:
-        report.note(Verdict.OK, "Its watchdog closes the shutter if Halflie dies.")
+        report.note(Severity.OK, "Its watchdog closes the shutter if Halflie dies.")
     elif wiring.hardware.shutter:
-        report.note(Verdict.WARNING, "It has no watchdog, so a crash leaves the shutter open.")
+        report.note(Severity.WARNING, "It has no watchdog, so a crash leaves the shutter open.")
     elif wiring.hardware.power:
-        report.note(Verdict.WARNING, "There is no shutter, so a crash may leave the laser on.")
+        report.note(Severity.WARNING, "There is no shutter, so a crash may leave the laser on.")
     else:
-        report.note(Verdict.WARNING, "With no shutter or power channel, the beam is always on.")
+        report.note(Severity.WARNING, "With no shutter or power channel, the beam is always on.")
     if not instrument.reads_back:
         report.note(
-            Verdict.WARNING,
+            Severity.WARNING,
             "It cannot read its outputs back, or another program holds its inputs. An output that "
             "is not at its park voltage will jump there when a search starts.",
         )
@@ -121,7 +121,7 @@ def _judge_instrument(report: Report, bench: Bench) -> None:
             park_s = float(np.abs(channel.volts - channel.park_v).max()) / channel.slew_v_per_s
             if park_s > _PARK_WITHIN_S:
                 report.note(
-                    Verdict.WARNING,
+                    Severity.WARNING,
                     f"At its slew limit, hardware.{channel.key} may take {format_si(park_s, 's')} "
                     "to park after the light goes off.",
                 )
@@ -139,12 +139,12 @@ def _measure_in_dark(report: Report, bench: Bench, progress: Callable[[str], Non
     _add(report, "Dark rate", "counts.dark_cps", rig.dark_cps, dark)
     if dark.value == 0 and rig.dark_cps >= 20:
         report.note(
-            Verdict.WARNING,
+            Severity.WARNING,
             "No pulse arrived. Is the detector on, and wired to hardware.detector.terminal?",
         )
     elif dark.value > max(_DARK_TO_WORRY_CPS, 2 * rig.dark_cps):
         report.note(
-            Verdict.WARNING,
+            Severity.WARNING,
             "The dark rate is high. Is room light leaking in, or the shutter's open_level wrong?",
         )
     return dark.value
@@ -158,14 +158,14 @@ def _calibrate(
     fit = bench.spot(near)
     if fit.shape is not spots.Shape.SPOT:
         report.note(
-            Verdict.FAILED,
+            Severity.FAILED,
             f"There is no single bright spot to calibrate on (the fit says: {fit.shape}). Centre "
             "one with the crosshair, and give its position.",
         )
         return
     report.alpha = math.exp(-fit.rate_cps * rig.min_gate_s)
     report.note(
-        Verdict.OK,
+        Severity.OK,
         f"The spot is at ({', '.join(f'{at:.3f}' for at in fit.position)}) µm. Alpha is "
         f"{report.alpha:.4g} for a gate of {format_si(rig.min_gate_s, 's')}.",
     )
@@ -184,7 +184,7 @@ def _calibrate_lag(report: Report, bench: Bench, fit: spots.SpotFit) -> None:
     found = [each for each in swept if each is not None]
     if not found:
         report.note(
-            Verdict.WARNING,
+            Severity.WARNING,
             "Sweeps could not measure the mirrors' lag. Use a brighter spot, further from the "
             "field's edge, and see that timing.free_move_um is not 0.",
         )
@@ -198,4 +198,4 @@ def _calibrate_lag(report: Report, bench: Bench, fit: spots.SpotFit) -> None:
             f"{format_si(lag_s, 's')} in {axis}"
             for lag_s, axis in zip(lags_s, AXIS_NAMES, strict=False)
         )
-        report.note(Verdict.WARNING, f"The mirrors lag by {each_s}; tune their servos to match.")
+        report.note(Severity.WARNING, f"The mirrors lag by {each_s}; tune their servos to match.")

@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from halflie import spots
-from halflie.block import Block, Box, Counts, Floats, Readout
-from halflie.instrument import Instrument
-from halflie.rig import Rig
+from halflie.core.block import Block, Box, Counts, Floats, Readout
+from halflie.core.rig import Rig
+from halflie.run.instrument import Instrument
 
 from ..light import Light, run_in
 

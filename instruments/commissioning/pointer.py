@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halflie.block import Block
-from halflie.errors import InputError
-from halflie.instrument import Mode, mode_of, open_instrument
-from halflie.plan import Plan
-from halflie.rig import Rig
+from halflie.core.block import Block
+from halflie.core.errors import InputError
+from halflie.core.rig import Rig
+from halflie.run.instrument import Mode, mode_of, open_instrument
+from halflie.run.plan import Plan
 
 from ..light import Light, run_in
 

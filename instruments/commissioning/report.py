@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from halflie.units import format_si
+from halflie.core.units import format_si
 
 
-class Verdict(StrEnum):
+class Severity(StrEnum):
     OK = "ok"
     WARNING = "warning"
     FAILED = "failed"
 
 
 @dataclass(frozen=True)
-class Finding:
-    verdict: Verdict
+class Remark:
+    verdict: Severity
     text: str
 
 
@@ -45,7 +45,7 @@ class Figure:
 
 @dataclass
 class Report:
-    findings: list[Finding] = field(default_factory=list)
+    findings: list[Remark] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     # The chance of no photon from the spot in one shortest gate.
     alpha: float | None = None
@@ -56,10 +56,10 @@ class Report:
 
     @property
     def failures(self) -> list[str]:
-        return [each.text for each in self.findings if each.verdict is Verdict.FAILED]
+        return [each.text for each in self.findings if each.verdict is Severity.FAILED]
 
-    def note(self, verdict: Verdict, text: str) -> None:
-        self.findings.append(Finding(verdict, text))
+    def note(self, verdict: Severity, text: str) -> None:
+        self.findings.append(Remark(verdict, text))
 
     def changes(self) -> dict[str, float]:
         """The figures by their keys in a rig file, without digits that mean nothing."""
@@ -67,7 +67,7 @@ class Report:
 
     def to_text(self) -> str:
         """For a terminal, where the failures are left to the error message."""
-        passed = [each for each in self.findings if each.verdict is not Verdict.FAILED]
+        passed = [each for each in self.findings if each.verdict is not Severity.FAILED]
         lines = [f"{each.verdict:<9}{each.text}" for each in passed]
         rows = [(each.label, each.shown(each.was), each.measured) for each in self.figures]
         if rows:

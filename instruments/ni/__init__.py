@@ -1,8 +1,8 @@
 """The NI-DAQmx driver. The NI client is imported only when a card is opened."""
 
-from halflie.instrument import Instrument
-from halflie.plan import Plan
-from halflie.rig import Rig
+from halflie.core.rig import Rig
+from halflie.run.instrument import Instrument
+from halflie.run.plan import Plan
 
 from .wiring import Wiring
 

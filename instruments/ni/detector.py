@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from halflie.block import Counts, Flags, Floats
-from halflie.errors import InstrumentError
+from halflie.core.block import Counts, Flags, Floats
+from halflie.core.errors import InstrumentError
 
 from . import settings
 from .waveform import TICK_ROUNDING

@@ -9,18 +9,18 @@ from threading import Event
 import numpy as np
 from nidaqmx.errors import DaqError, Error
 
-from halflie.block import Block, Floats, Readout
-from halflie.errors import InstrumentError
+from halflie.core.block import Block, Floats, Readout
+from halflie.core.errors import InstrumentError
 
 from ..light import Light
 from .detector import Detector, counts_between
 from .faults import explain, explained
 from .link import Link
 from .scanner import READ_S, Scanner
-from .sentry import Sentry
 from .shutter import Shutter
 from .signals import exit_on_termination, signals_deferred
-from .waveform import Composer, Waveform
+from .stop_watcher import StopWatcher
+from .waveform import Waveform, WaveformBuilder
 from .wiring import SLACK, Wiring
 
 # How soon a photon is seen, in a block that stops at one.
@@ -46,7 +46,7 @@ class Driver:
             self._shutter = None
             if hardware.shutter:
                 self._shutter = Shutter(link, self.card, hardware.shutter, cleanup)
-            self._composer = Composer(wiring, self._scanner.tick_s)
+            self._waveforms = WaveformBuilder(wiring, self._scanner.tick_s)
             self._detector = Detector(hardware.detector, self._scanner.tick_s, seed)
             self._cleanup: ExitStack | None = cleanup.pop_all()
         self._parked = True
@@ -58,7 +58,7 @@ class Driver:
         # Whether the beam waits beside the exposures, so that its light is no dose on them.
         self._waits_aside = False
         # What fails there fails again in `rest`, on the thread that can report it.
-        self._sentry = Sentry(self._make_safe)
+        self._stop_watcher = StopWatcher(self._make_safe)
         self._signals = ExitStack()
         self._signals.enter_context(exit_on_termination())
         atexit.register(self.close)
@@ -73,10 +73,10 @@ class Driver:
         return self._scanner.reads_back
 
     def run(self, block: Block, cancel: Event, light: Light = Light.GATED) -> Readout:
-        with self._sentry.lock:
+        with self._stop_watcher.lock:
             if self._cleanup is None:
                 raise InstrumentError("The card has been released; open it again.")
-            self._sentry.cancel = cancel
+            self._stop_watcher.cancel = cancel
             return self._run_safely(block, cancel, light)
 
     def _run_safely(self, block: Block, cancel: Event, light: Light) -> Readout:
@@ -100,7 +100,7 @@ class Driver:
     def _run(self, block: Block, cancel: Event, light: Light) -> Readout:
         scanner = self._scanner
         began = self._counted_until or time.perf_counter()
-        self._composer.check_gates(block)
+        self._waveforms.check_gates(block)
         levels = self._wiring.levels(block)
         if light is Light.OFF and self._wiring.dark_v is not None:
             levels[:, -1] = self._wiring.dark_v
@@ -109,16 +109,16 @@ class Driver:
         if self._parked:
             first_v = levels[0]
             if steps_aside:
-                first_v = self._composer.aside(first_v, levels[::-1], _width_um(block, 0))
+                first_v = self._waveforms.aside(first_v, levels[::-1], _width_um(block, 0))
             self._approach(first_v, cancel)
             if cancel.is_set():
                 return _NOTHING
             self._waits_aside = bool((first_v != levels[0]).any())
-        waveform = self._composer.play(block, levels, scanner.now_v)
+        waveform = self._waveforms.play(block, levels, scanner.now_v)
         last_v = waveform.volts[:, -1].copy()
         if steps_aside:
-            aside_v = self._composer.aside(last_v, levels, _width_um(block, -1))
-            waveform = self._composer.ending_at(waveform, aside_v)
+            aside_v = self._waveforms.aside(last_v, levels, _width_um(block, -1))
+            waveform = self._waveforms.ending_at(waveform, aside_v)
         if light is Light.STEADY and self._wiring.hardware.power:
             waveform.volts[-1] = levels[:, -1].min()
         scanner.load(waveform.volts)
@@ -145,14 +145,14 @@ class Driver:
     def _approach(self, first_v: Floats, cancel: Event) -> None:
         """Ramp to the first exposure in the dark, from wherever the outputs were found."""
         self._parked = False
-        self._scanner.play(self._composer.ramp(self._scanner.now_v, first_v, settled=True), cancel)
+        self._scanner.play(self._waveforms.ramp(self._scanner.now_v, first_v, settled=True), cancel)
         self._stopped_at = time.perf_counter()
         if not self.can_darken:
             self._lit_since = self._stopped_at
 
     def _wait_for_mirrors(self) -> None:
         """A waveform is planned for mirrors at rest. The calls of a restart mostly outlast this."""
-        if (wait_s := self._stopped_at + self._composer.still_after_s - time.perf_counter()) > 0:
+        if (wait_s := self._stopped_at + self._waveforms.still_after_s - time.perf_counter()) > 0:
             time.sleep(wait_s)
 
     def _set_shutter(self, wanted_open: bool, cancel: Event) -> None:
@@ -226,7 +226,7 @@ class Driver:
         elapsed_s = spent * tick_s
         elapsed_s[0] += max(started - began, 0)
         lit_s = (
-            np.minimum(spent, waveform.ends - waveform.starts + self._composer.lit_lead) * tick_s
+            np.minimum(spent, waveform.ends - waveform.starts + self._waveforms.lit_lead) * tick_s
         )
         if self._lit_since is not None and not self._waits_aside:
             lit_s[0] += max(started - max(self._lit_since, began), 0)
@@ -250,7 +250,7 @@ class Driver:
         if self._scanner.playing:
             self._scanner.abandon()
         if not self._parked:
-            self._scanner.play(self._composer.park(self._scanner.now_v))
+            self._scanner.play(self._waveforms.park(self._scanner.now_v))
             self._parked = True
 
     def _make_safe(self) -> tuple[Exception | None, str]:
@@ -273,10 +273,10 @@ class Driver:
         return (failures[0] if failures else None), warning
 
     def rest(self) -> None:
-        with signals_deferred(), self._sentry.lock:
+        with signals_deferred(), self._stop_watcher.lock:
             if self._cleanup is None:
                 return
-            self._sentry.cancel = None
+            self._stop_watcher.cancel = None
             failure, warning = self._make_safe()
         # What follows from a fault must not hide the fault.
         if failure and not self._failed:
@@ -292,7 +292,7 @@ class Driver:
                 self.rest()
             finally:
                 self._cleanup = None
-                self._sentry.dismiss()
+                self._stop_watcher.dismiss()
                 atexit.unregister(self.close)
                 # Clearing a task fails only if the card or its server has gone, and the task too.
                 with suppress(Error):

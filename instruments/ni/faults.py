@@ -7,7 +7,7 @@ import grpc
 from nidaqmx import errors
 from nidaqmx.error_codes import DAQmxErrors as Code
 
-from halflie.errors import InstrumentError
+from halflie.core.errors import InstrumentError
 
 NO_CLOCK = (
     "{device} stopped delivering samples. Check its cable and power, reset it in NI MAX, and "

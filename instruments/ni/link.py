@@ -12,8 +12,8 @@ from nidaqmx.error_codes import DAQmxErrors
 from nidaqmx.errors import DaqError
 from nidaqmx.system import System
 
-from halflie.errors import InstrumentError
-from halflie.rig import Rig
+from halflie.core.errors import InstrumentError
+from halflie.core.rig import Rig
 
 from .faults import explained
 from .wiring import Wiring

@@ -13,8 +13,8 @@ from nidaqmx.stream_readers import AnalogMultiChannelReader, CounterReader
 from nidaqmx.stream_writers import AnalogMultiChannelWriter
 from numpy.typing import NDArray
 
-from halflie.block import Floats
-from halflie.errors import InstrumentError
+from halflie.core.block import Floats
+from halflie.core.errors import InstrumentError
 
 from .faults import NO_CLOCK
 from .link import Card, Link

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
-from halflie.rigfile import Table
+from halflie.files.rigfile import Table
 
 NI_SERVER_PORT = 31763
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from halflie import _samples
-from halflie._trajectory import Planner
-from halflie.block import Block, Counts, Floats
-from halflie.errors import InstrumentError
+from halflie._kernels import _samples
+from halflie._kernels._trajectory import Planner
+from halflie.core.block import Block, Counts, Floats
+from halflie.core.errors import InstrumentError
 
 from .wiring import MAX_TICKS, SLACK, Wiring
 
@@ -45,7 +45,7 @@ def _mirror_response(lag_ticks: float, damping: float) -> tuple[list[list[float]
     return [*tick.tolist(), mean.tolist()], _DECAYS_TO_SETTLE / (decay - abs(ringing.imag))
 
 
-class Composer:
+class WaveformBuilder:
     """Makes waveforms for one rig, on a clock of one tick every `tick_s`."""
 
     def __init__(self, wiring: Wiring, tick_s: float) -> None:

@@ -6,11 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from halflie import _samples, optics
-from halflie.block import Block, Floats
-from halflie.errors import InputError, InstrumentError
-from halflie.rig import AXIS_NAMES, Beam, Rig
-from halflie.rigfile import validate_table
+from halflie._kernels import _samples
+from halflie.core import optics
+from halflie.core.block import Block, Floats
+from halflie.core.errors import InputError, InstrumentError
+from halflie.core.rig import AXIS_NAMES, Beam, Rig
+from halflie.files.rigfile import validate_table
 
 from .settings import Calibrated, Hardware, Mirror, Slewed, check_seconds
 

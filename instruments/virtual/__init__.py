@@ -1,7 +1,7 @@
 """A virtual NI card, behind the real client. The client is imported only when one is opened."""
 
-from halflie.instrument import Instrument
-from halflie.plan import Plan
+from halflie.run.instrument import Instrument
+from halflie.run.plan import Plan
 
 from ..ni import check_rig
 

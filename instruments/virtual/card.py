@@ -8,11 +8,11 @@ from threading import Condition
 
 import numpy as np
 
-from halflie.block import Counts, Floats
-from halflie.plan import Plan
+from halflie.core.block import Counts, Floats
+from halflie.run.plan import Plan
 
-from .microscope import Microscope
 from .models import MODELS, Clock, Fault
+from .optics import VirtualOptics
 
 # On a clock that is not free, how far the samples run on while a call is on its way.
 _CALL_S = 0.2e-3
@@ -57,7 +57,7 @@ class Card:
     """Hold `lock` to use it. Time passes lazily, when a call needs it to."""
 
     def __init__(self, plan: Plan, clock: Clock) -> None:
-        self.microscope = Microscope(plan)
+        self.microscope = VirtualOptics(plan)
         self.hardware = self.microscope.wiring.hardware
         self.model = MODELS[self.hardware.virtual.model]
         self.clock = clock

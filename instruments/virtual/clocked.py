@@ -6,7 +6,7 @@ import time
 import numpy as np
 from nidaqmx.error_codes import DAQmxErrors as Code
 
-from halflie.block import Counts, Floats
+from halflie.core.block import Counts, Floats
 
 from .card import Card
 from .models import Clock, Fault, Refusal

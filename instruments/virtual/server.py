@@ -5,10 +5,10 @@ from typing import Self
 
 import grpc
 
-from halflie.block import Floats
-from halflie.errors import InputError
-from halflie.plan import Plan
-from halflie.rig import Rig
+from halflie.core.block import Floats
+from halflie.core.errors import InputError
+from halflie.core.rig import Rig
+from halflie.run.plan import Plan
 
 from ..ni.driver import Driver
 from ..ni.wiring import Wiring

@@ -13,13 +13,13 @@ from matplotlib.font_manager import FontProperties, fontManager
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 
-from ...instrument import Mode, mode_of
-from ...result import Spot
-from ...rig import AXIS_NAMES
+from ...core.result import Spot
+from ...core.rig import AXIS_NAMES
+from ...run.instrument import Mode, mode_of
 from ..facts import Facts, answer_text, outcome_facts, setup_facts
 from ..reader import Log
 from ..table import ExposureTable
-from .digest import Digest
+from .data import ReportData
 from .plots import INK, MUTED, painters
 
 _WIDTH, _HEIGHT = 595, 842
@@ -39,7 +39,7 @@ _FALLBACK_FONTS = ("Microsoft YaHei", "Malgun Gothic", "Arial Unicode MS", "Noto
 
 def write_report(log: Log, tables: Iterable[ExposureTable], path: Path) -> None:
     """Draw the search whose exposures `tables` yields."""
-    digest = Digest(log, tables)
+    data = ReportData(log, tables)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
         page = _Page()
@@ -47,7 +47,7 @@ def write_report(log: Log, tables: Iterable[ExposureTable], path: Path) -> None:
         page.facts(outcome_facts(log), setup_facts(log))
         page.paragraph("Reason", log.result.message if log.result else "", _MOST_REASON_LINES)
         page.paragraph("Note", log.note, _MOST_NOTE_LINES)
-        page.plots(digest)
+        page.plots(data)
         page.emitters(log.result.emitters if log.result else ())
         page.footer(log)
         metadata = {"Title": log.path.stem, "Creator": f"Halflie {log.software_version}"}
@@ -87,9 +87,9 @@ class _Page:
         if lines := _wrapped(text, _RIGHT - _LEFT - _NAME_WIDTH, most_lines):
             self.y = self._named_lines(_LEFT, self.y + 4, name, lines)
 
-    def plots(self, digest: Digest) -> None:
+    def plots(self, data: ReportData) -> None:
         self._rule(self.y - 2)
-        chosen = painters(digest)
+        chosen = painters(data)
         rows = (len(chosen) + 1) // 2
         row_height = min(_PLOT_ROW, (_BOTTOM - self.y) / max(rows, 1))
         height = row_height - (_PLOT_ROW - _PLOT_HEIGHT)
@@ -98,7 +98,7 @@ class _Page:
             bottom = self.y + 22 + index // 2 * row_height + height
             place = (x / _WIDTH, 1 - bottom / _HEIGHT, (_COLUMN - 40) / _WIDTH, height / _HEIGHT)
             axes = self.figure.add_axes(place, anchor="W")
-            paint(axes, digest)
+            paint(axes, data)
             if axes.images:
                 # The colour key takes the rest of the column.
                 axes.set_position((*place[:2], _PLOT_HEIGHT / _WIDTH, place[3]))

@@ -10,56 +10,54 @@ from matplotlib.patches import Rectangle
 from matplotlib.patheffects import withStroke
 from matplotlib.ticker import LogLocator
 
-from ...block import Box, Floats
-from ...rig import Rig
-from ...units import format_position
-from .digest import Digest
+from ...core.block import Box, Floats
+from ...core.rig import Rig
+from ...core.units import format_position
+from .data import ReportData
 
 INK, MUTED, ACCENT, MARK = "#1b222c", "#5b6675", "#1763c6", "#12b5cb"
 _COLOUR_MAP = colormaps["inferno"].with_extremes(bad="#e4e7ec")
 _POSTERIOR_PIXELS = 120
 _MOST_NUMBERED = 60
 _DOSE_DECADES = 3
-Painter = Callable[[Axes, Digest], None]
+Painter = Callable[[Axes, ReportData], None]
 
 
-def painters(digest: Digest) -> list[Painter]:
+def painters(data: ReportData) -> list[Painter]:
     """The plots that say something about this search: two, or four with a posterior."""
-    if not digest.log.queries:
+    if not data.log.queries:
         return []
-    field = _rate_map if digest.log.plan.rig.sizable_axes == 0 else _dose_map
-    if digest.posterior is None:
+    field = _rate_map if data.log.plan.rig.sizable_axes == 0 else _dose_map
+    if data.posterior is None:
         return [field, _count_trace]
     return [field, _posterior, _information, _count_trace]
 
 
-def _rate_map(axes: Axes, digest: Digest) -> None:
-    rate_kcps = digest.light.rate_cps() / 1e3
+def _rate_map(axes: Axes, data: ReportData) -> None:
+    rate_kcps = data.light.rate_cps() / 1e3
     # Up to the signal at least, so that the noise of an empty field looks as dark as it is.
     scale = Normalize(
-        0, np.fmax.reduce(rate_kcps, None, initial=digest.log.plan.rig.signal_cps / 2e3)
+        0, np.fmax.reduce(rate_kcps, None, initial=data.log.plan.rig.signal_cps / 2e3)
     )
-    unlit = (
-        ", grey where unlit" if digest.log.plan.rig.dims > 1 and np.isnan(rate_kcps).any() else ""
-    )
-    _field(axes, digest, rate_kcps, scale, "Count rate (kcps)", f"What was seen{unlit}")
+    unlit = ", grey where unlit" if data.log.plan.rig.dims > 1 and np.isnan(rate_kcps).any() else ""
+    _field(axes, data, rate_kcps, scale, "Count rate (kcps)", f"What was seen{unlit}")
 
 
-def _dose_map(axes: Axes, digest: Digest) -> None:
-    is_game = digest.log.plan.rig.is_game
-    dose = digest.light.dose() * (1 if is_game else 1e3)
+def _dose_map(axes: Axes, data: ReportData) -> None:
+    is_game = data.log.plan.rig.is_game
+    dose = data.light.dose() * (1 if is_game else 1e3)
     highest = float(dose.max()) or 1.0
     scale = LogNorm(np.clip(dose.min(), highest / 10**_DOSE_DECADES, highest / 10), highest)
     name = "Queries" if is_game else "Dose (ms of full beam)"
-    _field(axes, digest, np.maximum(dose, scale.vmin or 0), scale, name, "Where the light went")
-    if digest.log.plan.rig.dims == 1:
+    _field(axes, data, np.maximum(dose, scale.vmin or 0), scale, name, "Where the light went")
+    if data.log.plan.rig.dims == 1:
         axes.set_yscale("log")
 
 
 def _field(
-    axes: Axes, digest: Digest, values: Floats, scale: Normalize, name: str, title: str
+    axes: Axes, data: ReportData, values: Floats, scale: Normalize, name: str, title: str
 ) -> None:
-    rig, result = digest.log.plan.rig, digest.log.result
+    rig, result = data.log.plan.rig, data.log.result
     positions = [spot.position for spot in result.emitters] if result else []
     if result and result.found and not positions:
         positions = [tuple(result.position)]
@@ -78,8 +76,8 @@ def _field(
         caption.set(color="white", size=6, path_effects=[withStroke(linewidth=1.2, foreground=INK)])
 
 
-def _posterior(axes: Axes, digest: Digest) -> None:
-    rig, result, posterior = digest.log.plan.rig, digest.log.result, digest.posterior
+def _posterior(axes: Axes, data: ReportData) -> None:
+    rig, result, posterior = data.log.plan.rig, data.log.result, data.posterior
     assert posterior is not None
     answer = result.box if result is not None and result.found else None
     focus = posterior.focus()
@@ -139,10 +137,10 @@ def _draw(axes: Axes, box: Box, values: Floats, scale: Normalize, name: str) -> 
     key.ax.tick_params(labelsize=7, length=2)
 
 
-def _information(axes: Axes, digest: Digest) -> None:
-    rig = digest.log.plan.rig
-    per_s, time_name = _time_axis(digest)
-    times_s, bits = np.array(digest.information).T
+def _information(axes: Axes, data: ReportData) -> None:
+    rig = data.log.plan.rig
+    per_s, time_name = _time_axis(data)
+    times_s, bits = np.array(data.information).T
     needed = float(np.log2(np.maximum(rig.field.width / rig.precision, 1)).sum())
     axes.plot(times_s * per_s, bits, color=ACCENT, linewidth=1)
     axes.axhline(
@@ -150,14 +148,14 @@ def _information(axes: Axes, digest: Digest) -> None:
     )
     axes.legend(loc="upper left", fontsize=7, frameon=False)
     axes.set(title="Information on the position", xlabel=time_name, ylabel="Bits gained")
-    axes.set(xlim=(0, digest.trace_edges_s[-1] * per_s * 1.01))
+    axes.set(xlim=(0, data.trace_edges_s[-1] * per_s * 1.01))
     axes.set(ylim=(0, 1.2 * max(needed, bits.max(), 1)))
 
 
-def _count_trace(axes: Axes, digest: Digest) -> None:
-    per_s, time_name = _time_axis(digest)
-    edges, counts, gates_s = digest.trace_edges_s * per_s, digest.trace_counts, digest.trace_gates_s
-    if digest.log.plan.rig.is_game:
+def _count_trace(axes: Axes, data: ReportData) -> None:
+    per_s, time_name = _time_axis(data)
+    edges, counts, gates_s = data.trace_edges_s * per_s, data.trace_counts, data.trace_gates_s
+    if data.log.plan.rig.is_game:
         values, name = counts.cumsum(), "Photons so far"
         axes.locator_params("y", integer=True)
     else:
@@ -170,8 +168,8 @@ def _count_trace(axes: Axes, digest: Digest) -> None:
     axes.set_ylim(bottom=0)
 
 
-def _time_axis(digest: Digest) -> tuple[float, str]:
-    per_s, unit = (1e3, "ms") if digest.log.time_s < 1 else (1.0, "s")
+def _time_axis(data: ReportData) -> tuple[float, str]:
+    per_s, unit = (1e3, "ms") if data.log.time_s < 1 else (1.0, "s")
     return per_s, f"Microscope time ({unit})"
 
 

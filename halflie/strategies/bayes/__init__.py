@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from ...checks import check_number
-from ...errors import InputError
-from ...posterior.bayes.prior import parse_prior
-from ...rig import Rig
+from ...core.checks import check_number
+from ...core.errors import InputError
+from ...core.rig import Rig
 from ..base import Strategy
+from .posterior.prior import parse_prior
 from .strategy import Bayes
 
 __all__ = ["GENTLE_DOSE_WEIGHT", "create"]

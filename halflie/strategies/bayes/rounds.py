@@ -6,12 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...block import MAX_BLOCK_S, Block, Box, Floats
-from ...painting import serpentine
-from ...posterior.bayes.grid import Grid, Width, zoomed_width
-from ...posterior.bayes.look import points_a_spot
-from ...rig import Rig
+from ...core.block import MAX_BLOCK_S, Block, Box, Floats
+from ...core.rig import Rig
+from ...motion.painting import serpentine
 from ..base import Cost
+from .posterior.candidate import points_a_spot
+from .posterior.grid import Grid, Width, zoomed_width
 
 # What a change of direction costs real mirrors, beyond the rig's model of a move.
 _TURN_S = 0.5e-3
@@ -57,7 +57,7 @@ def budget_weight(rig: Rig, budget_s: float) -> float:
     return 150 * max(rig.block_s, 1e-3) * rig.signal_cps / max(room, 1) ** 3
 
 
-class Care(NamedTuple):
+class RoundShape(NamedTuple):
     """A `sparing` round jumps over the spot on its way round the rim.
 
     Each point of the rim gets `rim_share` of the light that one on the spot gets. Once the spot
@@ -69,12 +69,12 @@ class Care(NamedTuple):
     rim_share: float
 
 
-def care_for(rig: Rig, dose_weight: float, budgeted: bool) -> Care:
+def care_for(rig: Rig, dose_weight: float, budgeted: bool) -> RoundShape:
     """A round is sparing if a photon from the emitter costs more than a few jumps."""
     if dose_weight / rig.signal_cps <= 10 * rig.move_s + _photon_s(rig, _RIM_SIGMAS):
-        return Care(False, False, _RIM_SHARE)
+        return RoundShape(False, False, _RIM_SHARE)
     # A budget holds on every point of the field, so there light is best spread evenly.
-    return Care(True, False, 1.0) if budgeted else Care(True, True, _SPARING_RIM_SHARE)
+    return RoundShape(True, False, 1.0) if budgeted else RoundShape(True, True, _SPARING_RIM_SHARE)
 
 
 def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
@@ -129,7 +129,7 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
 
 
 def glance_round(
-    rig: Rig, lattice: Grid, likely: Box, photons: float, care: Care, seen: bool
+    rig: Rig, lattice: Grid, likely: Box, photons: float, care: RoundShape, seen: bool
 ) -> Block:
     """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`."""
     points, parity = _corners(rig, lattice, likely.grown(_RIM_SIGMAS * rig.sigma, rig.field))

@@ -4,19 +4,18 @@ import math
 
 import numpy as np
 
-from ..._screen import Route, windows_at
-from ...block import MAX_BLOCK_S, Block, Box, Counts, Floats
-from ...dose import DoseLedger
-from ...posterior.bayes import BayesPosterior
-from ...posterior.bayes.grid import zoomed_width
-from ...posterior.bayes.look import Finding, Verdict, inspection_photons
-from ...posterior.bayes.prior import Prior
-from ...posterior.bayes.screen import DIM_SHARE, Screen
-from ...result import Outcome
-from ...rig import Rig
-from ...units import format_si
+from ..._kernels._likelihood_map import Route, windows_at
+from ...core.block import MAX_BLOCK_S, Block, Box, Counts, Floats
+from ...core.result import Outcome
+from ...core.rig import Rig
+from ...core.units import format_si
+from ...evidence.dose import DoseLedger
 from ..base import Cost, Estimate, Strategy
-from .pace import best_pace, pace_on, whole_cost, zoom_pace
+from .posterior import BayesPosterior
+from .posterior.candidate import CandidateKind, CandidateReport, inspection_photons
+from .posterior.grid import zoomed_width
+from .posterior.likelihood_map import DIM_SHARE, LikelihoodMap
+from .posterior.prior import Prior
 from .rounds import (
     budget_weight,
     care_for,
@@ -26,6 +25,7 @@ from .rounds import (
     round_photons,
     turn_s,
 )
+from .sweeps import best_pace, pace_on, whole_cost, zoom_pace
 
 # A candidate with this share of the posterior is examined, and a zoom with less than this is left.
 _PROMISING = 0.3
@@ -52,7 +52,7 @@ class Bayes(Strategy):
         self._paced_for_cps = rig.background_cps
         self._pace = best_pace(rig, rig.background_cps, dose_weight, math.inf)
         self._expected = whole_cost(rig, self._pace, dose_weight)
-        self._routes: dict[Screen, Route] = {}
+        self._routes: dict[LikelihoodMap, Route] = {}
         self._ledger = DoseLedger(rig)
         # What is left of the block last planned. Nothing is decided until all of it has run.
         self._pending: Block | None = None
@@ -60,7 +60,7 @@ class Bayes(Strategy):
         self._look_photons = 0.0
         self._false_leads = 0
         self._watched_s = 0.0
-        self._fallback: Finding | None = None
+        self._fallback: CandidateReport | None = None
         self._answer: Estimate | None = None
         self._posterior.screen_for(self._pace.width)
 
@@ -117,7 +117,7 @@ class Bayes(Strategy):
     def _empty_cps(self) -> float:
         return self._posterior.background_cps + self.rig.dark_cps
 
-    def _sweep(self, screen: Screen) -> Block:
+    def _sweep(self, screen: LikelihoodMap) -> Block:
         self._looking = False
         if screen not in self._routes:
             self._routes = {s: r for s, r in self._routes.items() if s in self._posterior.screens}
@@ -127,7 +127,7 @@ class Bayes(Strategy):
             return Block(centres, centres, gate_s)
         return Block(*windows_at(centres, screen.width, *self.rig.field), gate_s)
 
-    def _new_route(self, screen: Screen) -> Route:
+    def _new_route(self, screen: LikelihoodMap) -> Route:
         rig, pace = self.rig, self._pace
         if screen is not self._posterior.screens[0]:
             pitch = tuple(screen.grid.pitch.round(9).tolist())
@@ -238,19 +238,22 @@ class Bayes(Strategy):
         posterior = self._posterior
         assert posterior.look is not None
         finding = posterior.look.finding()
-        if finding.verdict in (Verdict.UNSURE, Verdict.INSPECT) and self._look_is_futile():
+        if (
+            finding.verdict in (CandidateKind.UNSURE, CandidateKind.INSPECT)
+            and self._look_is_futile()
+        ):
             message = "More light does not place this spot any better; it may be drifting."
             self.outcome = Outcome.BUDGET_SPENT
             self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
             return None
-        if finding.verdict is Verdict.UNSURE:
+        if finding.verdict is CandidateKind.UNSURE:
             return self._glance(
                 self._around(finding.position, finding.uncertainty),
                 finding.real > _SEEN and finding.inside < self.rig.confidence,
             )
-        if finding.verdict is Verdict.INSPECT:
+        if finding.verdict is CandidateKind.INSPECT:
             return self._inspect(finding.position)
-        if finding.verdict is Verdict.BRIGHT:
+        if finding.verdict is CandidateKind.BRIGHT:
             self._found(finding)
         elif self._fallback:
             self._found_dim(finding, self._fallback)
@@ -258,7 +261,7 @@ class Bayes(Strategy):
             return self._sweep(posterior.screen_for(posterior.screens[-1].width))
         return None
 
-    def _found(self, finding: Finding, message: str = "") -> None:
+    def _found(self, finding: CandidateReport, message: str = "") -> None:
         if finding.stretched:
             message += " The spot is not round: it may be two emitters, or astigmatic."
         if finding.width < _NARROWEST:
@@ -266,8 +269,8 @@ class Bayes(Strategy):
         self.outcome = Outcome.FOUND
         self._answer = Estimate(finding.box, finding.confidence, finding.position, message.strip())
 
-    def _found_dim(self, again: Finding, first: Finding) -> None:
-        shines = again.verdict is Verdict.DIM
+    def _found_dim(self, again: CandidateReport, first: CandidateReport) -> None:
+        shines = again.verdict is CandidateKind.DIM
         finding = again if shines else first
         message = (
             f"It gives about {format_si(finding.rate_cps, 'cps', 2)}, well below the stated "

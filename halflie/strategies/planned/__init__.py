@@ -1,6 +1,6 @@
 """Sections whose size and number are planned for the loss and for what is left."""
 
-from ...rig import Rig
+from ...core.rig import Rig
 from ..base import Strategy
 from .cuts import cuts_for
 from .game import Planned

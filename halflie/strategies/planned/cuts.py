@@ -17,10 +17,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._planned import MAX_SECTIONS, Cutter
-from ...block import Floats
-from ...cells import cells_needed
-from ...rig import Rig
+from ..._kernels._planned import MAX_SECTIONS, Cutter
+from ...core.block import Floats
+from ...core.cells import cells_needed
+from ...core.rig import Rig
 
 Sides = tuple[int, ...]
 

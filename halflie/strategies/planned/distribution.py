@@ -12,7 +12,7 @@ from heapq import heappop, heappush
 import numpy as np
 from numpy.typing import NDArray
 
-from ...block import Floats
+from ...core.block import Floats
 from .cuts import Cells, Cuts, Sides
 
 Spectrum = NDArray[np.complex128]

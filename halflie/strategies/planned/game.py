@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...block import Floats
-from ...cells import cell_edges
-from ...result import Outcome
-from ...rig import Rig
+from ...core.block import Floats
+from ...core.cells import cell_edges
+from ...core.result import Outcome
+from ...core.rig import Rig
 from ..base import Cost
 from ..cycling import CyclingStrategy
 from .cuts import Cuts

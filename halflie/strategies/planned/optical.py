@@ -9,8 +9,8 @@ import math
 from functools import lru_cache
 from heapq import heappop, heappush
 
-from ...block import Box
-from ...rig import Rig
+from ...core.block import Box
+from ...core.rig import Rig
 from ..base import Cost
 from ..qsection.finish import pinning_cost
 from ..qsection.levels import Level

@@ -1,8 +1,8 @@
 """q-sectioning with verification."""
 
-from ...checks import check_integer, check_number
-from ...errors import InputError
-from ...rig import Rig
+from ...core.checks import check_integer, check_number
+from ...core.errors import InputError
+from ...core.rig import Rig
 from ..base import Strategy
 from .game import QSection
 

@@ -6,10 +6,10 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import NDArray
 
-from ...block import Block, Floats
-from ...mesh import Mesh
-from ...painting import DEFAULT_PITCH_SIGMAS
-from ...rig import Rig
+from ...core.block import Block, Floats
+from ...core.rig import Rig
+from ...evidence.mesh import Mesh
+from ...motion.painting import DEFAULT_PITCH_SIGMAS
 from ..base import Cost
 from .levels import is_noiseless, usable_gate_s
 from .shape import ShapeCheck

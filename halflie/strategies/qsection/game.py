@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...block import Floats
-from ...cells import cell_edges, cells_per_axis, levels_needed
-from ...result import Outcome
-from ...rig import Rig
+from ...core.block import Floats
+from ...core.cells import cell_edges, cells_per_axis, levels_needed
+from ...core.result import Outcome
+from ...core.rig import Rig
 from ...theory import mean_queries
 from ..base import Cost
 from ..cycling import CyclingStrategy

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ... import optics
-from ...block import MAX_BLOCK_S, Block, Box, Floats
-from ...painting import DEFAULT_PITCH_SIGMAS, tiles
-from ...rig import Beam, Rig
+from ...core import optics
+from ...core.block import MAX_BLOCK_S, Block, Box, Floats
+from ...core.rig import Beam, Rig
+from ...motion.painting import DEFAULT_PITCH_SIGMAS, tiles
 from ...spots.probes import whole_gates_s
 
 # The posterior probability at which a section is verified. A wrong descent can be undone.
@@ -19,7 +19,7 @@ FINEST_SIGMAS = 2.0
 _MAX_BLOCK_LENGTH = 2**16
 
 
-class Pace(NamedTuple):
+class LevelTiming(NamedTuple):
     """A level's gate and block length, and the mean cost of verifying one of its sections."""
 
     gate_s: float
@@ -75,10 +75,10 @@ class Level:
         return Block.of(starts, ends, self.pace.gate_s, stop_on_photon=is_noiseless(self.rig))
 
     @cached_property
-    def pace(self) -> Pace:
+    def pace(self) -> LevelTiming:
         return _pace_of(self.rig, tuple(self.cell.width.round(9).tolist()), self._q, self._dwell_s)
 
-    def work_out_pace(self) -> Pace:
+    def work_out_pace(self) -> LevelTiming:
         rig = self.rig
         section = self.section((0,) * rig.dims)
         lo, hi = tiles(rig, section)
@@ -100,7 +100,7 @@ class Level:
         length = math.ceil(block_s * (2 if is_noiseless(rig) else 1) / query_s)
         length = min(max(length, min(windows, sections)), _MAX_BLOCK_LENGTH)
         time_s = queries * query_s + math.ceil(queries / length) * rig.block_s + rig.resize_s
-        return Pace(gate_s, length, queries, time_s)
+        return LevelTiming(gate_s, length, queries, time_s)
 
     def _gate_needed_s(self, probe: Block, section: Box) -> float:
         """The mean total gate on each window before the emitter's section is verified."""
@@ -117,6 +117,6 @@ class Level:
 
 
 @lru_cache(maxsize=1024)
-def _pace_of(rig: Rig, width: tuple[float, ...], q: int, dwell_s: float | None) -> Pace:
+def _pace_of(rig: Rig, width: tuple[float, ...], q: int, dwell_s: float | None) -> LevelTiming:
     """Cells of one size share a pace, which would take too long to work out between blocks."""
     return Level(rig, Box.of(np.zeros(rig.dims), width), q, dwell_s).work_out_pace()

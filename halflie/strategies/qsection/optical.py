@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from ... import optics
-from ...block import Block, Box, Counts, Floats
-from ...posterior.optical import OpticalPosterior
-from ...result import Outcome
-from ...rig import Beam, Rig
+from ...core import optics
+from ...core.block import Block, Box, Counts, Floats
+from ...core.result import Outcome
+from ...core.rig import Beam, Rig
+from ...evidence.optical import OpticalPosterior
 from ..base import Cost, Estimate, Strategy
 from .finish import flank_block, leftover_block, pinning_cost
 from .levels import VERIFIED, Level

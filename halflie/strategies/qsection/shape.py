@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ...block import Block, Counts, Floats
-from ...rig import Rig
+from ...core.block import Block, Counts, Floats
+from ...core.rig import Rig
+from ...core.tally import WindowTally
 from ...spots import Shape, SpotFit, fit_spot, probe_points
-from ...tally import WindowTally
 from ..base import Estimate
 from .levels import usable_gate_s
 

@@ -1,8 +1,8 @@
 """The conventional raster: every point of the field in turn, with the same dwell on each."""
 
-from ...checks import check_number
-from ...errors import InputError
-from ...rig import Rig
+from ...core.checks import check_number
+from ...core.errors import InputError
+from ...core.rig import Rig
 from ..base import Strategy
 from .game import GameRaster
 

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from ...block import Block, Box, Counts
-from ...cells import cell_edges, cells_per_axis
-from ...result import Outcome
-from ...rig import Rig
+from ...core.block import Block, Box, Counts
+from ...core.cells import cell_edges, cells_per_axis
+from ...core.result import Outcome
+from ...core.rig import Rig
+from ...motion.orders import serpentine_indices
 from ...theory.baselines import (
     checked_dwell,
     dwell_for,
@@ -16,7 +17,6 @@ from ...theory.baselines import (
     verifying_passes,
 )
 from ..base import Cost, Estimate, Strategy
-from .order import serpentine_indices
 
 # The game's own confidence is 1, which no finite dwell reaches.
 _DEFAULT_CONFIDENCE = 0.99

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import logsumexp
 
-from ...block import Box, Counts, Floats
+from ...core.block import Box, Counts, Floats
 from .pattern import Pattern
 
 _GRID_POINTS = {1: 101, 2: 31, 3: 15}

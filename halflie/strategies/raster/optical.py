@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from ... import optics
-from ...block import MAX_BLOCK_S, Block, Counts
-from ...errors import InputError
-from ...result import Outcome
-from ...rig import Rig
+from ...core import optics
+from ...core.block import MAX_BLOCK_S, Block, Counts
+from ...core.errors import InputError
+from ...core.result import Outcome
+from ...core.rig import Rig
+from ...motion.orders import serpentine_indices
 from ..base import Cost, Estimate, Strategy
 from .image import Fit, Image
-from .order import serpentine_indices
 from .pattern import Pattern
 from .tuning import USUAL_PITCH_SIGMAS, doubtful_share, tuned_pattern
 

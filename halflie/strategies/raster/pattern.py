@@ -6,9 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import optics
-from ...block import Block, Counts, Floats
-from ...rig import Rig
+from ...core import optics
+from ...core.block import Block, Counts, Floats
+from ...core.rig import Rig
 
 # Beyond this an emitter adds under a thousandth of its peak.
 _REACH_SIGMAS = 3.8

@@ -14,8 +14,8 @@ from functools import lru_cache, reduce
 import numpy as np
 from scipy.special import ndtr
 
-from ...block import Floats
-from ...rig import Rig
+from ...core.block import Floats
+from ...core.rig import Rig
 from .pattern import Pattern
 
 # 0.57 of the FWHM: a finer pitch tells no more for the same light.

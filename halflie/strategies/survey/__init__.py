@@ -3,8 +3,8 @@
 A sieve gives up empty places early. What it cannot clear is inspected and judged by its shape.
 """
 
-from ...errors import InputError
-from ...rig import Rig
+from ...core.errors import InputError
+from ...core.rig import Rig
 from ..base import Strategy
 from .search import Survey
 

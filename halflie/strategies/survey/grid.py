@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from ...block import Block, Floats
-from ...errors import InputError
-from ...rig import Rig
+from ...core.block import Block, Floats
+from ...core.errors import InputError
+from ...core.rig import Rig
 from ...spots.probes import whole_gates_s
 from ..scripted import Script
 

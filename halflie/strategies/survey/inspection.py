@@ -7,14 +7,14 @@ from enum import Enum, auto
 import numpy as np
 from scipy.special import ndtri
 
-from ...block import Floats
+from ...core.block import Floats
 from ...spots import Shape, SpotFit, fit_spot
 from ...spots.fit import MAX_MAJOR_WIDTH, MAX_MINOR_WIDTH, STANDING_OUT
 from ...spots.patch import Patch
 from ...spots.surroundings import levelled, over_grain
 from ..scripted import Script
 from .grid import SurveyMap
-from .sieve import Candidate
+from .sequential_test import Candidate
 
 # In shares of the faintest rate sought: what is listed, and what surely should not be.
 _CUT, _SURELY_DIM = 0.8, 0.65
@@ -43,7 +43,7 @@ _PROMISING = 4.5
 _LEVELLING_DOUBT = 2.0
 
 
-class Verdict(Enum):
+class SpotKind(Enum):
     EMITTER = auto()
     DIM = auto()
     TEXTURE = auto()
@@ -52,9 +52,9 @@ class Verdict(Enum):
 
 
 @dataclass(frozen=True, eq=False)
-class Finding:
+class InspectedSpot:
     fit: SpotFit
-    verdict: Verdict
+    verdict: SpotKind
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +73,7 @@ class Inspector:
     def widest_fwhm_um(self) -> float:
         return self.leeway * MAX_MINOR_WIDTH * self.grid.rig.fwhm_um
 
-    def inspect(self, candidate: Candidate) -> Script[list[Finding]]:
+    def inspect(self, candidate: Candidate) -> Script[list[InspectedSpot]]:
         """What lies at a candidate: one thing, or each member of a cluster."""
         looks = yield from self._looks(candidate, MAX_MAJOR_WIDTH, _REACH_SIGMAS)
         at_it = [any(self._is_at(each, candidate) for each in findings) for findings in looks]
@@ -90,7 +90,7 @@ class Inspector:
             spots = yield from self._on_structure(candidate)
         return looks[-1] + spots
 
-    def _on_structure(self, candidate: Candidate) -> Script[list[Finding]]:
+    def _on_structure(self, candidate: Candidate) -> Script[list[InspectedSpot]]:
         """The emitter, if any, that a step, a ridge or stripes hid from the fit."""
         at, sigma_um = candidate.position, float(self.grid.rig.sigma[0])
         fit = self._levelled_fit(at)
@@ -102,7 +102,7 @@ class Inspector:
         fit = self._levelled_fit(at)
         if fit is None or fit.aspect > _LEVELLED_ASPECT:
             return []
-        finding = Finding(fit, self._judge(fit))
+        finding = InspectedSpot(fit, self._judge(fit))
         narrow = all(fit.sigma < _LEVELLED_WIDEST * sigma_um)
         return [finding] if narrow and self._is_at(finding, candidate) else []
 
@@ -125,14 +125,14 @@ class Inspector:
         points, gate_s, counts = self.grid.exposures(centre, reach_sigmas * float(sigma[0]))
         return Patch((points - centre) / sigma, gate_s, counts)
 
-    def _is_at(self, finding: Finding, candidate: Candidate) -> bool:
+    def _is_at(self, finding: InspectedSpot, candidate: Candidate) -> bool:
         """Whether this is an emitter that accounts for the candidate."""
         offsets = (finding.fit.position - candidate.position) / finding.fit.sigma
-        return finding.verdict is Verdict.EMITTER and float(np.linalg.norm(offsets)) < 2
+        return finding.verdict is SpotKind.EMITTER and float(np.linalg.norm(offsets)) < 2
 
     def _looks(
         self, candidate: Candidate, most_widths: float, reach_sigmas: float
-    ) -> Script[list[list[Finding]]]:
+    ) -> Script[list[list[InspectedSpot]]]:
         """The findings of each round, as the frame follows the spot and the light grows."""
         rig, faintest_cps = self.grid.rig, self.faintest_cps
         psf_um = self.leeway * float(rig.sigma[0])
@@ -148,13 +148,13 @@ class Inspector:
             # A member far out is poorly seen from here, and will be a candidate in its turn.
             near = (m for m in fit.members if _distance(m, centre) < 0.85 * reach_um)
             fits = list(near) or [fit]
-            looks.append(findings := [Finding(each, self._judge(each)) for each in fits])
+            looks.append(findings := [InspectedSpot(each, self._judge(each)) for each in fits])
             fit = min(fits, key=lambda each: _distance(each, centre))
             fitted = min(float(fit.sigma.max()) / psf_um, most_widths)
             moved_um = _distance(fit, centre)
             follow = fit.shape is not Shape.NOTHING and fit.aspect < 4 and most_widths > 1
             framed = not follow or (fitted < 1.35 * width and moved_um < 1.5 * width * psf_um)
-            listed = any(each.verdict is Verdict.EMITTER for each in findings)
+            listed = any(each.verdict is SpotKind.EMITTER for each in findings)
             least_s = listed * _COMPANION_PHOTONS / faintest_cps
             sure = all(self._is_sure(each, growths) for each in findings)
             if (framed and sure and peak_s >= least_s) or growths == _MOST_GROWTHS:
@@ -215,18 +215,18 @@ class Inspector:
             height_cps * min(fit.fwhm_um / (SHARP * self.sharpness * rig.fwhm_um), 1.0) ** rig.dims
         )
 
-    def _judge(self, fit: SpotFit) -> Verdict:
+    def _judge(self, fit: SpotFit) -> SpotKind:
         if fit.shape is Shape.NOTHING:
-            return Verdict.TEXTURE
+            return SpotKind.TEXTURE
         if fit.shape is not Shape.SPOT or self._outside_sigmas(fit) > 0.6:
-            return Verdict.STRUCTURE
+            return SpotKind.STRUCTURE
         too_sharp = fit.fwhm_um < _SHARPEST * self.sharpness * self.grid.rig.fwhm_um
         noise_cps = max(fit.roughness_cps, fit.rate_error_cps / fit.misfit)
         if too_sharp or fit.rate_cps < STANDING_OUT * noise_cps:
-            return Verdict.TEXTURE
+            return SpotKind.TEXTURE
         if self._credited_cps(fit) < _CUT * self.faintest_cps:
-            return Verdict.DIM
-        return Verdict.TEXTURE if self._is_grain(fit) else Verdict.EMITTER
+            return SpotKind.DIM
+        return SpotKind.TEXTURE if self._is_grain(fit) else SpotKind.EMITTER
 
     def _is_grain(self, fit: SpotFit) -> bool:
         if fit.rate_cps > fit.background_cps:
@@ -234,11 +234,11 @@ class Inspector:
         patch = self._patch(fit.position, _GRAIN_REACH_SIGMAS)
         return over_grain(patch, fit.background_cps) < _OVER_GRAIN
 
-    def _is_sure(self, finding: Finding, growths: int) -> bool:
+    def _is_sure(self, finding: InspectedSpot, growths: int) -> bool:
         rig, fit = self.grid.rig, finding.fit
         # Poisson errors are even in the square root of the rate.
         doubt = _SURE * fit.rate_error_cps / (2 * fit.misfit * fit.rate_cps)
-        if finding.verdict is not Verdict.EMITTER:
+        if finding.verdict is not SpotKind.EMITTER:
             # Noise that widens a fit lowers its peak.
             widened = np.clip(fit.fwhm_um / rig.fwhm_um, 1, 1.2)
             if widened * fit.rate_cps * (1 + doubt) ** 2 < self.faintest_cps:

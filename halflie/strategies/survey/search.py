@@ -8,16 +8,16 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from ...block import Box, Floats
-from ...result import Outcome, Spot
-from ...rig import FWHM_PER_SIGMA, Rig
+from ...core.block import Box, Floats
+from ...core.result import Outcome, Spot
+from ...core.rig import FWHM_PER_SIGMA, Rig
+from ...core.units import format_position, format_si
 from ...spots import Shape, SpotFit
-from ...units import format_position, format_si
 from ..base import Cost, Estimate
 from ..scripted import Script, ScriptedStrategy
 from .grid import Area, SurveyMap
-from .inspection import SHARP, Finding, Inspector, Verdict
-from .sieve import Candidate, Sieve, Template
+from .inspection import SHARP, InspectedSpot, Inspector, SpotKind
+from .sequential_test import Candidate, SequentialTest, Template
 from .wide import rule_out, wide_windows
 
 FAINTEST_SHARE = 0.5
@@ -50,7 +50,7 @@ class Survey(ScriptedStrategy):
         self._wanted = np.ones(self._grid.shape, bool)
         self._known_cps = np.zeros(self._grid.shape)
         self._fits: list[SpotFit] = []
-        self._rejected: list[Finding] = []
+        self._rejected: list[InspectedSpot] = []
         # Shares of the field, or for a miss the chance, summed over the tiles that are finished.
         self._searched = self._blinded = self._missed = self._missed_wide = 0.0
 
@@ -66,7 +66,7 @@ class Survey(ScriptedStrategy):
 
     def _allow_for_sharp_spots(self) -> Script[None]:
         """Spots sharper than the rig says give fewer photons, so the evidence so far overstates."""
-        dim = [each for each in self._rejected if each.verdict is Verdict.DIM]
+        dim = [each for each in self._rejected if each.verdict is SpotKind.DIM]
         widths_um = [fit.fwhm_um for fit in self._listed() or (each.fit for each in dim)]
         sharpness = float(np.median(widths_um)) / self.rig.fwhm_um if widths_um else 1.0
         if sharpness >= _NOTABLY_SHARP:
@@ -81,7 +81,7 @@ class Survey(ScriptedStrategy):
                     yield from self._reconsider(finding)
         yield from self._sift_field()
 
-    def _reconsider(self, finding: Finding) -> Script[None]:
+    def _reconsider(self, finding: InspectedSpot) -> Script[None]:
         self._rejected.remove(finding)
         fit = finding.fit
         if all(_gap_fwhms(fit, each) >= _SAME_EMITTER for each in self._fits):
@@ -105,7 +105,7 @@ class Survey(ScriptedStrategy):
             if finding.fit.fwhm_um < 1.2 * self._inspector.widest_fwhm_um:
                 yield from self._reconsider(finding)
 
-    def _too_wide(self) -> list[Finding]:
+    def _too_wide(self) -> list[InspectedSpot]:
         """The bright, roundish things that were turned down as glow, narrowest first."""
         glows = [each for each in self._rejected if each.fit.shape is Shape.GLOW]
         bright = (
@@ -119,7 +119,7 @@ class Survey(ScriptedStrategy):
             yield from self._sift(tile)
 
     def _sift(self, tile: Area) -> Script[None]:
-        sieve = Sieve(self._grid, tile, self._template, self._wanted, self._known_cps)
+        sieve = SequentialTest(self._grid, tile, self._template, self._wanted, self._known_cps)
         allowed = self._allowed_miss - self._missed_wide
         # What a wide beam left over is likelier than the rest to hold something.
         allowed *= max(float(self._wanted[tile].mean()), 1e-6)
@@ -151,8 +151,8 @@ class Survey(ScriptedStrategy):
 
     def _inspect(self, candidate: Candidate) -> Script[None]:
         findings = yield from self._inspector.inspect(candidate)
-        self._list([each.fit for each in findings if each.verdict is Verdict.EMITTER])
-        self._rejected += [each for each in findings if each.verdict is not Verdict.EMITTER]
+        self._list([each.fit for each in findings if each.verdict is SpotKind.EMITTER])
+        self._rejected += [each for each in findings if each.verdict is not SpotKind.EMITTER]
 
     def _close(self, position: Floats, radius_um: float) -> None:
         self._wanted[tuple(self._grid.around(position, radius_um)[0].T)] = False
@@ -184,10 +184,10 @@ class Survey(ScriptedStrategy):
         least_um = min(SHARP * psf_um, _SPECK_WIDTH * float(np.median(widths_um)))
         return [fit for fit in self._fits if fit.fwhm_um >= least_um]
 
-    def _turned_down(self) -> list[Finding]:
+    def _turned_down(self) -> list[InspectedSpot]:
         """What was rejected and is not at an emitter: the last verdict on each place."""
         listed, psf_um = self._listed(), self.rig.fwhm_um
-        specks = [Finding(fit, Verdict.SPECK) for fit in self._fits if fit not in listed]
+        specks = [InspectedSpot(fit, SpotKind.SPECK) for fit in self._fits if fit not in listed]
         findings = self._rejected + specks
         if not findings:
             return []
@@ -243,15 +243,15 @@ class Survey(ScriptedStrategy):
         turned_down = self._turned_down()
         kinds = Counter(each.verdict for each in turned_down)
         words = {
-            Verdict.STRUCTURE: "as glow or edges",
-            Verdict.TEXTURE: "as noise or texture",
-            Verdict.SPECK: "as far sharper than the other spots",
-            Verdict.DIM: "as too dim",
+            SpotKind.STRUCTURE: "as glow or edges",
+            SpotKind.TEXTURE: "as noise or texture",
+            SpotKind.SPECK: "as far sharper than the other spots",
+            SpotKind.DIM: "as too dim",
         }
         parts = [f"{kinds[kind]} {words[kind]}" for kind in words if kinds[kind]]
         if not parts:
             return ""
-        dim = [each.fit for each in turned_down if each.verdict is Verdict.DIM]
+        dim = [each.fit for each in turned_down if each.verdict is SpotKind.DIM]
         if dim:
             best = max(dim, key=lambda fit: fit.rate_cps)
             where = format_position(self.rig, best.position)

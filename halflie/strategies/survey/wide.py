@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ... import optics
-from ...block import Block, Box, Flags
-from ...painting import tiles
-from ...rig import Rig
+from ...core import optics
+from ...core.block import Block, Box, Flags
+from ...core.rig import Rig
+from ...motion.painting import tiles
 from ...spots.probes import whole_gates_s
 from ..scripted import Script
 from .grid import SurveyMap

@@ -1,0 +1,1 @@
+"""Values and errors, which every other layer shares."""

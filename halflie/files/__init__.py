@@ -1,0 +1,1 @@
+"""Text, spreadsheets and rig files, read leniently and written safely."""

@@ -1,0 +1,89 @@
+"""Reading text as Windows programs save it, and writing files without losing any."""
+
+import codecs
+import locale
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ..core.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+DEFAULT_MAX_BYTES = 16 * 2**20
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def _encodings_to_try(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    # Mostly-ASCII text in UTF-16 has a zero in every other byte.
+    head = data[:512]
+    if head[1::2].count(0) > len(head) / 4:
+        return ("utf-16-le",)
+    if head[0::2].count(0) > len(head) / 4:
+        return ("utf-16-be",)
+    # On Windows the locale gives the code page that Excel and Notepad save in.
+    return ("utf-8", locale.getencoding(), "cp1252", "latin-1")
+
+
+def decode_text(data: bytes, name: str) -> str:
+    """Decode a file's bytes, whatever its byte-order mark or line endings."""
+    for encoding in _encodings_to_try(data):
+        with suppress(UnicodeDecodeError):
+            text = data.decode(encoding)
+            if "\0" not in text:
+                return text.replace("\r\n", "\n").replace("\r", "\n")
+    raise InputError(f"{name} is not a text file, or is damaged.")
+
+
+def read_text(path: PathLike, max_bytes: int = DEFAULT_MAX_BYTES) -> str:
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder, not a file.")
+        if (size := file.stat().st_size) > max_bytes:
+            limit_mb = max_bytes / 2**20
+            raise InputError(f"{file} holds {size / 2**20:,.0f} MB; the limit is {limit_mb:,.0f}.")
+        return decode_text(file.read_bytes(), str(file))
+    except FileNotFoundError:
+        raise InputError(f"There is no file {file}.") from None
+    except OSError as error:
+        raise InputError(f"Cannot read {file}: {error.strerror or error}.") from error
+
+
+@contextmanager
+def replacing(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
+    """Yield a scratch file with the same suffix, which becomes `path` once it is whole."""
+    file = Path(path)
+    try:
+        if file.is_dir():
+            raise InputError(f"{file} is a folder, not a file.")
+        if file.exists() and not overwrite:
+            raise InputError(f"{file} already exists; choose another name, or ask to overwrite it.")
+        if not file.parent.is_dir():
+            raise InputError(f"Cannot write {file}: there is no folder {file.parent}.")
+        scratch = file.with_name(f".{file.stem[:40]}.{secrets.token_hex(4)}{file.suffix}")
+        scratch.touch()
+        try:
+            yield scratch
+            scratch.replace(file)
+        finally:
+            scratch.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write {file}: {error.strerror or error}.") from error
+
+
+def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    with replacing(path, overwrite) as scratch:
+        scratch.write_text(text, encoding="utf-8", newline="")

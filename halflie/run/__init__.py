@@ -1,0 +1,1 @@
+"""What defines a run, and the search that asks for its exposures."""

@@ -1,0 +1,121 @@
+"""The truth behind a simulation. Instruments read it; strategies never do."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..core.block import Floats
+from ..core.checks import check_integer, check_kind, check_number
+from ..core.errors import InputError
+from ..core.rig import Rig
+from ..scans import ScanSource
+
+
+@dataclass(frozen=True)
+class Emitter:
+    """`rate_cps` is the peak count rate; None stands for the rig's signal."""
+
+    position: tuple[float, ...]
+    rate_cps: float | None = None
+
+    def __post_init__(self) -> None:
+        given = self.position if np.iterable(self.position) else [self.position]
+        position = tuple(check_number("An emitter's coordinate", at) for at in given)
+        object.__setattr__(self, "position", position)
+        if self.rate_cps is not None:
+            check_number("An emitter's rate_cps", self.rate_cps, at_least=0, at_most=1e10)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Specimen:
+    """What lies under a simulated microscope, and how the truth departs from the rig's figures.
+
+    `emitters` is a list, or how many to place at random; None means one, or none on a scan.
+    `signal_cps`, `background_cps` and `fwhm_um` are true values, by default the rig's. Blinking
+    emitters stay on and off for exponential times of means `blink_on_s` and `blink_off_s`. Each
+    emitter bleaches after an exponential dose of mean `bleach_dose_s`.
+    """
+
+    emitters: tuple[Emitter, ...] | int | None = None
+    scan: ScanSource | None = None
+    signal_cps: float | None = None
+    background_cps: float | None = None
+    fwhm_um: float | None = None
+    blink_on_s: float | None = None
+    blink_off_s: float | None = None
+    bleach_dose_s: float | None = None
+    drift_um_per_s: tuple[float, ...] = ()
+    dead_time_s: float = 0.0
+    afterpulse_probability: float = 0.0
+
+    def __post_init__(self) -> None:
+        if isinstance(self.emitters, int):
+            check_integer("The number of emitters", self.emitters, at_least=0, at_most=100_000)
+        elif self.emitters is not None:
+            object.__setattr__(self, "emitters", tuple(self.emitters))
+            for emitter in self.emitters:
+                check_kind("An emitter", emitter, Emitter, "Emitter((1, 2))")
+        if isinstance(self.scan, str | os.PathLike):
+            object.__setattr__(self, "scan", ScanSource(path=os.fspath(self.scan)))
+        for name in ("fwhm_um", "blink_on_s", "blink_off_s", "bleach_dose_s"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), above=0)
+        for name in ("signal_cps", "background_cps", "dead_time_s"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name), at_least=0, at_most=1e10)
+        if (self.blink_on_s is None) != (self.blink_off_s is None):
+            raise InputError("Blinking needs both blink_on_s and blink_off_s.")
+        drift = tuple(check_number("drift_um_per_s", speed) for speed in self.drift_um_per_s)
+        object.__setattr__(self, "drift_um_per_s", drift)
+        check_number("afterpulse_probability", self.afterpulse_probability, at_least=0, below=1)
+
+    @classmethod
+    def at(cls, *positions: tuple[float, ...]) -> "Specimen":
+        """Steady emitters at `positions`; with none, an empty field."""
+        return cls(emitters=tuple(Emitter(position) for position in positions))
+
+    def check_fits(self, rig: Rig) -> None:
+        """Refuse a specimen that cannot lie under this rig."""
+        if self.scan is not None and (rig.is_game or rig.dims < 2):
+            raise InputError("A measured scan needs an optical rig with x and y, like confocal.")
+        listed = self.emitters if isinstance(self.emitters, tuple) else ()
+        vectors = [("An emitter's position", emitter.position) for emitter in listed]
+        # Where there is a z, leaving it out means the focal plane.
+        lengths = (2, 3) if rig.with_focus_axis().dims == 3 else (rig.dims,)
+        for name, vector in [*vectors, ("The drift", self.drift_um_per_s or (0.0,) * rig.dims)]:
+            if len(vector) not in lengths:
+                raise InputError(f"{name} is {vector}, but the field has {rig.axes_in_words}.")
+
+    def placed_emitters(self, rig: Rig, seed: int) -> tuple[Emitter, ...]:
+        """The emitters, with those left to chance placed uniformly over the field."""
+        if isinstance(self.emitters, tuple):
+            return self.emitters
+        count = int(self.scan is None) if self.emitters is None else self.emitters
+        # A stream of its own, so that naming the same positions gives the same photons.
+        shares = np.random.default_rng([seed, 0]).random((count, rig.dims))
+        return tuple(Emitter(tuple(at)) for at in rig.field.lo + shares * rig.field.width)
+
+    def paths(self, rig: Rig, seed: int, axes: int) -> tuple[Floats, Floats]:
+        """Where each emitter starts, and their velocity. With no z given, the focal plane."""
+        starts = [(*each.position, rig.focus_um)[:axes] for each in self.placed_emitters(rig, seed)]
+        velocity = (*self.drift_um_per_s, 0.0, 0.0, 0.0)[:axes]
+        return np.array(starts, dtype=np.float64).reshape(-1, axes), np.array(velocity)
+
+    def replace(self, **changes: Any) -> "Specimen":
+        return dataclasses.replace(self, **changes)
+
+    def to_dict(self) -> dict[str, Any]:
+        return dataclasses.asdict(self)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> "Specimen":
+        fields = dict(values)
+        if isinstance(fields.get("emitters"), list | tuple):
+            fields["emitters"] = tuple(Emitter(**emitter) for emitter in fields["emitters"])
+        if fields.get("scan") is not None:
+            fields["scan"] = ScanSource(**fields["scan"])
+        return cls(**fields)

@@ -1,0 +1,110 @@
+"""The screens and the look as one distribution, for those who draw it."""
+
+import math
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from ....core.block import Box, Floats
+from ....evidence.mesh import pixelated
+from .candidate import CandidateReport
+from .grid import Grid
+from .likelihood_map import LikelihoodMap
+
+_TAIL = 1e-3
+_SPOT_CELLS = 25
+_SPOT_REACH = 4.5
+
+
+class Layer(NamedTuple):
+    """Cells whose probability is `scale` times `weights`, apart from a `hole` that a finer has.
+
+    `total` and `surprise` are the sums of the weights and of each times its logarithm.
+    """
+
+    grid: Grid
+    weights: Floats
+    hole: Box | None
+    total: float
+    surprise: float
+    scale: float = 1.0
+
+
+def layers(screens: Sequence[LikelihoodMap], finding: CandidateReport | None) -> list[Layer]:
+    holes = [*(finer.grid.box for finer in screens[1:]), None]
+    found = [_screen_layer(*pair) for pair in zip(screens, holes, strict=True)]
+    if not sum(layer.total for layer in found) > 0:
+        # Every cell is ruled out, so none is likelier than another.
+        one = (1,) * len(screens[0].grid.cells)
+        found = [Layer(Grid(screens[0].grid.box, np.array(one)), np.ones(one), None, 1.0, 0.0)]
+    real = finding.real if finding else 0.0
+    scale = (1 - real) / sum(layer.total for layer in found)
+    found = [layer._replace(scale=scale) for layer in found]
+    return [*found, _spot_layer(finding, screens[0].grid.box)] if finding else found
+
+
+def _surprise(weights: Floats) -> float:
+    return float((weights * np.log(weights + 1e-300)).sum())
+
+
+def _screen_layer(screen: LikelihoodMap, hole: Box | None) -> Layer:
+    weights, total, surprise = screen.weights(), screen.total, screen.evidence.surprise()
+    if hole is not None:
+        inside = weights[screen.grid.span(hole)]
+        total, surprise = max(total - float(inside.sum()), 0), surprise - _surprise(inside)
+    return Layer(screen.grid, weights, hole, total, surprise)
+
+
+def _spot_layer(finding: CandidateReport, field: Box) -> Layer:
+    at, spread = finding.position, finding.uncertainty
+    grid = Grid(Box(at, at).grown(_SPOT_REACH * spread, field), np.full(len(at), _SPOT_CELLS))
+    centres = (grid.edges(axis)[1:] - grid.pitch[axis] / 2 for axis in range(len(at)))
+    bells = [np.exp(-0.5 * ((x - at[axis]) / spread[axis]) ** 2) for axis, x in enumerate(centres)]
+    weights = reduce(np.multiply.outer, [bell / bell.sum() for bell in bells])
+    return Layer(grid, weights, None, 1.0, _surprise(weights), finding.real)
+
+
+def bits(parts: Sequence[Layer], field: Box) -> float:
+    nats = 0.0
+    for part in parts:
+        if part.scale > 0:
+            cell_share = float(np.prod(part.grid.pitch / field.width))
+            nats += part.scale * (part.surprise + part.total * math.log(part.scale / cell_share))
+    return max(nats / math.log(2), 0.0)
+
+
+def density(parts: Sequence[Layer], box: Box, shape: tuple[int, ...]) -> Floats:
+    image = np.zeros(shape)
+    for part in parts:
+        if part.scale * part.total < 1e-12:
+            continue
+        span = part.grid.span(box)
+        drawn = _binned(part.grid.part(span), part.weights[span], box, shape)
+        if part.hole is not None:
+            span = part.grid.span(part.hole)
+            drawn -= _binned(part.grid.part(span), part.weights[span], box, shape)
+        image += part.scale * np.maximum(drawn, 0)
+    return image
+
+
+def _binned(grid: Grid, weights: Floats, box: Box, shape: tuple[int, ...]) -> Floats:
+    """The weight in each pixel of `box`."""
+    # The kernel's layout has the last axis outermost, which is the quickest to sum first.
+    edges = [grid.edges(axis) for axis in reversed(range(len(shape)))]
+    return pixelated(weights.T, edges, Box(box.lo[::-1], box.hi[::-1]), shape[::-1]).T
+
+
+def focus(parts: Sequence[Layer], field: Box) -> Box:
+    heavy = [part for part in parts if part.scale * part.total > _TAIL / 4] or parts
+    lo, hi = field.hi.copy(), field.lo.copy()
+    for part in heavy:
+        for axis, cells in enumerate(part.grid.cells.tolist()):
+            shape = tuple(cells if other == axis else 1 for other in range(len(lo)))
+            below = density([part], part.grid.box, shape).ravel().cumsum()
+            tail = min(_TAIL, below[-1] / 4)
+            first, last = below.searchsorted([tail, below[-1] - tail]).clip(0, cells - 1)
+            edges = part.grid.edges(axis)
+            lo[axis], hi[axis] = min(lo[axis], edges[first]), max(hi[axis], edges[last + 1])
+    return Box(lo, hi)

@@ -1,0 +1,155 @@
+"""How the search on show is going, and how it ended."""
+
+from PySide6.QtCore import Qt
+from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QProgressBar, QVBoxLayout, QWidget
+
+from halflie.core.result import Outcome, Result
+from halflie.core.rig import AXIS_NAMES, Rig
+from halflie.core.units import format_confidence, format_position, format_si
+from halflie.log import set_note
+from halflie.run.instrument import Mode, mode_of
+
+from ..live.displayed import DisplayedRun, Replay
+from ..views.view import Moment
+from ..widgets import caption_width, described, label, reporting_errors
+from ..widgets.theme import set_role, set_style_property
+
+_BAR_STEPS = 200
+_TONES = {Outcome.FOUND: "good", Outcome.BUDGET_SPENT: "warning", Outcome.FAULT: "danger"}
+_DOINGS = {"preview": "Scanning…", "survey": "Finding all…"}
+_FIGURES = {
+    "Position": "The best estimate",
+    "Box": "The width of the answer. Its corners are in the tooltip of the figure.",
+    "Confidence": "That the box holds the emitter, or that no emitter was missed",
+    "Queries": "Exposures",
+    "Time": "Microscope time: gates, moves and restarts",
+    "Dose": "Light on the answer, in seconds of the full focused beam",
+    "Seed": "Repeats this simulation",
+}
+
+
+class ResultPanel(QWidget):
+    def __init__(self) -> None:
+        super().__init__()
+        self._show: DisplayedRun | None = None
+        self._moment, self._paused = Moment(), False
+        self.headline = label(role="figure")
+        self.message = label(role="muted", wrap=True)
+        self.bar = described(
+            QProgressBar(textVisible=False), "Progress", "Time spent, against the expected time"
+        )
+        self.note = described(QLineEdit(placeholderText="A note for the log"), "Note")
+        self.note.editingFinished.connect(self.save_note)
+        self.figures: dict[str, QLabel] = {}
+        self._captions: dict[str, QLabel] = {}
+        grid = QGridLayout()
+        grid.setVerticalSpacing(2)
+        grid.setColumnStretch(1, 1)
+        grid.setColumnMinimumWidth(0, caption_width(self))
+        for line, (name, meaning) in enumerate(_FIGURES.items()):
+            self._captions[name], self.figures[name] = label(name, "muted"), label(wrap=True)
+            self._captions[name].setToolTip(meaning)
+            grid.addWidget(self._captions[name], line, 0, Qt.AlignmentFlag.AlignTop)
+            grid.addWidget(self.figures[name], line, 1)
+        for text in (self.message, *self.figures.values()):
+            text.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        layout = QVBoxLayout(self)
+        layout.setContentsMargins(10, 2, 8, 4)
+        layout.setSpacing(4)
+        layout.addWidget(self.headline)
+        layout.addWidget(self.bar)
+        layout.addLayout(grid)
+        layout.addWidget(self.message)
+        layout.addStretch()
+        layout.addWidget(self.note)
+        self.begin(None)
+
+    def begin(self, show: DisplayedRun | None) -> None:
+        self.save_note()
+        self._show, self._moment = show, Moment()
+        self.note.setText(show.note if show else "")
+        self.note.setModified(False)
+        self.note.setVisible(show is not None)
+        self._redraw()
+
+    def show_moment(self, moment: Moment) -> None:
+        self._moment = moment
+        self._redraw()
+
+    def set_paused(self, paused: bool) -> None:
+        self._paused = paused
+        self._redraw()
+
+    def save_note(self) -> None:
+        if self._show is not None and self.note.isModified():
+            self.note.setModified(False)
+            with reporting_errors(self):
+                set_note(self._show.log_path, self.note.text())
+
+    def _redraw(self) -> None:
+        show, result = self._show, self._moment.result
+        figures = {} if show is None else self._figures(show)
+        for name, figure in self.figures.items():
+            figure.setText(figures.get(name, ""))
+            for part in (figure, self._captions[name]):
+                part.setVisible(name in figures)
+        message = "Press Start to search." if show is None else _message(result)
+        self.message.setText(message)
+        self.message.setVisible(bool(message))
+        set_role(self.message, "error" if result and result.outcome is Outcome.FAULT else "muted")
+        self.headline.setText(self._headline(show, result))
+        set_style_property(self.headline, "tone", _TONES.get(result.outcome, "") if result else "")
+        self.bar.setVisible(show is not None and result is None and not isinstance(show, Replay))
+        if show is not None and self._moment.progress is not None:
+            share = self._moment.progress.time_s / show.expected.time_s
+            # Past the expected time, a full bar would claim that the search is over.
+            self.bar.setRange(0, 0 if share > 1 and not self._paused else _BAR_STEPS)
+            # Left to itself the bar paints at once, and with it every plot that is half updated.
+            self.bar.setUpdatesEnabled(False)
+            self.bar.setValue(round(min(share, 1) * _BAR_STEPS))
+            self.bar.setUpdatesEnabled(True)
+
+    def _headline(self, show: DisplayedRun | None, result: Result | None) -> str:
+        if show is None:
+            return "Ready"
+        if result is not None:
+            if show.plan.strategy == "survey" and result.found:
+                return f"Found {len(result.emitters):,}"
+            return result.outcome.value.capitalize()
+        if isinstance(show, Replay):
+            return show.status.capitalize() if show.position == show.queries else "Replaying"
+        return "Paused" if self._paused else _DOINGS.get(show.plan.strategy, "Searching…")
+
+    def _figures(self, show: DisplayedRun) -> dict[str, str]:
+        rig, result = show.plan.rig, self._moment.result
+        figures = {} if mode_of(rig) is Mode.LIVE else {"Seed": str(show.plan.seed)}
+        if (spent := result or self._moment.progress) is not None:
+            figures["Queries"] = f"{spent.queries:,}"
+            self.figures["Queries"].setToolTip(f"Photons counted: {spent.photons:,}")
+            figures["Time"] = format_si(spent.time_s, "s")
+        if result is not None and result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE):
+            figures["Confidence"] = format_confidence(result.confidence)
+        if result is not None and result.found and show.plan.strategy != "survey":
+            figures["Position"] = format_position(rig, result.position)
+            figures["Box"] = _widths(rig, result)
+            figures["Dose"] = format_si(result.dose_s, "s")
+            self.figures["Box"].setToolTip(_corners(rig, result))
+        return figures
+
+
+def _message(result: Result | None) -> str:
+    if result is None:
+        return ""
+    saturated = f"{result.saturated_queries:,} queries saturated the detector."
+    return f"{result.message} {saturated if result.saturated_queries else ''}".strip()
+
+
+def _widths(rig: Rig, result: Result) -> str:
+    return f"{' × '.join(f'{width:.2g}' for width in result.box.width)} {rig.unit}".rstrip()
+
+
+def _corners(rig: Rig, result: Result) -> str:
+    return "\n".join(
+        f"{axis} from {format_position(rig, lo)} to {format_position(rig, hi)}"
+        for axis, lo, hi in zip(AXIS_NAMES, *result.box, strict=False)
+    )

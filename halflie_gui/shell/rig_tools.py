@@ -1,0 +1,61 @@
+"""The dialogs that open, edit and check a rig."""
+
+from PySide6.QtCore import QObject, Qt
+
+from halflie.core.errors import InputError
+
+from ..hardware import CheckDialog, RigDialog
+from ..search.conductor import Conductor
+from ..search.page import SearchPage
+from ..widgets import ask_open_path, reporting_errors
+
+
+class RigTools(QObject):
+    def __init__(self, page: SearchPage, conductor: Conductor) -> None:
+        super().__init__(page)
+        self._page, self._conductor = page, conductor
+        self._check: CheckDialog | None = None
+        # A check belongs to the rig that it was opened for, which the mode badge must still name.
+        page.setup.changed.connect(self._close_check)
+
+    def choose(self, source: str) -> None:
+        with reporting_errors(self._page):
+            if self._conductor.busy:
+                raise InputError(f"The instrument is in use; press Stop, then choose {source}.")
+            self._conductor.close_replay()
+            self._page.setup.choose_rig(source)
+
+    def ask_open(self) -> None:
+        if path := ask_open_path(self._page, "Open a rig file", "Rig file (*.toml)"):
+            self.choose(str(path))
+
+    def edit(self, source: str) -> None:
+        dialog = RigDialog(source, self._page)
+        dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
+        dialog.saved.connect(self.choose)
+        dialog.show()
+
+    def check(self) -> None:
+        self._close_check()
+        setup, spot = self._page.setup, self._page.view_area.field.crosshair
+        # Figures are measured against the file's, not against what the settings override.
+        plan = setup.whole_plan()
+        if plan.specimen.scan is None and plan.rig.dims == setup.base_rig.dims:
+            plan = plan.replace(rig=setup.base_rig)
+        dialog = self._check = CheckDialog(plan, setup.source, self._page)
+        if spot is not None:
+            dialog.set_spot(spot)
+        dialog.saved.connect(self.choose, Qt.ConnectionType.QueuedConnection)
+        dialog.finished.connect(self._forget_check)
+        self._conductor.add_holder(dialog)
+        dialog.show()
+
+    def _close_check(self) -> None:
+        if self._check is not None:
+            self._check.reject()
+
+    def _forget_check(self) -> None:
+        dialog, self._check = self._check, None
+        if dialog is not None:
+            self._conductor.remove_holder(dialog)
+            dialog.deleteLater()

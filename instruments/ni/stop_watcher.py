@@ -1,0 +1,34 @@
+"""Sees Stop between blocks, while the driver's own thread is away in a strategy."""
+
+from collections.abc import Callable
+from threading import Event, RLock, Thread
+
+_POLL_S = 0.01
+
+
+class StopWatcher:
+    """Calls `on_stop` once `cancel` is set. The driver holds `lock` whenever it uses the card."""
+
+    def __init__(self, on_stop: Callable[[], object]) -> None:
+        self.lock = RLock()
+        self.cancel: Event | None = None
+        self._on_stop = on_stop
+        self._dismissed = Event()
+        self._thread = Thread(target=self._watch, name="halflie-sentry", daemon=True)
+        self._thread.start()
+
+    def _stopping(self) -> bool:
+        return (cancel := self.cancel) is not None and cancel.is_set()
+
+    def _watch(self) -> None:
+        while not self._dismissed.wait(_POLL_S):
+            if self._stopping():
+                with self.lock:
+                    # The driver may have got there first, and gone on to another block.
+                    if self._stopping():
+                        self.cancel = None
+                        self._on_stop()
+
+    def dismiss(self) -> None:
+        self._dismissed.set()
+        self._thread.join()

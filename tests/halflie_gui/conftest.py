@@ -1,0 +1,23 @@
+import threading
+
+import pytest
+from support_window import Operator
+
+from halflie_gui.widgets.theme import apply_theme
+
+
+@pytest.fixture
+def user(qtbot, monkeypatch):
+    """An operator at a fresh window, who leaves no unread message and no thread behind."""
+    # Waiting for the view to glide to its place would double the time of most tests.
+    monkeypatch.setattr("halflie_gui.views.camera._GLIDE_S", 1e-4)
+    before = set(threading.enumerate())
+    operator = Operator(qtbot, monkeypatch)
+    yield operator
+    unread = operator.errors() if operator.window else []
+    operator.close()
+    apply_theme("light")
+    assert unread == []
+    operator.until(
+        lambda: not [t for t in set(threading.enumerate()) - before if t.name.startswith("halflie")]
+    )
