@@ -3,6 +3,7 @@
 import numpy as np
 
 from libc.math cimport fabs
+from motion cimport jump_time_s
 from window cimport axis_gain, axis_spots, top_hat_holds
 
 
@@ -65,7 +66,7 @@ def gates_and_moves_s(
             resized = resized or fabs(hi_step - lo_step) > slack
         time_s[row] = gate_s[row]
         if distance > free_move + slack:
-            time_s[row] += move_s + distance / speed
+            time_s[row] += jump_time_s(distance, move_s, speed)
         if resized:
             time_s[row] += resize_s
     return result

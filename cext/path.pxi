@@ -173,7 +173,7 @@ cdef class Path:
         cdef Py_ssize_t axis
         for axis in range(3):
             distance = max(distance, fabs(to[axis] - self.at[axis]) * self.pitch[axis])
-        return self.move_s + distance / self.speed
+        return jump_time_s(distance, self.move_s, self.speed)
 
     cdef void visit(self, const double *to, double gates, bint in_line) noexcept nogil:
         """Expose a place, reached by free steps or by a jump."""

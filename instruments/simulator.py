@@ -5,9 +5,8 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike
 
-from halflie import scans
+from halflie import motion, scans
 from halflie._kernels import _simulator
-from halflie.core import optics
 from halflie.core.block import Block, Counts, Flags, Floats, Readout
 from halflie.run.plan import Plan
 
@@ -99,7 +98,7 @@ class Simulator(SpecimenModel):
         self._last_block: Block | None = None
 
     def run(self, block: Block, cancel: Event) -> Readout:
-        wait_s = optics.elapsed_s(self._rig, block, self._last_block) - block.gate_s
+        wait_s = motion.elapsed_s(self._rig, block, self._last_block) - block.gate_s
         counts = self.expose(block, wait_s)
         self._last_block = block[: len(counts)]
         return Readout(counts)

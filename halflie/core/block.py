@@ -1,7 +1,9 @@
 """What passes round the loop: a block goes out, a readout comes back, exposures are recorded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -14,6 +16,16 @@ Flags = NDArray[np.bool_]
 
 # Hardware reports a block only when it ends, so this bounds what a crash can lose.
 MAX_BLOCK_S = 0.2
+
+
+class Light(Enum):
+    """When the beam is on during a block."""
+
+    OFF = auto()
+    # On for the gates, as in a search.
+    GATED = auto()
+    # Also on between gates and between blocks, for a beam that is held on a point.
+    STEADY = auto()
 
 
 class Box(NamedTuple):
@@ -41,6 +53,10 @@ class Box(NamedTuple):
         at = np.asarray(position, dtype=np.float64)
         return bool(np.all((self.lo <= at) & (at <= self.hi)))
 
+    def overlaps(self, other: "Box") -> bool:
+        """Whether the two share more than an edge."""
+        return bool(np.all(np.minimum(self.hi, other.hi) > np.maximum(self.lo, other.lo)))
+
     def grown(self, margin: ArrayLike, within: "Box") -> "Box":
         """This box with `margin` added on every side, as far as `within` reaches."""
         by = np.asarray(margin, dtype=np.float64)
@@ -53,13 +69,14 @@ class Block:
 
     `lo` and `hi` have shape (n, dims) and `gate_s` (n,), all C-contiguous float64. They are
     shared between threads, so nobody writes to them. `stop_on_photon` asks the instrument to end
-    the block as soon as it can after a count.
+    the block as soon as it can after a count. A search's `light` is always gated.
     """
 
     lo: Floats
     hi: Floats
     gate_s: Floats
     stop_on_photon: bool = False
+    light: Light = Light.GATED
 
     @classmethod
     def of(
@@ -75,6 +92,15 @@ class Block:
         """Exposures of the bare spot at `positions`, of shape (n, dims)."""
         return cls.of(positions, positions, gate_s)
 
+    @classmethod
+    def joined(cls, blocks: Sequence["Block"]) -> "Block":
+        """The blocks end to end, to be run as the first is."""
+        lo = np.concatenate([block.lo for block in blocks])
+        all_points = all(block.hi is block.lo for block in blocks)
+        hi = lo if all_points else np.concatenate([block.hi for block in blocks])
+        gate_s = np.concatenate([block.gate_s for block in blocks])
+        return cls(lo, hi, gate_s, blocks[0].stop_on_photon, blocks[0].light)
+
     def __len__(self) -> int:
         return len(self.gate_s)
 
@@ -82,7 +108,7 @@ class Block:
         lo = self.lo[part]
         # Points share one array for both corners, which halves what a long search keeps.
         hi = lo if self.hi is self.lo else self.hi[part]
-        return Block(lo, hi, self.gate_s[part], self.stop_on_photon)
+        return Block(lo, hi, self.gate_s[part], self.stop_on_photon, self.light)
 
     def read_only(self) -> "Block":
         """A view of this block that refuses to be written to."""
@@ -146,4 +172,28 @@ class Exposures:
             self.end_s[part],
             None if self.settling_s is None else self.settling_s[part],
             None if self.saturated is None else self.saturated[part],
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Exposures"]) -> "Exposures":
+        """Consecutive records as one, which takes the first's place and block."""
+        first = parts[0]
+        if len(parts) == 1:
+            return first
+
+        def column(name: str, blank: type) -> Any:
+            given = [getattr(part, name) for part in parts]
+            if all(each is None for each in given):
+                return None
+            filled = zip(given, map(len, parts), strict=True)
+            return np.concatenate([np.zeros(n, blank) if at is None else at for at, n in filled])
+
+        return cls(
+            first.block_index,
+            first.first_query,
+            Block.joined([part.block for part in parts]),
+            column("counts", int),
+            column("end_s", float),
+            column("settling_s", float),
+            column("saturated", bool),
         )

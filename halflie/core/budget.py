@@ -1,8 +1,9 @@
 """What a search may spend."""
 
 from dataclasses import dataclass
+from typing import Annotated
 
-from .checks import check_integer, check_number
+from .settings import About, check_fields
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,15 +16,32 @@ class Budget:
     least a million.
     """
 
-    queries: int | None = None
-    time_s: float | None = None
-    dose_s: float | None = None
+    queries: Annotated[
+        int | None,
+        About(
+            "Queries",
+            "The most queries to spend",
+            at_least=1,
+            blank="100 × expected",
+            flag="--max-queries",
+        ),
+    ] = None
+    time_s: Annotated[
+        float | None,
+        About(
+            "Time",
+            "The most microscope time to spend",
+            above=0,
+            blank="no limit",
+            flag="--max-time",
+        ),
+    ] = None
+    dose_s: Annotated[
+        float | None,
+        About(
+            "Dose", "The most full beam on any point", above=0, blank="no limit", flag="--max-dose"
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
-        if self.queries is not None:
-            queries = check_integer("The query budget", self.queries, at_least=1)
-            object.__setattr__(self, "queries", queries)
-        if self.time_s is not None:
-            check_number("The time budget in seconds", self.time_s, above=0)
-        if self.dose_s is not None:
-            check_number("The dose budget in seconds", self.dose_s, above=0)
+        check_fields(self)

@@ -3,8 +3,11 @@
 import math
 from collections.abc import Iterable
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
-from .rig import Rig
+# Not at run time, which would make `halflie theory` wait for pydantic.
+if TYPE_CHECKING:
+    from .rig import Rig
 
 # A precision typed as 1e-3 or computed as 1/243 is a rounding error away from what is meant.
 _ROUNDING = Fraction(1, 2**51)
@@ -17,7 +20,7 @@ def cells_needed(precision: float, span: float = 1.0) -> int:
     return nearest if abs(ratio - nearest) <= ratio * _ROUNDING else math.ceil(ratio)
 
 
-def cells_per_axis(rig: Rig) -> tuple[int, ...]:
+def cells_per_axis(rig: "Rig") -> tuple[int, ...]:
     return tuple(cells_needed(rig.precision, float(span)) for span in rig.field.width)
 
 

@@ -1,11 +1,14 @@
-"""Checks of user input, each refusing with one sentence."""
+"""Checks of plain arguments, and the words of a refusal. Settings are checked in `settings`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from numbers import Integral, Real
 
 from .errors import InputError
+
+# By the names above, at_least, below and at_most.
+Bounds = Mapping[str, float | None]
 
 
 def check_number(
@@ -32,10 +35,8 @@ def check_number(
         and (at_most is None or number <= at_most)
     ):
         return number
-    bounds = {"above": above, "at least": at_least, "below": below, "at most": at_most}
-    allowed = " and ".join(f"{word} {at:g}" for word, at in bounds.items() if at is not None)
-    shown = f"{number:.15g}" if is_real else repr(value)
-    raise InputError(f"{name} is {shown}, but must be {allowed or 'a finite number'}.")
+    bounds = {"above": above, "at_least": at_least, "below": below, "at_most": at_most}
+    raise refusal(name, value, bounds)
 
 
 def check_integer(name: str, value: object, *, at_least: int, at_most: int | None = None) -> int:
@@ -46,8 +47,30 @@ def check_integer(name: str, value: object, *, at_least: int, at_most: int | Non
         value = int(value)
         if value >= at_least and (at_most is None or value <= at_most):
             return value
-    allowed = f"from {at_least}" + ("" if at_most is None else f" to {at_most:,}")
-    raise InputError(f"{name} is {value!r}, but must be a whole number {allowed}.")
+    raise refusal(name, value, {"at_least": at_least, "at_most": at_most}, whole=True)
+
+
+def refusal(
+    name: str, value: object, bounds: Bounds, whole: bool = False, otherwise: str = ""
+) -> InputError:
+    """The error for a value that is no number within `bounds`."""
+    shown = f"{value:.15g}" if isinstance(value, float) else f"{value!r:.80}"
+    return InputError(f"{name} is {shown}, but must be {in_words(bounds, whole)}{otherwise}.")
+
+
+def in_words(bounds: Bounds, whole: bool = False) -> str:
+    """Such as "above 0 and at most 1", or "a whole number from 2"."""
+    words = {"at_least": "from", "at_most": "to"} if whole else {"at_least": "at least"}
+    limits = [
+        f"{words.get(name, name.replace('_', ' '))} {at:{',' if whole else 'g'}}"
+        for name, at in bounds.items()
+        if at is not None
+    ]
+    return (
+        " ".join(["a whole number", *limits])
+        if whole
+        else " and ".join(limits) or "a finite number"
+    )
 
 
 def unknown_choice(kind: str, value: object, choices: Iterable[str]) -> InputError:

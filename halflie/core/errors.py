@@ -13,5 +13,9 @@ class InstrumentError(HalflieError):
     """The instrument failed or refused. The message says what to do."""
 
 
+class StrategyError(HalflieError):
+    """A strategy asked for what the rig cannot do, or gave an answer that is none."""
+
+
 class LogError(HalflieError):
     """A log could not be written during a run. What was written before is kept."""

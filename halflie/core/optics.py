@@ -1,4 +1,4 @@
-"""The measurement model: what an exposure lights, counts and costs."""
+"""The measurement model: what an exposure lights and counts."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,24 +33,3 @@ def rates_cps(rig: Rig, block: Block) -> tuple[Floats, Floats]:
     spots = lit_spots(rig, block)
     share = intensity(rig, spots)
     return rig.dark_cps + share * spots * rig.background_cps, share * rig.signal_cps
-
-
-def elapsed_s(rig: Rig, block: Block, before: Block | None = None) -> Floats:
-    """The microscope time of each exposure: its gate, the move to it and the block's start.
-
-    `before` is the block that ran last. With none, the beam is already on the first window.
-    """
-    last, row = (block, 0) if before is None else (before, -1)
-    times_s = _optics.gates_and_moves_s(
-        block.lo,
-        block.hi,
-        block.gate_s,
-        last.lo[row],
-        last.hi[row],
-        rig.free_move_um,
-        rig.move_s,
-        rig.move_speed_um_per_s,
-        rig.resize_s,
-    )
-    times_s[0] += rig.block_s
-    return times_s

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 from functools import cached_property
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,13 +14,16 @@ from numpy.typing import ArrayLike
 from .block import Box, Floats
 from .checks import check_integer, check_number, unknown_choice
 from .errors import InputError
+from .settings import About, Span, check_fields
 
 FWHM_PER_SIGMA = 2 * math.sqrt(2 * math.log(2))
+# A few steps of a double near 1, so that a box's edges still differ.
 FINEST_PRECISION = 1e-15
+# The paper counts queries. This only gives them a time to show.
 GAME_QUERY_S = 1e-3
 AXIS_NAMES = "xyz"
-_MAY_BE_UNLIMITED = ("headroom_spots", "max_width_um", "move_speed_um_per_s")
-_NOT_NEGATIVE = ("background_cps", "dark_cps", "free_move_um", "move_s", "resize_s", "block_s")
+# A thousand times what a photon counter can take, so a rate above it is a slip.
+MOST_CPS = 1e10
 
 
 class Beam(StrEnum):
@@ -38,45 +41,228 @@ class Rig:
     """
 
     name: str
-    field_lo: tuple[float, ...]
-    field_hi: tuple[float, ...]
-    precision: float
-    confidence: float = 0.99
-    beam: Beam = Beam.FIXED
-    alpha: float | None = None
-    fwhm_um: float = 0.0
-    axial_fwhm_um: float = 1.0
-    headroom_spots: float = math.inf
-    max_width_um: float = math.inf
-    signal_cps: float = 0.0
-    background_cps: float = 0.0
-    dark_cps: float = 0.0
-    min_gate_s: float = 10e-6
-    free_move_um: float = 0.0
-    move_s: float = 0.0
-    move_speed_um_per_s: float = math.inf
-    resize_s: float = 0.0
-    block_s: float = 0.0
-    # A rig that searches a plane and can also move in z rests at `focus_um`.
-    focus_range_um: tuple[float, float] | None = None
-    focus_um: float = 0.0
-    # The entry point that answers queries, and the settings that only it reads.
-    instrument: str = "simulator"
+    field_lo: Annotated[
+        tuple[float, ...],
+        About(
+            "From",
+            "The field's lower corner: x, or x and y, or x, y and z",
+            unit="µm",
+            key="field.lo_um",
+        ),
+    ]
+    field_hi: Annotated[
+        tuple[float, ...], About("To", "The field's upper corner", unit="µm", key="field.hi_um")
+    ]
+    precision: Annotated[
+        float,
+        About(
+            "Precision",
+            "The widest box that is an answer; in the paper's game, a share of the field",
+            above=0,
+            unit="µm",
+            flag="--precision",
+            key="answer.precision_um",
+            sweep=Span(1e-2, 1e-12),
+        ),
+    ]
+    confidence: Annotated[
+        float,
+        About(
+            "Confidence",
+            "How often an answer must be right",
+            at_least=0.5,
+            below=1,
+            rigs="optics",
+            flag="--confidence",
+            key="answer.confidence",
+            sweep=Span(0.8, 0.999, logarithmic=False),
+        ),
+    ] = 0.99
+    beam: Annotated[
+        Beam,
+        About("Beam shape", "Square needs one size output, and rectangle two", key="beam.shape"),
+    ] = Beam.FIXED
+    alpha: Annotated[
+        float | None,
+        About(
+            "Loss α",
+            "The chance that a photon is lost",
+            at_least=0,
+            below=1,
+            rigs="game",
+            flag="--alpha",
+            sweep=Span(0.0, 0.95, logarithmic=False),
+        ),
+    ] = None
+    fwhm_um: Annotated[
+        float,
+        About(
+            "Spot FWHM",
+            "The spot's full width at half maximum",
+            above=0,
+            rigs="optics",
+            flag="--fwhm",
+            key="beam.fwhm_um",
+            required=True,
+            sweep=Span(0.2, 0.8, logarithmic=False),
+        ),
+    ] = 0.0
+    axial_fwhm_um: Annotated[
+        float,
+        About(
+            "Axial FWHM",
+            "The spot's full length along z at half maximum",
+            above=0,
+            rigs="optics",
+            key="beam.axial_fwhm_um",
+        ),
+    ] = 1.0
+    headroom_spots: Annotated[
+        float,
+        About(
+            "Headroom in spots",
+            "The area that the laser can light at full intensity",
+            above=0,
+            key="beam.headroom_spots",
+            sweep=Span(1.0, 1e4),
+        ),
+    ] = math.inf
+    max_width_um: Annotated[
+        float,
+        About(
+            "Widest beam",
+            "The widest window that the beam can make",
+            above=0,
+            key="beam.max_width_um",
+        ),
+    ] = math.inf
+    signal_cps: Annotated[
+        float,
+        About(
+            "Signal",
+            "The rough peak rate of the emitters sought",
+            above=0,
+            at_most=MOST_CPS,
+            rigs="optics",
+            flag="--signal",
+            key="counts.signal_cps",
+            required=True,
+            sweep=Span(2e4, 1e6),
+        ),
+    ] = 0.0
+    background_cps: Annotated[
+        float,
+        About(
+            "Background",
+            "The rate from one lit spot of empty specimen",
+            at_least=0,
+            rigs="optics",
+            flag="--background",
+            key="counts.background_cps",
+            sweep=Span(1e2, 3e4),
+        ),
+    ] = 0.0
+    dark_cps: Annotated[
+        float,
+        About(
+            "Dark rate",
+            "The rate with the light off",
+            at_least=0,
+            rigs="optics",
+            key="counts.dark_cps",
+            sweep=Span(1e1, 1e4),
+        ),
+    ] = 0.0
+    min_gate_s: Annotated[
+        float,
+        About("Shortest gate", "Also the tick of a card's clock", above=0, key="timing.min_gate_s"),
+    ] = 10e-6
+    free_move_um: Annotated[
+        float,
+        About(
+            "Longest swept step", "A longer move is a jump", at_least=0, key="timing.free_move_um"
+        ),
+    ] = 0.0
+    move_s: Annotated[
+        float,
+        About(
+            "Settling after a jump",
+            "What a jump takes besides its travel",
+            at_least=0,
+            key="timing.move_s",
+            sweep=Span(1e-5, 1e-2),
+        ),
+    ] = 0.0
+    move_speed_um_per_s: Annotated[
+        float,
+        About(
+            "Jump speed",
+            "The speed of a jump, within the slew limits",
+            above=0,
+            key="timing.move_speed_um_per_s",
+        ),
+    ] = math.inf
+    turn_s: Annotated[
+        float | None,
+        About(
+            "Turning time",
+            "What strategies allow for each turn of a sweep",
+            at_least=0,
+            blank="0.5 ms with [hardware], else 0",
+            key="timing.turn_s",
+        ),
+    ] = None
+    resize_s: Annotated[
+        float,
+        About(
+            "Resizing time",
+            "The time to change the beam's width",
+            at_least=0,
+            key="timing.resize_s",
+        ),
+    ] = 0.0
+    block_s: Annotated[
+        float,
+        About(
+            "Restart latency",
+            "The time to start each block. A check measures it",
+            at_least=0,
+            key="timing.block_s",
+            sweep=Span(1e-4, 3e-2),
+        ),
+    ] = 0.0
+    focus_range_um: Annotated[
+        tuple[float, float] | None,
+        About(
+            "Range",
+            "The lowest and the highest focus of a rig that searches a plane",
+            key="focus.range_um",
+            required=True,
+        ),
+    ] = None
+    focus_um: Annotated[
+        float,
+        About(
+            "Resting focus",
+            "Where a search of the plane holds the focus",
+            key="focus.rest_um",
+            required=True,
+        ),
+    ] = 0.0
+    instrument: Annotated[
+        str,
+        About(
+            "Instrument",
+            "ni drives a card, virtual-ni rehearses its wiring, and simulator ignores that",
+            key="instrument",
+        ),
+    ] = "simulator"
+    # The settings that only the instrument reads.
     hardware: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        if self.beam not in list(Beam):
-            raise unknown_choice("beam shape", self.beam, Beam)
-        object.__setattr__(self, "beam", Beam(self.beam))
-        for name in ("field_lo", "field_hi", "focus_range_um"):
-            if (values := getattr(self, name)) is not None:
-                object.__setattr__(self, name, tuple(check_number(name, at) for at in values))
+        check_fields(self, self.is_game)
         self._check_field()
-        for name in _MAY_BE_UNLIMITED:
-            check_number(name, getattr(self, name), above=0, unlimited_ok=True)
-        for name in _NOT_NEGATIVE:
-            check_number(name, getattr(self, name), at_least=0)
-        check_number("min_gate_s", self.min_gate_s, above=0)
         if self.is_game:
             self._check_game()
         else:
@@ -92,7 +278,6 @@ class Rig:
             check_number(f"The field's upper edge in {axis}", hi, above=lo)
 
     def _check_game(self) -> None:
-        check_number("alpha", self.alpha, at_least=0, below=1)
         reach = max(map(abs, self.field_lo + self.field_hi))
         widest = float(self.field.width.max())
         check_number("precision", self.precision, at_least=FINEST_PRECISION * reach, below=widest)
@@ -103,15 +288,11 @@ class Rig:
             )
 
     def _check_optics(self) -> None:
-        check_number("fwhm_um", self.fwhm_um, above=0)
-        check_number("axial_fwhm_um", self.axial_fwhm_um, above=0)
-        check_number("signal_cps", self.signal_cps, above=0, at_most=1e10)
-        if check_number("precision", self.precision, above=0) < self.fwhm_um / 1000:
+        if self.precision < self.fwhm_um / 1000:
             raise InputError(
                 f"precision is {self.precision:g} µm, but must be at least a thousandth of the "
                 f"FWHM, which is {self.fwhm_um:g} µm."
             )
-        check_number("confidence", self.confidence, at_least=0.5, below=1)
         if self.focus_range_um is not None:
             lowest, highest = self.focus_range_um
             check_number("The top of the focus range", highest, above=lowest)
@@ -211,7 +392,10 @@ class Rig:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain JSON values. What is unlimited is left out, as JSON has no infinity."""
-        return {key: value for key, value in dataclasses.asdict(self).items() if value != math.inf}
+        values = dataclasses.asdict(self)
+        if self.turn_s is None:
+            del values["turn_s"]
+        return {key: value for key, value in values.items() if value != math.inf}
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Rig":
@@ -228,6 +412,6 @@ def ideal_rig(alpha: float = 0.99, precision: float = 1e-3, dims: int = 1) -> Ri
         precision=precision,
         confidence=1.0,
         beam=Beam.RECTANGLE,
-        alpha=check_number("alpha", alpha, at_least=0, below=1),
+        alpha=check_number("alpha", alpha),
         min_gate_s=GAME_QUERY_S,
     )

@@ -92,9 +92,5 @@ class WindowTally:
 
 def join(parts: list[tuple[Block, Floats]]) -> tuple[Block, Floats]:
     """The parts end to end."""
-    blocks = [block for block, _ in parts]
-    lo = np.concatenate([block.lo for block in blocks])
-    all_points = all(block.hi is block.lo for block in blocks)
-    hi = lo if all_points else np.concatenate([block.hi for block in blocks])
-    gate_s = np.concatenate([block.gate_s for block in blocks])
-    return Block(lo, hi, gate_s), np.concatenate([counts for _, counts in parts])
+    blocks, counts = zip(*parts, strict=True)
+    return Block.joined(blocks), np.concatenate(counts)

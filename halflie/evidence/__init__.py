@@ -1,4 +1,4 @@
-"""Posteriors over the emitter's position."""
+"""What counts say, whichever strategy chose the exposures."""
 
 from ..core.rig import Rig
 from .posterior import Posterior

@@ -84,14 +84,19 @@ class SettlingForecast:
     of those is allowed the longest wait that the instrument has yet reported for one.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, expected: bool) -> None:
+        """Unless settling is `expected`, none is allowed for until some is reported."""
+        self._settles = expected
         self._start_s = self._turn_s = _LEAST_SETTLING_S
 
     def learn(self, settling_s: Floats) -> None:
+        self._settles = self._settles or bool(settling_s.any())
         self._start_s = max(self._start_s, float(settling_s[0]))
         self._turn_s = float(settling_s[1:].max(initial=self._turn_s))
 
     def lit_s(self, block: Block, modelled_s: Floats) -> Floats:
+        if not self._settles:
+            return block.gate_s
         steps = np.diff(block.lo + block.hi, axis=0, prepend=np.nan)
         straight = np.all(np.abs(np.diff(steps, axis=0, prepend=np.nan)) < 1e-9, axis=1)
         allowed_s = np.where(straight | ~steps.any(axis=1), 0, self._turn_s)

@@ -10,6 +10,14 @@ from .mesh import Distribution, Mesh
 from .posterior import absent_from_even_odds
 
 
+def verified_box(field: Box, windows: Block, counts: Floats) -> Box:
+    """What the windows that gave a photon have in common, or the field if they contradict it."""
+    lit = counts > 0
+    lo, hi = np.vstack([field.lo, windows.lo[lit]]), np.vstack([field.hi, windows.hi[lit]])
+    common = Box(lo.max(axis=0), hi.min(axis=0))
+    return common if np.all(common.width > 0) else field
+
+
 class GamePosterior:
     """A photon rules out all that is outside its window; a null weights its window by alpha."""
 

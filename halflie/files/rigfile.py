@@ -3,18 +3,29 @@
 import tomllib
 from collections.abc import Mapping
 from difflib import get_close_matches
+from functools import cache
 from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, ConfigDict, ValidationError, create_model
 
 from ..core.checks import unknown_choice
 from ..core.errors import InputError
 from ..core.rig import Rig, ideal_rig
+from ..core.settings import Setting, settings_of
 from .textfile import PathLike, read_text
 
 FORMAT_VERSION = 1
+# The tables of an optical rig, each with its title and whether it may be left out.
+TABLES = {
+    "field": ("Field", False),
+    "beam": ("Beam", False),
+    "counts": ("Count rates", False),
+    "answer": ("Answer", False),
+    "timing": ("Timing", True),
+    "focus": ("Focus range", True),
+}
 _Model = TypeVar("_Model", bound=BaseModel)
 
 
@@ -30,44 +41,6 @@ class _Game(Table):
     dims: int = 1
 
 
-class _Field(Table):
-    lo_um: list[float]
-    hi_um: list[float]
-
-
-class _Beam(Table):
-    shape: str = "fixed"
-    fwhm_um: float
-    axial_fwhm_um: float | None = None
-    headroom_spots: float | None = None
-    max_width_um: float | None = None
-
-
-class _Counts(Table):
-    signal_cps: float
-    background_cps: float = 0.0
-    dark_cps: float = 0.0
-
-
-class _Answer(Table):
-    precision_um: float
-    confidence: float = 0.99
-
-
-class _Timing(Table):
-    min_gate_s: float | None = None
-    free_move_um: float | None = None
-    move_s: float | None = None
-    move_speed_um_per_s: float | None = None
-    resize_s: float | None = None
-    block_s: float | None = None
-
-
-class _Focus(Table):
-    range_um: list[float]
-    rest_um: float
-
-
 class _File(Table):
     format_version: int = FORMAT_VERSION
     name: str | None = None
@@ -77,15 +50,29 @@ class _GameFile(_File):
     game: _Game
 
 
-class _OpticalFile(_File):
-    instrument: str = "simulator"
-    field: _Field
-    beam: _Beam
-    counts: _Counts
-    answer: _Answer
-    timing: _Timing = _Timing()
-    focus: _Focus | None = None
-    hardware: dict[str, Any] = {}
+def keys_of(table: str) -> dict[str, Setting]:
+    """The rig's settings that a table of the file holds, by their keys. The top one is ""."""
+    places = ((each.about.key.rpartition("."), each) for each in settings_of(Rig).values())
+    return {key: setting for (head, _, key), setting in places if key and head == table}
+
+
+@cache
+def _optical_file() -> type[BaseModel]:
+    """The file's shape. The values' ranges are the rig's to check."""
+
+    def fields(table: str) -> dict[str, Any]:
+        kinds = {"number": float, "numbers": list[float], "whole": int, "flag": bool}
+        return {
+            key: (kinds.get(setting.kind, str), ... if setting.required else None)
+            for key, setting in keys_of(table).items()
+        }
+
+    tables: dict[str, Any] = {
+        name: (create_model(name, __base__=Table, **fields(name)), None if optional else ...)
+        for name, (_, optional) in TABLES.items()
+    }
+    tables["hardware"] = (dict[str, Any], {})
+    return create_model("File", __base__=_File, **fields(""), **tables)
 
 
 def preset_names() -> list[str]:
@@ -135,52 +122,37 @@ def _rig_of(values: Mapping[str, Any], default_name: str) -> Rig:
     if "game" in values:
         game_file = validate_table(_GameFile, values)
         return ideal_rig(**game_file.game.model_dump()).replace(name=game_file.name or default_name)
-    file = validate_table(_OpticalFile, values)
-    _check_magnitudes(file)
-    focus: dict[str, Any] = {}
-    if file.focus:
-        if len(file.focus.range_um) != 2:
-            raise InputError(f"focus.range_um is {file.focus.range_um}, but must be [low, high].")
-        focus = {"focus_range_um": tuple(file.focus.range_um), "focus_um": file.focus.rest_um}
-    beam = file.beam.model_dump(exclude_none=True)
-    return Rig(
-        name=file.name or default_name,
-        instrument=file.instrument,
-        hardware=file.hardware,
-        field_lo=tuple(file.field.lo_um),
-        field_hi=tuple(file.field.hi_um),
-        precision=file.answer.precision_um,
-        confidence=file.answer.confidence,
-        beam=beam.pop("shape"),
-        **beam,
-        **file.counts.model_dump(),
-        **file.timing.model_dump(exclude_none=True),
-        **focus,
-    )
-
-
-def _check_magnitudes(file: _OpticalFile) -> None:
-    """Catch a length in the wrong unit, which would otherwise pass as a tiny or a huge one."""
-    lengths_um = {
-        "field.hi_um": max(map(abs, file.field.lo_um + file.field.hi_um), default=0),
-        "beam.fwhm_um": file.beam.fwhm_um,
-        "beam.axial_fwhm_um": file.beam.axial_fwhm_um,
-        "beam.max_width_um": file.beam.max_width_um,
-        "answer.precision_um": file.answer.precision_um,
-        "timing.free_move_um": file.timing.free_move_um,
-        "focus.range_um": file.focus and max(map(abs, file.focus.range_um), default=0),
+    file = validate_table(_optical_file(), values).model_dump(exclude_none=True)
+    given = {
+        setting.name: held[key]
+        for table, held in {"": file, **{name: file.get(name, {}) for name in TABLES}}.items()
+        for key, setting in keys_of(table).items()
+        if key in held
     }
-    for key, length in lengths_um.items():
-        smallest_um = 1e-2 if key == "field.hi_um" else 1e-3
-        if length and 0 < length < smallest_um:
+    _check_magnitudes(given)
+    return Rig(name=file.get("name") or default_name, hardware=file["hardware"], **given)
+
+
+def _check_magnitudes(given: Mapping[str, Any]) -> None:
+    """Catch a length in the wrong unit, which would otherwise pass as a tiny or a huge one."""
+    settings = settings_of(Rig)
+    # A position may be anywhere near 0, so those are judged by the farthest of them.
+    lengths_um = {
+        "field_hi": max(map(abs, given["field_lo"] + given["field_hi"]), default=0),
+        **{n: at for n, at in given.items() if settings[n].unit == "µm" and settings[n].bounds},
+        "focus_range_um": max(map(abs, given.get("focus_range_um", ())), default=0),
+    }
+    for name, length in lengths_um.items():
+        # No field is under 10 nm, and no other length of a microscope under 1 nm.
+        if 0 < length < (1e-2 if name == "field_hi" else 1e-3):
             raise InputError(
-                f"{key} is {length:g}, which looks like metres; the key is in micrometres, "
-                f"so did you mean {length * 1e6:g}?"
+                f"{settings[name].about.key} is {length:g}, which looks like metres; the key is "
+                f"in micrometres, so did you mean {length * 1e6:g}?"
             )
-    if file.beam.fwhm_um >= 100:
+    if (fwhm_um := given["fwhm_um"]) >= 100:
         raise InputError(
-            f"beam.fwhm_um is {file.beam.fwhm_um:g}, which looks like nanometres; the key is in "
-            f"micrometres, so did you mean {file.beam.fwhm_um / 1e3:g}?"
+            f"beam.fwhm_um is {fwhm_um:g}, which looks like nanometres; the key is in "
+            f"micrometres, so did you mean {fwhm_um / 1e3:g}?"
         )
 
 

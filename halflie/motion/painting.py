@@ -1,26 +1,16 @@
 """Covering a box with the windows that a beam can make."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..core.block import Box, Floats
 from ..core.rig import Beam, Rig
+from .orders import serpentine
 
 # At this pitch the light summed over a pass stays within 2% of its mean along an axis.
 DEFAULT_PITCH_SIGMAS = 2.0
-
-
-def serpentine(axes: Sequence[Floats]) -> Floats:
-    """Every point of a product grid, x fastest, each a single step from the one before."""
-    points = axes[0][:, np.newaxis]
-    for values in axes[1:]:
-        both_ways = np.stack([points, points[::-1]])
-        rows = both_ways[np.arange(len(values)) % 2].reshape(-1, points.shape[1])
-        points = np.column_stack([rows, np.repeat(values, len(points))])
-    return np.ascontiguousarray(points)
 
 
 def _cell_centres(lo: float, hi: float, pitch: float) -> Floats:
@@ -56,3 +46,8 @@ def tiles(rig: Rig, box: Box, pitch_sigmas: float = DEFAULT_PITCH_SIGMAS) -> tup
     ]
     lo = serpentine(starts)
     return lo, np.minimum(lo + widths, box.hi)
+
+
+def whole_gates_s(rig: Rig, gate_s: ArrayLike) -> Floats:
+    """The nearest multiples of the shortest gate, which a card's clock can run without waste."""
+    return np.maximum(np.round(np.divide(gate_s, rig.min_gate_s)), 1) * rig.min_gate_s

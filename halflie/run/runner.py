@@ -14,7 +14,6 @@ from ..core.errors import HalflieError
 from ..core.result import Outcome, Result
 from .instrument import Instrument, Mode, check_rig, mode_of, open_instrument
 from .plan import Plan
-from .resume import catch_up
 
 _logger = logging.getLogger(__name__)
 
@@ -88,11 +87,7 @@ class Runner:
 
     def _loop(self, instrument: Instrument) -> None:
         search, control = self.search, self.control
-        for record in catch_up(search, self._earlier, instrument if self._simulated else None):
-            self._wait_for_recorders()
-            self._publish(record)
-            if control.stopping.is_set():
-                return
+        search.resume(self._passed_on(instrument))
         while not search.done and control.wait_for_turn(instrument.rest):
             block = search.ask()
             if not self._simulated and control.take_step():
@@ -108,6 +103,14 @@ class Runner:
                 shown = self._publish(record)
             if shown:
                 search.tell(readout[:shown])
+
+    def _passed_on(self, instrument: Instrument) -> Iterable[Exposures]:
+        for record in self._earlier:
+            if self._simulated:
+                instrument.run(record.block, self.control.stopping)
+            self._wait_for_recorders()
+            self._publish(record)
+            yield record
 
     def _play(self, record: Exposures) -> int:
         """Publish a simulated block at the chosen pace, and say how much got out before a stop.

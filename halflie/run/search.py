@@ -1,37 +1,54 @@
 """The ask/tell interface that every instrument goes through."""
 
 import math
+from collections.abc import Iterable, Iterator
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from ..core import optics
-from ..core.block import MAX_BLOCK_S, Block, Counts, Exposures, Floats, Readout
+from .. import motion
+from ..core.block import MAX_BLOCK_S, Block, Exposures, Floats, Light, Readout
 from ..core.budget import Budget
-from ..core.checks import check_kind
-from ..core.errors import HalflieError, InputError
+from ..core.checks import check_kind, unknown_choice
+from ..core.errors import HalflieError, InputError, StrategyError
 from ..core.result import Outcome, Result, Spot
 from ..core.rig import Rig
+from ..core.tally import WindowTally
 from ..evidence.dose import DoseGuard, DoseLedger, SettlingForecast
-from ..strategies import Cost, make_strategy
+from ..strategies import Cost, Estimate, Strategy, make_strategy
+from .checks import check_block, check_cost, check_estimate, checked_readout
 
+# A search's length has a tail no longer than an exponential's, so a healthy one never gets here.
 DEFAULT_BUDGET_IN_MEANS = 100
 # Clearing glow that the rig did not state takes many short exposures, however small the field.
 _LEAST_OPTICAL_QUERIES = 1_000_000
 
 
 class Search:
-    """One search: `ask` for a block, run it, `tell` the counts, until `done`."""
+    """One search: `ask` for a block, run it, `tell` the counts, until `done`.
+
+    `strategy` is a name, followed by its options, or a fresh `Strategy` made for the same rig.
+    """
 
     def __init__(
-        self, rig: Rig, strategy: str = "auto", *, budget: Budget | None = None, **options: Any
+        self,
+        rig: Rig,
+        strategy: str | Strategy = "auto",
+        *,
+        budget: Budget | None = None,
+        **options: Any,
     ) -> None:
         check_kind("The rig", rig, Rig, 'load_rig("confocal")')
         check_kind("The budget", budget or Budget(), Budget, "Budget(time_s=5)")
+        if isinstance(strategy, Strategy) and options:
+            raise InputError("A strategy that is already made takes no options; give it them.")
         self.rig = rig
-        self.strategy = make_strategy(rig, strategy, options)
-        self.budget = self.strategy.budget = budget or Budget()
+        self._given, self._options = strategy, options
+        self.budget = budget or Budget()
+        self.strategy = self._new_strategy()
         self.queries = 0
         self.photons = 0
         self.blocks = 0
@@ -43,14 +60,15 @@ class Search:
             self._query_limit = scaled if rig.is_game else max(scaled, _LEAST_OPTICAL_QUERIES)
         self._ledger = DoseLedger(rig)
         self._guard = DoseGuard(rig, self.budget.dose_s) if self.budget.dose_s else None
-        self._settling = SettlingForecast()
+        self._settling = SettlingForecast(expected=motion.turn_s(rig) > 0)
         self._last_block: Block | None = None
         self._result: Result | None = None
         self._plan_next_block()
 
     @property
     def expected_cost(self) -> Cost:
-        return self.strategy.expected_cost()
+        """The mean queries and time of a healthy search."""
+        return check_cost(self.strategy.expected_cost())
 
     @property
     def emitters(self) -> tuple[Spot, ...]:
@@ -59,10 +77,12 @@ class Search:
 
     @property
     def done(self) -> bool:
+        """Whether there is a result."""
         return self._result is not None
 
     @property
     def result(self) -> Result:
+        """How the search ended. Until it is `done`, asking raises."""
         if self._result is None:
             raise HalflieError("The search has not ended: ask and tell until it is done.")
         return self._result
@@ -74,7 +94,80 @@ class Search:
 
     def tell(self, counts: ArrayLike | Readout) -> None:
         """Take the counts of the first k exposures of the block, for any k from 1."""
-        record = self.record_of(counts)
+        self.take(self.record_of(counts))
+
+    def record_of(self, counts: ArrayLike | Readout) -> Exposures:
+        """The record that telling these counts would make. The search does not change."""
+        self._check_running()
+        readout = checked_readout(counts, len(self._block))
+        ran = len(readout)
+        elapsed_s = self._elapsed_s[:ran] if readout.elapsed_s is None else readout.elapsed_s
+        return Exposures(
+            self.blocks,
+            self.queries,
+            self._block if ran == len(self._block) else self._block[:ran],
+            readout.counts,
+            self.time_s + elapsed_s.cumsum(),
+            readout.settling_s,
+            readout.saturated,
+        )
+
+    def take(self, record: Exposures) -> None:
+        """Tell what `record_of` gave, or a head of it."""
+        self._check_running()
+        self._account_for(record)
+        self.strategy.tell(record.block, record.counts)
+        self._plan_next_block()
+
+    def resume(self, records: Iterable[Exposures]) -> None:
+        """Go on from the records of an interrupted run on this rig, whatever chose its exposures.
+
+        While they are what this search would have asked for it is told them, and so goes on as
+        if it had never stopped. If they are not, its strategy is given them all as evidence.
+        """
+        if self.queries:
+            raise HalflieError("Only a search that has been told nothing can be resumed.")
+        evidence, in_step = WindowTally(self.rig), True
+        for record in whole_blocks(records):
+            try:
+                check_block(self.rig, record.block)
+            except StrategyError as error:
+                cause = str(error).replace("The strategy", "its strategy")
+                raise InputError(f"The search cannot be resumed on this rig: {cause}") from None
+            evidence.add(record.block, record.counts.astype(np.float64))
+            in_step = in_step and not self.done and _begins_with(self._block, record.block)
+            (self.take if in_step else self._account_for)(record)
+        if not in_step:
+            self._result, self.strategy = None, self._new_strategy()
+            self.strategy.resume_from(*evidence.merged())
+            self._plan_next_block()
+
+    def end(self, outcome: Outcome = Outcome.STOPPED, message: str = "") -> Result:
+        """Close the search now, with the best box so far. A closed search stays as it is."""
+        if outcome not in list(Outcome):
+            raise unknown_choice("outcome", outcome, Outcome)
+        if not isinstance(message, str):
+            raise InputError(f"The message is {message!r}, but must be a text.")
+        if self._result is None:
+            estimate = check_estimate(self.rig, self.strategy.estimate())
+            self._result = self._result_of(Outcome(outcome), estimate, message, self.emitters)
+        return self._result
+
+    def abandon(self, message: str) -> Result:
+        """Close the search as a fault without asking its strategy, which may be what failed."""
+        self._result = self._result_of(Outcome.FAULT, Estimate(self.rig.field, 0.0), message, ())
+        return self._result
+
+    def _new_strategy(self) -> Strategy:
+        given = self._given
+        if not isinstance(given, Strategy):
+            given = make_strategy(self.rig, given, self._options)
+        elif getattr(self, "queries", 0):
+            raise InputError("To resume a search, name its strategy, so that it can be made anew.")
+        given.budget = self.budget
+        return given
+
+    def _account_for(self, record: Exposures) -> None:
         ran = self._last_block = record.block
         self.queries += len(record)
         self.photons += int(record.counts.sum())
@@ -82,66 +175,50 @@ class Search:
         self.time_s = float(record.end_s[-1])
         if record.saturated is not None:
             self._saturated_queries += int(np.count_nonzero(record.saturated))
+        if ran.light is Light.OFF:
+            return
         lit_s = ran.gate_s if record.settling_s is None else ran.gate_s + record.settling_s
         self._ledger.add(ran, lit_s)
         if self._guard:
             self._guard.add(ran, lit_s)
             if record.settling_s is not None:
                 self._settling.learn(record.settling_s)
-        self.strategy.tell(ran, record.counts)
-        self._plan_next_block()
 
-    def record_of(self, counts: ArrayLike | Readout) -> Exposures:
-        """The record that telling these counts would make. The search does not change."""
-        self._check_running()
-        readout = counts if isinstance(counts, Readout) else Readout(_as_array(counts))
-        checked = _checked_counts(readout.counts, len(self._block))
-        ran = len(checked)
-        elapsed_s = self._elapsed_s[:ran] if readout.elapsed_s is None else readout.elapsed_s
-        return Exposures(
-            self.blocks,
-            self.queries,
-            self._block if ran == len(self._block) else self._block[:ran],
-            checked,
-            self.time_s + elapsed_s.cumsum(),
-            readout.settling_s,
-            readout.saturated,
+    def _result_of(
+        self, outcome: Outcome, estimate: Estimate, message: str, emitters: tuple[Spot, ...]
+    ) -> Result:
+        given = estimate.box.centre if estimate.position is None else estimate.position
+        lo, hi, position = (np.asarray(each, dtype=np.float64) for each in (*estimate.box, given))
+        dose_s, light_spot_s = self._ledger.totals(position)
+        return Result(
+            outcome=outcome,
+            lo=lo,
+            hi=hi,
+            position=position,
+            confidence=float(estimate.confidence),
+            queries=self.queries,
+            photons=self.photons,
+            blocks=self.blocks,
+            time_s=self.time_s,
+            dose_s=dose_s,
+            light_spot_s=light_spot_s,
+            saturated_queries=self._saturated_queries,
+            message=message or estimate.message,
+            emitters=emitters,
         )
-
-    def end(self, outcome: Outcome = Outcome.STOPPED, message: str = "") -> Result:
-        """Close the search now, with the best box so far. A closed search stays as it is."""
-        if self._result is None:
-            estimate = self.strategy.estimate()
-            position = estimate.box.centre if estimate.position is None else estimate.position
-            dose_s, light_spot_s = self._ledger.totals(position)
-            self._result = Result(
-                outcome=outcome,
-                lo=estimate.box.lo,
-                hi=estimate.box.hi,
-                position=position,
-                confidence=float(estimate.confidence),
-                queries=self.queries,
-                photons=self.photons,
-                blocks=self.blocks,
-                time_s=self.time_s,
-                dose_s=dose_s,
-                light_spot_s=light_spot_s,
-                saturated_queries=self._saturated_queries,
-                message=message or estimate.message,
-                emitters=self.emitters,
-            )
-        return self._result
 
     def _check_running(self) -> None:
         if self._result is not None:
             raise HalflieError(f"The search has already ended ({self._result.outcome}).")
 
     def _plan_next_block(self) -> None:
-        if self.strategy.outcome is not None:
-            self.end(self.strategy.outcome)
+        strategy = self.strategy
+        asked = None if strategy.outcome else strategy.ask()
+        if strategy.outcome is not None:
+            self.end(strategy.outcome)
             return
-        block = self.strategy.ask()
-        elapsed_s = optics.elapsed_s(self.rig, block, self._last_block)
+        block = check_block(self.rig, asked)
+        elapsed_s = motion.elapsed_s(self.rig, block, self._last_block)
         length, limit = self._affordable(block, elapsed_s)
         if length == 0:
             spent = "is spent" if self.queries else "is too small for a single exposure"
@@ -165,33 +242,18 @@ class Search:
             if length == 0:
                 return 0, f"{self.budget.time_s:g} s of microscope time"
         if self._guard:
-            simulated = self.rig.instrument == "simulator"
-            lit_s = block.gate_s if simulated else self._settling.lit_s(block, elapsed_s)
+            lit_s = self._settling.lit_s(block, elapsed_s)
             length = self._guard.affordable(block[:length], lit_s[:length])
             return length, f"{self.budget.dose_s:g} s of dose"
         return length, ""
 
 
-def _as_array(counts: ArrayLike) -> NDArray[Any]:
-    try:
-        return np.asarray(counts)
-    except ValueError:
-        raise InputError("The counts must be a flat list, one for each exposure.") from None
+def whole_blocks(records: Iterable[Exposures]) -> Iterator[Exposures]:
+    """The records with the parts of each block joined."""
+    for _, parts in groupby(records, key=attrgetter("block_index")):
+        yield Exposures.joined(list(parts))
 
 
-def _checked_counts(counts: ArrayLike, block_length: int) -> Counts:
-    values = _as_array(counts)
-    if values.ndim != 1 or not 1 <= len(values) <= block_length:
-        raise InputError(
-            f"The counts have shape {values.shape}, but must be a list of 1 to {block_length} "
-            "numbers, one for each exposure that ran."
-        )
-    whole = values.dtype.kind in "iub" or (
-        values.dtype.kind == "f"
-        and bool(np.all((np.abs(values) < 2**53) & (values == np.floor(values))))
-    )
-    # A copy, because the caller may reuse its buffer while the record is still queued.
-    checked = values.astype(np.int64) if whole else None
-    if checked is None or checked.min() < 0:
-        raise InputError("The counts must be whole numbers of photons, none below 0.")
-    return checked
+def _begins_with(asked: Block, ran: Block) -> bool:
+    head = asked[: len(ran)]
+    return all(map(np.array_equal, (head.lo, head.hi, head.gate_s), (ran.lo, ran.hi, ran.gate_s)))

@@ -4,15 +4,19 @@ import dataclasses
 import os
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 
 from ..core.block import Floats
 from ..core.checks import check_integer, check_kind, check_number
 from ..core.errors import InputError
-from ..core.rig import Rig
+from ..core.rig import MOST_CPS, Rig
+from ..core.settings import About, Span, check_fields
 from ..scans import ScanSource
+
+# The simulator visits every emitter at every exposure.
+MOST_EMITTERS = 100_000
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Emitter:
         position = tuple(check_number("An emitter's coordinate", at) for at in given)
         object.__setattr__(self, "position", position)
         if self.rate_cps is not None:
-            check_number("An emitter's rate_cps", self.rate_cps, at_least=0, at_most=1e10)
+            check_number("An emitter's rate_cps", self.rate_cps, at_least=0, at_most=MOST_CPS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,36 +46,89 @@ class Specimen:
 
     emitters: tuple[Emitter, ...] | int | None = None
     scan: ScanSource | None = None
-    signal_cps: float | None = None
-    background_cps: float | None = None
-    fwhm_um: float | None = None
-    blink_on_s: float | None = None
-    blink_off_s: float | None = None
-    bleach_dose_s: float | None = None
+    signal_cps: Annotated[
+        float | None,
+        About(
+            "True signal",
+            "The emitters' real peak rate",
+            at_least=0,
+            at_most=MOST_CPS,
+            blank="as stated",
+            rigs="optics",
+            flag="--true-signal",
+            sweep=Span(3e4, 3e5),
+        ),
+    ] = None
+    background_cps: Annotated[
+        float | None,
+        About(
+            "True background",
+            "The real rate from one lit spot",
+            at_least=0,
+            at_most=MOST_CPS,
+            blank="as stated",
+            rigs="optics",
+        ),
+    ] = None
+    fwhm_um: Annotated[
+        float | None,
+        About("True FWHM", "The spot's real width", above=0, blank="as stated", rigs="optics"),
+    ] = None
+    blink_on_s: Annotated[
+        float | None,
+        About(
+            "Blinks: on", "The mean time that an emitter stays on", above=0, blank="steady", flag=""
+        ),
+    ] = None
+    blink_off_s: Annotated[
+        float | None,
+        About("Blinks: off", "The mean time that it stays off", above=0, blank="steady", flag=""),
+    ] = None
+    bleach_dose_s: Annotated[
+        float | None,
+        About(
+            "Bleach dose",
+            "The mean full beam that bleaches an emitter",
+            above=0,
+            blank="never",
+            flag="--bleach-dose",
+            sweep=Span(1e-3, 10.0),
+        ),
+    ] = None
     drift_um_per_s: tuple[float, ...] = ()
-    dead_time_s: float = 0.0
-    afterpulse_probability: float = 0.0
+    dead_time_s: Annotated[
+        float,
+        About(
+            "Dead time", "How long the detector is blind after a count", at_least=0, rigs="optics"
+        ),
+    ] = 0.0
+    afterpulse_probability: Annotated[
+        float,
+        About(
+            "Afterpulsing",
+            "The chance that a count triggers another",
+            at_least=0,
+            below=1,
+            rigs="optics",
+        ),
+    ] = 0.0
 
     def __post_init__(self) -> None:
+        check_fields(self)
         if isinstance(self.emitters, int):
-            check_integer("The number of emitters", self.emitters, at_least=0, at_most=100_000)
+            check_integer(
+                "The number of emitters", self.emitters, at_least=0, at_most=MOST_EMITTERS
+            )
         elif self.emitters is not None:
             object.__setattr__(self, "emitters", tuple(self.emitters))
             for emitter in self.emitters:
                 check_kind("An emitter", emitter, Emitter, "Emitter((1, 2))")
         if isinstance(self.scan, str | os.PathLike):
             object.__setattr__(self, "scan", ScanSource(path=os.fspath(self.scan)))
-        for name in ("fwhm_um", "blink_on_s", "blink_off_s", "bleach_dose_s"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), above=0)
-        for name in ("signal_cps", "background_cps", "dead_time_s"):
-            if getattr(self, name) is not None:
-                check_number(name, getattr(self, name), at_least=0, at_most=1e10)
         if (self.blink_on_s is None) != (self.blink_off_s is None):
             raise InputError("Blinking needs both blink_on_s and blink_off_s.")
         drift = tuple(check_number("drift_um_per_s", speed) for speed in self.drift_um_per_s)
         object.__setattr__(self, "drift_um_per_s", drift)
-        check_number("afterpulse_probability", self.afterpulse_probability, at_least=0, below=1)
 
     @classmethod
     def at(cls, *positions: tuple[float, ...]) -> "Specimen":

@@ -22,8 +22,3 @@ def probe_points(rig: Rig, centre: ArrayLike, sigma: ArrayLike | None = None) ->
     reach = np.array([_REACH_SIGMAS, _REACH_SIGMAS, _AXIAL_REACH_SIGMAS])[: rig.dims] * widths
     at = np.clip(np.asarray(centre, dtype=np.float64), *rig.field)
     return lattice(Box(at, at).grown(reach, rig.field), _PITCH_SIGMAS * widths)
-
-
-def whole_gates_s(rig: Rig, gate_s: ArrayLike) -> Floats:
-    """The nearest multiples of the shortest gate, which a card's clock can run without waste."""
-    return np.maximum(np.round(np.divide(gate_s, rig.min_gate_s)), 1) * rig.min_gate_s

@@ -6,19 +6,22 @@ from typing import Any
 
 from ..core.errors import InputError
 from ..core.rig import Rig
-from . import make_strategy
 from .base import Strategy
+from .options import DoseWeight, PriorOption, Q
+from .registry import described, make_strategy
 
 BAYES_OPTIONS = ("dose_weight", "prior")
 
 
+@described("Best for the rig")
 def create(
     rig: Rig,
     *,
-    q: int | str | None = None,
-    dose_weight: float | None = None,
-    prior: Mapping[str, Any] | None = None,
+    q: Q | None = None,
+    dose_weight: DoseWeight | None = None,
+    prior: PriorOption | None = None,
 ) -> Strategy:
+    """The strategy that the advice picks for this rig."""
     given = {"q": q, "dose_weight": dose_weight, "prior": prior}
     options = {name: value for name, value in given.items() if value is not None}
     name = choose(rig, options)
@@ -41,8 +44,7 @@ def choose(rig: Rig, options: Mapping[str, Any]) -> str:
         return "bayes"
     if rig.is_game:
         return "planned"
-    # Both are judged by the rig's model of time, as the advice judges them.
-    return _quickest_on_optics(rig.replace(instrument="simulator", hardware={}))
+    return _quickest_on_optics(rig)
 
 
 @lru_cache(maxsize=64)

@@ -12,6 +12,8 @@ from ..evidence import Posterior, model_posterior
 
 
 class Cost(NamedTuple):
+    """The mean number of exposures and the mean microscope time of a search."""
+
     queries: float
     time_s: float
 
@@ -29,8 +31,7 @@ class Estimate:
 class Strategy(ABC):
     """Chooses blocks from the rig's description and the counts, and from nothing else.
 
-    The same counts must give the same blocks, because a search is resumed by telling a new
-    strategy what the log holds. Options are keyword-only arguments with JSON values.
+    Its options are keyword-only parameters with JSON values, each described by an `About`.
     """
 
     def __init__(self, rig: Rig) -> None:
@@ -59,6 +60,13 @@ class Strategy(ABC):
     @abstractmethod
     def expected_cost(self) -> Cost:
         """The mean cost of a healthy search. Default budgets scale with it, so it must be quick."""
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:  # noqa: B027
+        """Take in an interrupted run's exposures, whoever chose them, before the first `ask`.
+
+        Each distinct window comes once, with its gates and counts summed. Leaving some out costs
+        time and no more, so by default the strategy starts afresh.
+        """
 
     def new_posterior(self) -> Posterior:
         """A fresh posterior of the kind that this strategy reasons with."""

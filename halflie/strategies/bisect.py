@@ -2,24 +2,24 @@
 
 import numpy as np
 
-from ..core.block import Block, Box, Counts
+from ..core.block import Block, Box, Counts, Floats
 from ..core.cells import cell_edges, cells_per_axis, levels_needed
-from ..core.errors import InputError
 from ..core.result import Outcome
 from ..core.rig import Rig
-from ..theory.baselines import bisect_cost_for_levels, checked_dwell
+from ..evidence.game import verified_box
+from ..theory.baselines import bisect_cost_for_levels
 from .base import Cost, Estimate, Strategy
+from .options import Dwell
+from .registry import described
 
 _MOST_QUERIES_A_BLOCK = 2**14
 
 
-def create(rig: Rig, *, dwell: int = 1) -> Strategy:
-    if rig.alpha is None:
-        raise InputError(
-            f"bisect takes any photon for the emitter, which holds only in the paper's game; on "
-            f"the rig {rig.name!r} use qsection or bayes."
-        )
-    return Bisect(rig, rig.alpha, checked_dwell(dwell))
+@described("Plain bisection", rigs="game")
+def create(rig: Rig, *, dwell: Dwell = 1) -> Strategy:
+    """Binary search with no verification, which takes any photon for the emitter."""
+    assert rig.alpha is not None
+    return Bisect(rig, rig.alpha, dwell)
 
 
 class Bisect(Strategy):
@@ -70,7 +70,19 @@ class Bisect(Strategy):
         if not seen and self._nulls < self._dwell:
             return
         self._odds_against = 0.0 if seen else 2 * self._odds_against + self._alpha**self._dwell
-        self._index, self._parts = self._half(upper=not seen)
+        self._descend(upper=not seen)
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Photons settle the halves that they lie in. Silence is asked about again."""
+        known = verified_box(self.rig.field, windows, counts)
+        while self.outcome is None:
+            lower, upper = (self._box(*self._half(half)).overlaps(known) for half in (False, True))
+            if lower == upper:
+                return
+            self._descend(upper)
+
+    def _descend(self, upper: bool) -> None:
+        self._index, self._parts = self._half(upper)
         self._level, self._nulls = self._level + 1, 0
         if self._level == len(self._axes):
             self.outcome = Outcome.FOUND

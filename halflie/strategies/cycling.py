@@ -8,6 +8,7 @@ import numpy as np
 from ..core.block import Block, Box, Counts, Floats
 from ..core.result import Outcome
 from ..core.rig import Rig
+from ..evidence.game import verified_box
 from .base import Estimate, Strategy
 
 # How often a level may give up on an emitter that is there.
@@ -22,6 +23,8 @@ class CyclingStrategy(Strategy):
         super().__init__(rig)
         self._alpha = alpha
         self._box = Box.of(*rig.field)
+        # Where the photons of a resumed run put the emitter, if there were any.
+        self._known: Box | None = None
         self._seen_photon = False
         self._nulls = 0
         self._null_cycles = math.ceil(math.log(MISS_PROBABILITY, alpha)) if alpha else 1
@@ -64,6 +67,23 @@ class CyclingStrategy(Strategy):
         self._box = Box.of(block.lo[first], block.hi[first])
         self._seen_photon, self._nulls = True, 0
         self._descend(section)
+        self._skip_settled_levels()
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Photons settle every level with one section that fits them. Nulls prove nothing."""
+        if counts.any():
+            self._known = verified_box(self.rig.field, windows, counts)
+            self._seen_photon = True
+            self._skip_settled_levels()
+
+    def _skip_settled_levels(self) -> None:
+        while self._known and not self.outcome and self._section_count() <= _MAX_BLOCK_LENGTH:
+            sections = list(map(Box, *self._windows(list(range(self._section_count())))))
+            possible = [index for index, box in enumerate(sections) if box.overlaps(self._known)]
+            if len(possible) != 1:
+                return
+            self._box = sections[possible[0]]
+            self._descend(possible[0])
 
     def estimate(self) -> Estimate:
         if self.outcome is not Outcome.NOTHING_THERE:

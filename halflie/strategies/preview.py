@@ -2,32 +2,79 @@
 
 import math
 from collections.abc import Sequence
+from typing import Annotated
 
 import numpy as np
 
+from .. import motion
 from ..core.block import Block, Counts, Exposures, Floats
 from ..core.checks import check_integer, check_number
 from ..core.errors import InputError
 from ..core.result import Outcome
 from ..core.rig import Rig
-from ..motion.painting import DEFAULT_PITCH_SIGMAS
+from ..core.settings import About
+from ..motion.orders import serpentine_indices
+from ..motion.painting import DEFAULT_PITCH_SIGMAS, whole_gates_s
 from ..scans import Scan
-from ..spots.probes import whole_gates_s
 from .base import Cost, Estimate, Strategy
+from .registry import Purpose, described
 
 __all__ = ["PreviewImage", "create"]
 
+# A square of these is 134 MB of rates.
 MAX_PIXELS = 4096
-_MOST_PIXELS_UNASKED = 400
+# Fewer make no picture, and more take over half a minute at the usual gate.
+_FEWEST_PIXELS_UNASKED, _MOST_PIXELS_UNASKED = 50, 400
+# An emitter's peak pixel then stands five times its own shot noise high.
 _PEAK_PHOTONS_UNASKED = 25
+# A block's worth of 10 µs gates.
 _BLOCK_PIXELS = 20_000
 
 
+@described("Preview", rigs="optics", purpose=Purpose.IMAGE)
 def create(
-    rig: Rig, *, pixels: int | Sequence[int] | None = None, dwell_s: float | None = None
+    rig: Rig,
+    *,
+    pixels: Annotated[
+        int | Sequence[int] | None,
+        About("Pixels", "Pixels along the longer side", at_least=2, at_most=MAX_PIXELS),
+    ] = None,
+    dwell_s: Annotated[
+        float | None, About("Pixel time", "The gate of each pixel", above=0, at_most=10)
+    ] = None,
 ) -> Strategy:
-    """`pixels` is the number along the longer axis, or [x, y]. `dwell_s` is each one's gate."""
-    return _Preview(rig, _axes_um(rig, pixels), _dwell_s(rig, dwell_s))
+    """A plain raster to orient by.
+
+    `pixels` may also be [x, y].
+    """
+    return _Preview(rig, _Pixels(rig, pixels), _dwell_s(rig, dwell_s))
+
+
+class _Pixels:
+    """The centres of a preview's pixels, which reach the field's edges."""
+
+    def __init__(self, rig: Rig, pixels: int | Sequence[int] | None) -> None:
+        if rig.is_game or rig.dims < 2:
+            raise InputError(
+                f"A preview needs optics with x and y, like confocal, not {rig.name!r}."
+            )
+        spans_um = rig.field.width[:2]
+        if pixels is None:
+            resolving = math.ceil(spans_um.max() / (DEFAULT_PITCH_SIGMAS * rig.sigma[0])) + 1
+            pixels = min(max(resolving, _FEWEST_PIXELS_UNASKED), _MOST_PIXELS_UNASKED)
+        if isinstance(pixels, list | tuple) and len(pixels) == 2:
+            counts = [_checked_pixels(each) for each in pixels]
+        else:
+            steps = (_checked_pixels(pixels) - 1) * spans_um / spans_um.max()
+            counts = [max(round(each), 1) + 1 for each in steps]
+        self.x_um, self.y_um = map(np.linspace, rig.field_lo, rig.field_hi, counts)
+        self.shape = (counts[0], counts[1])
+        self._first_um, self.pitch_um = rig.field.lo[:2], spans_um / (np.array(counts) - 1)
+
+    def nearest(self, points: Floats) -> tuple[Counts, Counts]:
+        """The row and the column of the pixel that holds each point."""
+        columns, rows = np.rint((points[:, :2] - self._first_um) / self.pitch_um).astype(np.int64).T
+        return rows, columns
 
 
 class PreviewImage:
@@ -37,71 +84,61 @@ class PreviewImage:
         self, rig: Rig, *, pixels: int | Sequence[int] | None = None, dwell_s: float | None = None
     ) -> None:
         self.dwell_s = _dwell_s(rig, dwell_s)
-        self._x_um, self._y_um = _axes_um(rig, pixels)
-        self._rate_cps = np.full((len(self._y_um), len(self._x_um)), np.nan)
+        self._pixels = _Pixels(rig, pixels)
+        self._rate_cps = np.full(self._pixels.shape[::-1], np.nan)
 
     def add(self, exposures: Exposures) -> None:
-        rows, columns = _pixels(exposures.first_query, len(exposures), len(self._x_um))
-        self._rate_cps[rows, columns] = exposures.counts / exposures.block.gate_s
+        """Paint each exposure's rate on the pixel that it lies in."""
+        block = exposures.block
+        self._rate_cps[self._pixels.nearest(block.lo)] = exposures.counts / block.gate_s
 
     def scan(self) -> Scan:
         """A copy of the picture so far, with nan where the beam has not yet been."""
-        return Scan(self._rate_cps.copy(), self._x_um, self._y_um)
+        return Scan(self._rate_cps.copy(), self._pixels.x_um, self._pixels.y_um)
 
 
 class _Preview(Strategy):
-    def __init__(self, rig: Rig, axes_um: tuple[Floats, Floats], dwell_s: float) -> None:
+    def __init__(self, rig: Rig, pixels: _Pixels, dwell_s: float) -> None:
         super().__init__(rig)
-        self._x_um, self._y_um = axes_um
-        self._dwell_s = dwell_s
-        self._total = len(self._x_um) * len(self._y_um)
-        self._done = 0
-        self.choices = {"pixels": [len(self._x_um), len(self._y_um)], "dwell_s": dwell_s}
+        self._pixels, self._dwell_s = pixels, dwell_s
+        self._total = math.prod(pixels.shape)
+        # The steps of the scan that are still to come.
+        self._left: range | Counts = range(self._total)
+        self.choices = {"pixels": list(pixels.shape), "dwell_s": dwell_s}
 
     def ask(self) -> Block:
-        count = min(self._total - self._done, _BLOCK_PIXELS)
-        rows, columns = _pixels(self._done, count, len(self._x_um))
-        points = np.tile(self.rig.field.centre, (count, 1))
-        points[:, 0], points[:, 1] = self._x_um[columns], self._y_um[rows]
+        steps = self._left[:_BLOCK_PIXELS]
+        listed = np.arange(steps.start, steps.stop) if isinstance(steps, range) else steps
+        columns, rows = serpentine_indices(listed, self._pixels.shape)
+        points = np.tile(self.rig.field.centre, (len(listed), 1))
+        points[:, 0], points[:, 1] = self._pixels.x_um[columns], self._pixels.y_um[rows]
         return Block.points(points, self._dwell_s)
 
     def tell(self, block: Block, counts: Counts) -> None:
-        self._done += len(block)
-        if self._done == self._total:
+        self._leave(self._left[len(block) :])
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Pass over the pixels that already hold an exposure."""
+        dark = np.ones(self._pixels.shape[::-1], dtype=bool)
+        dark[self._pixels.nearest(windows.lo)] = False
+        columns, rows = serpentine_indices(np.arange(self._total), self._pixels.shape)
+        self._leave(np.flatnonzero(dark[rows, columns]))
+
+    def _leave(self, steps: range | Counts) -> None:
+        self._left = steps
+        if not len(steps):
             self.outcome = Outcome.SCANNED
 
     def estimate(self) -> Estimate:
-        size = f"{len(self._x_um)} × {len(self._y_um)} pixels"
-        share = "" if self.outcome else f"{self._done / self._total:.0%} of "
-        return Estimate(self.rig.field, 0.0, message=f"Scanned {share}{size}.")
+        size = " × ".join(map(str, self._pixels.shape))
+        share = "" if self.outcome else f"{1 - len(self._left) / self._total:.0%} of "
+        return Estimate(self.rig.field, 0.0, message=f"Scanned {share}{size} pixels.")
 
     def expected_cost(self) -> Cost:
-        rig, pitch_um = self.rig, float(self._x_um[1] - self._x_um[0])
-        move_s = rig.move_s + pitch_um / rig.move_speed_um_per_s
-        pixel_s = self._dwell_s + (move_s if pitch_um > rig.free_move_um else 0)
-        return Cost(self._total, self._total * pixel_s + rig.block_s)
-
-
-def _pixels(first: int, count: int, width: int) -> tuple[Counts, Counts]:
-    """The rows and columns of consecutive pixels of a serpentine raster."""
-    rows, along = np.divmod(np.arange(first, first + count), width)
-    return rows, np.where(rows % 2, width - 1 - along, along)
-
-
-def _axes_um(rig: Rig, pixels: int | Sequence[int] | None) -> tuple[Floats, Floats]:
-    if rig.is_game or rig.dims < 2:
-        raise InputError(f"A preview needs optics with x and y, like confocal, not {rig.name!r}.")
-    spans_um = rig.field.width[:2]
-    if pixels is None:
-        resolving = math.ceil(spans_um.max() / (DEFAULT_PITCH_SIGMAS * rig.sigma[0])) + 1
-        pixels = min(max(resolving, 50), _MOST_PIXELS_UNASKED)
-    if isinstance(pixels, list | tuple) and len(pixels) == 2:
-        counts = [_checked_pixels(each) for each in pixels]
-    else:
-        steps = (_checked_pixels(pixels) - 1) * spans_um / spans_um.max()
-        counts = [max(round(each), 1) + 1 for each in steps]
-    x_um, y_um = map(np.linspace, rig.field_lo, rig.field_hi, counts)
-    return x_um, y_um
+        rig = self.rig
+        pixel_s = self._dwell_s + motion.move_s(rig, float(self._pixels.pitch_um[0]))
+        turns_s = self._pixels.shape[1] * motion.turn_s(rig)
+        return Cost(self._total, self._total * pixel_s + turns_s + rig.block_s)
 
 
 def _checked_pixels(value: object) -> int:
@@ -111,4 +148,4 @@ def _checked_pixels(value: object) -> int:
 def _dwell_s(rig: Rig, dwell_s: float | None) -> float:
     if dwell_s is None:
         return float(whole_gates_s(rig, _PEAK_PHOTONS_UNASKED / max(rig.signal_cps, 1.0)))
-    return check_number("dwell_s", dwell_s, at_least=rig.min_gate_s, at_most=10)
+    return check_number("dwell_s", dwell_s, at_least=rig.min_gate_s)

@@ -7,22 +7,24 @@ about position, until the fit is tight enough.
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
 from scipy.special import erf
 
 from ..core.block import Block, Box, Floats
 from ..core.checks import check_number
-from ..core.errors import InputError
 from ..core.result import Outcome
 from ..core.rig import Rig
+from ..core.settings import About
 from ..core.units import format_position, format_si
-from ..motion.painting import lattice
+from ..motion.orders import to_and_fro
+from ..motion.painting import lattice, whole_gates_s
 from ..spots import Shape, SpotFit, fit_spot
 from ..spots.fit import MAX_MAJOR_WIDTH, STANDING_OUT
 from ..spots.patch import Patch, directions
-from ..spots.probes import whole_gates_s
 from .base import Cost, Estimate, Strategy
+from .registry import Purpose, described
 from .scripted import Script, ScriptedStrategy
 
 DEFAULT_REACH_UM = 1.0
@@ -43,35 +45,34 @@ _ORBIT_S = 1e-3
 _MOST_ORBITS = 200
 _PINNINGS = 6
 _WIDE = 1.5
+# An exposure this far from a slice sees 99.5% of what it would see in it.
+_SAME_PLACE_SIGMAS = 0.1
 
 
+@described("Refocus", rigs="optics", purpose=Purpose.REFOCUS)
 def create(
     rig: Rig,
     *,
-    position: Sequence[float] | None = None,
-    reach_um: float = DEFAULT_REACH_UM,
-    uncertainty_um: float = 0.008,
+    position: Annotated[
+        Sequence[float] | None, About("Start", "Where to start", unit="µm", blank="the centre")
+    ] = None,
+    reach_um: Annotated[
+        float, About("Reach", "How far to look on each axis", above=0)
+    ] = DEFAULT_REACH_UM,
+    uncertainty_um: Annotated[
+        float, About("Uncertainty", "The standard error to stop at", at_least=0.001)
+    ] = 0.008,
 ) -> Strategy:
-    """Look within `reach_um` of `position`, until its standard error is `uncertainty_um`.
+    """Finds the exact position of the nearest emitter.
 
-    In z both grow by the ratio of the PSF's length to its width. The error also grows in
-    proportion for a spot more than half as wide again as the PSF.
+    In z the reach and the uncertainty grow by the ratio of the PSF's length to its width. The
+    uncertainty also grows in proportion for a spot more than half as wide again as the PSF.
     """
-    if rig.is_game:
-        raise InputError("The paper's game has no spot to refocus on; choose a rig with optics.")
-    if position is None:
-        position = rig.field.centre.tolist()
-    if not isinstance(position, list | tuple | np.ndarray):
-        raise InputError(f"position is {position!r}, but must be a list such as [12.5, 30].")
-    start = np.array([check_number("A coordinate of position", at) for at in position])
+    start = rig.field.centre if position is None else np.array(position, dtype=np.float64)
     rig.check_inside("The position to refocus on", start)
     most_um = max(_MOST_REACH_FWHMS * rig.fwhm_um, DEFAULT_REACH_UM)
-    return _Refocus(
-        rig,
-        start,
-        check_number("reach_um", reach_um, above=0, at_most=most_um),
-        check_number("uncertainty_um", uncertainty_um, at_least=0.001),
-    )
+    check_number("reach_um", reach_um, above=0, at_most=most_um)
+    return _Refocus(rig, start, reach_um, uncertainty_um)
 
 
 class _Slice:
@@ -85,15 +86,28 @@ class _Slice:
         self._points = np.empty((0, len(self.sigma)))
         self._gate_s, self._counts = np.empty(0), np.empty(0)
 
+    def __len__(self) -> int:
+        return len(self._counts)
+
+    def take_in(self, windows: Block, counts: Floats) -> None:
+        """Add those of an earlier run's exposures that lie in this slice."""
+        off = np.abs(windows.lo - self._through) > _SAME_PLACE_SIGMAS * self._rig.sigma
+        off[:, self._axes] = False
+        rows = ~(off | (windows.lo != windows.hi)).any(axis=1)
+        self._add(windows.lo[rows, self._axes], windows.gate_s[rows], counts[rows])
+
+    def _add(self, points: Floats, gate_s: Floats, counts: Floats) -> None:
+        self._points = np.vstack([self._points, points])
+        self._gate_s = np.append(self._gate_s, gate_s)
+        self._counts = np.append(self._counts, counts)
+
     def expose(self, points: Floats, gate_s: float) -> Script[None]:
         points = np.clip(points, *self.field)
         whole = np.tile(self._through, (len(points), 1))
         whole[:, self._axes] = points
         block = Block.points(whole, whole_gates_s(self._rig, gate_s))
         counts = yield block
-        self._points = np.vstack([self._points, points])
-        self._gate_s = np.append(self._gate_s, block.gate_s)
-        self._counts = np.append(self._counts, counts)
+        self._add(points, block.gate_s, counts.astype(np.float64))
 
     def cover(self, centre: Floats, reach: Floats, sigma: Floats, spot_s: float) -> Script[None]:
         """A lattice that gives a spot of width `sigma` the worth of `spot_s` on its peak."""
@@ -101,8 +115,7 @@ class _Slice:
         spot_points = (math.sqrt(2 * math.pi) / _PITCH_SIGMAS) ** len(sigma)
         gate_s = spot_s / spot_points
         passes = 1 if self.is_axial else min(math.ceil(gate_s / self._rig.min_gate_s), _PASSES)
-        to_and_fro = [points[:: -1 if number % 2 else 1] for number in range(passes)]
-        yield from self.expose(np.vstack(to_and_fro), gate_s / passes)
+        yield from self.expose(to_and_fro(points, passes), gate_s / passes)
 
     def frames(self, place: Floats) -> bool:
         """Whether the exposures reach the background on every side of `place`."""
@@ -135,6 +148,15 @@ class _Refocus(ScriptedStrategy):
         self._uncertainty = self._reach.copy()
         murk = (rig.background_cps + rig.dark_cps) / rig.signal_cps
         self._first_look_s = _FIRST_PHOTONS * (1 + 3 * murk) / rig.signal_cps
+        self._earlier = Block.points(np.empty((0, rig.dims)), 0.0), np.empty(0)
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        self._earlier = windows, counts
+
+    def _slice(self, axes: slice, through: Floats) -> _Slice:
+        cut = _Slice(self.rig, axes, through)
+        cut.take_in(*self._earlier)
+        return cut
 
     def script(self) -> Script[Outcome]:
         plane, depth = slice(0, 2), slice(2, 3)
@@ -154,7 +176,7 @@ class _Refocus(ScriptedStrategy):
         steps = int(self._reach[2] / step_um)
         depths = self._start[2] + step_um * np.array(sorted(range(-steps, steps + 1), key=abs))
         planes = {
-            z: _Slice(rig, slice(0, 2), np.append(self._start[:2], z))
+            z: self._slice(slice(0, 2), np.append(self._start[:2], z))
             for z in np.clip(depths, rig.field_lo[2], rig.field_hi[2]).tolist()
         }
         for look in range(len(_LOOKS)):
@@ -166,7 +188,7 @@ class _Refocus(ScriptedStrategy):
 
     def _fix(self, axes: slice) -> Script[SpotFit | None]:
         """Find the spot along `axes` and pin it there."""
-        cut = _Slice(self.rig, axes, self._at)
+        cut = self._slice(axes, self._at)
         for look in range(len(_LOOKS)):
             if fit := (yield from self._look(cut, axes, look)):
                 fit = yield from self._pin(cut, fit, self._wanted[axes])
@@ -180,7 +202,9 @@ class _Refocus(ScriptedStrategy):
         start, frame = self._at[axes], _FRAME_SIGMAS * cut.sigma
         reach = np.maximum(self._reach[axes] + cut.sigma, frame) if look else frame
         spot_s = self._first_look_s * _LOOKS[look]
-        yield from cut.cover(start, reach, cut.sigma, spot_s)
+        # What a resumed run brought may already show the spot.
+        if look or not (len(cut) and len(cut.peaks())):
+            yield from cut.cover(start, reach, cut.sigma, spot_s)
         for place in sorted(cut.peaks(), key=lambda place: np.linalg.norm(place - start)):
             if not cut.frames(place):
                 yield from cut.cover(place, frame, cut.sigma, spot_s / 2)

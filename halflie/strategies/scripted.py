@@ -14,6 +14,7 @@ from .base import Strategy
 _Answer = TypeVar("_Answer")
 Script = Generator[Block, Counts, _Answer]
 
+# A block's worth of 10 µs gates. The search checks all that it is offered, each time it asks.
 _LONGEST_ASK = 20_000
 
 
@@ -30,12 +31,14 @@ class ScriptedStrategy(Strategy):
 
     @abstractmethod
     def script(self) -> Script[Outcome]:
-        """Yield at least one block, none of them empty, and return the outcome."""
+        """Yield blocks, none of them empty, and return the outcome."""
 
     def ask(self) -> Block:
         if self._block is None:
-            self._block = next(self._running)
-        return self._block[self._ran : self._ran + _LONGEST_ASK]
+            self._advance(None)
+        # With an answer from what it was resumed with, a script may have nothing to ask.
+        block = self._block or Block.points(np.empty((0, self.rig.dims)), 0.0)
+        return block[self._ran : self._ran + _LONGEST_ASK]
 
     def tell(self, block: Block, counts: Counts) -> None:
         self._told.append(counts)
@@ -43,7 +46,10 @@ class ScriptedStrategy(Strategy):
         if self._block is None or self._ran < len(self._block):
             return
         whole, self._told, self._ran = np.concatenate(self._told), [], 0
+        self._advance(whole)
+
+    def _advance(self, counts: Counts | None) -> None:
         try:
-            self._block = self._running.send(whole)
+            self._block = next(self._running) if counts is None else self._running.send(counts)
         except StopIteration as end:
             self.outcome = end.value

@@ -12,6 +12,7 @@ from typing import NamedTuple, Protocol, cast
 import numpy as np
 from numpy.typing import NDArray
 
+from .. import motion
 from ..core.block import Counts, Flags, Floats
 from ..core.checks import check_integer
 from ..core.result import Outcome, Result
@@ -86,7 +87,9 @@ def simulated(plan: Plan) -> Plan:
     """The plan with the simulator in place of whatever instrument its rig names."""
     if plan.rig.instrument == "simulator":
         return plan
-    return plan.replace(rig=plan.rig.replace(instrument="simulator", hardware={}))
+    # Its strategies still plan for the scanner's inertia, as they would on the instrument.
+    turn_s = motion.turn_s(plan.rig) or None
+    return plan.replace(rig=plan.rig.replace(instrument="simulator", hardware={}, turn_s=turn_s))
 
 
 def trial_plan(plan: Plan, index: int) -> Plan:

@@ -7,7 +7,7 @@ from ..core.cells import levels_needed
 from ..core.checks import check_integer, check_number
 from .arguments import cells_of, checked_dims, exact_alpha, log_alpha
 
-_MOST_DWELL = 10**18
+MOST_DWELL = 10**18
 _VERIFIED_CONFIDENCE = 1 - 1e-9
 
 
@@ -19,7 +19,7 @@ class Unverified(NamedTuple):
 
 
 def checked_dwell(dwell: int) -> int:
-    return check_integer("dwell", dwell, at_least=1, at_most=_MOST_DWELL)
+    return check_integer("dwell", dwell, at_least=1, at_most=MOST_DWELL)
 
 
 def miss_probability(alpha: float, dwell: int) -> float:

@@ -4,9 +4,7 @@ from collections import deque
 from pathlib import Path
 from typing import Protocol
 
-import numpy as np
-
-from halflie.core.block import Block, Exposures
+from halflie.core.block import Exposures
 from halflie.core.errors import InputError
 from halflie.core.result import Result
 from halflie.log import open_log
@@ -76,7 +74,7 @@ class LiveFeed:
                 part = part[:room]
             parts.append(part)
             room -= len(part)
-        return _joined(parts) if parts else None
+        return Exposures.joined(parts) if parts else None
 
 
 class LogFeed:
@@ -111,16 +109,3 @@ def _read(path: Path, start: int, stop: int) -> Exposures | None:
             return None
         table = log.table(start, stop)
     return Exposures(int(table.block_index[0]), start, table.block, table.counts, table.end_s)
-
-
-def _joined(parts: list[Exposures]) -> Exposures:
-    if len(parts) == 1:
-        return parts[0]
-    block = Block(
-        np.concatenate([part.block.lo for part in parts]),
-        np.concatenate([part.block.hi for part in parts]),
-        np.concatenate([part.block.gate_s for part in parts]),
-    )
-    counts = np.concatenate([part.counts for part in parts])
-    end_s = np.concatenate([part.end_s for part in parts])
-    return Exposures(parts[0].block_index, parts[0].first_query, block, counts, end_s)

@@ -8,13 +8,12 @@ import numpy as np
 
 from ...core.block import MAX_BLOCK_S, Block, Box, Floats
 from ...core.rig import Rig
-from ...motion.painting import serpentine
+from ...motion import turn_s
+from ...motion.orders import serpentine, to_and_fro
 from ..base import Cost
 from .posterior.candidate import points_a_spot
 from .posterior.grid import Grid, Width, zoomed_width
 
-# What a change of direction costs real mirrors, beyond the rig's model of a move.
-_TURN_S = 0.5e-3
 _PEAK_SIGMAS = 1.6
 _CORE_SIGMAS = 2.9
 _RIM_SIGMAS = 4.6
@@ -28,10 +27,6 @@ _MOST_PASSES = 16
 _DETECTION_PHOTONS = 14.0
 # A dose budget this many times what a look needs does not bind.
 _AMPLE_ROOM = 12.0
-
-
-def turn_s(rig: Rig) -> float:
-    return 0.0 if rig.instrument == "simulator" else _TURN_S
 
 
 def needed_photons(rig: Rig, empty_cps: float) -> float:
@@ -124,7 +119,7 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
     most = _MOST_PASSES if free and rig.dims < 3 else 2
     # One exposure must fit in a block.
     passes = max(min(gates, most), math.ceil(2 * each_s / MAX_BLOCK_S))
-    tour = np.concatenate([points[::-1] if each % 2 else points for each in range(passes)])
+    tour = to_and_fro(points, passes)
     return tour, np.full(len(tour), max(round(gates / passes), 1) * rig.min_gate_s)
 
 

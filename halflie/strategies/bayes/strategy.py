@@ -10,6 +10,7 @@ from ...core.result import Outcome
 from ...core.rig import Rig
 from ...core.units import format_si
 from ...evidence.dose import DoseLedger
+from ...motion import turn_s
 from ..base import Cost, Estimate, Strategy
 from .posterior import BayesPosterior
 from .posterior.candidate import CandidateKind, CandidateReport, inspection_photons
@@ -23,7 +24,6 @@ from .rounds import (
     inspection_round,
     needed_photons,
     round_photons,
-    turn_s,
 )
 from .sweeps import best_pace, pace_on, whole_cost, zoom_pace
 
@@ -89,6 +89,15 @@ class Bayes(Strategy):
             self._pending = planned[len(block) :]
         else:
             self._pending = self._after_round() if self._looking else self._after_sweep()
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Weigh them on the map of the whole field. A candidate is then tested afresh."""
+        self._heed_budget()
+        self._posterior.screen_for(self._pace.width)
+        self._posterior.take(windows, counts.astype(np.int64), in_look=False)
+        self._watched_s = float(windows.gate_s.sum())
+        self._ledger.add(windows, windows.gate_s)
+        self._pending = self._after_sweep()
 
     def estimate(self) -> Estimate:
         if self._answer:

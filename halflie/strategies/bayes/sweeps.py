@@ -10,9 +10,10 @@ import numpy as np
 from ...core.block import MAX_BLOCK_S, Block, Box, Floats
 from ...core.optics import intensity, lit_spots
 from ...core.rig import Beam, Rig
+from ...motion import move_s, turn_s
 from ..base import Cost
 from .posterior.grid import MOST_CELLS, WIDTH_DECIMALS, Grid, Width, field_grid, zoomed_width
-from .rounds import look_cost, turn_s
+from .rounds import look_cost
 
 # Sweeps of the bare spot this far apart hardly light the same place twice.
 _SPOT_SIGMAS = 3.4
@@ -154,24 +155,18 @@ def _sweep_costs(
 
     `swept` is the nats that a second of light takes from the whole field, on average.
     """
-
-    def move_s(distance: float) -> float:
-        return (
-            0 if distance <= rig.free_move_um else rig.move_s + distance / rig.move_speed_um_per_s
-        )
-
     steps, counts = stride * grid.pitch, np.maximum(grid.cells / stride, 1)
     lines, along = float(counts[1:].prod()), float(counts[0])
     across = float(steps[min(1, rig.dims - 1)])
     trip = _TRIP_PLACES * (float(grid.box.width.prod()) / places) ** (1 / rig.dims)
-    line_s, trip_s = (np.full_like(gates_s, move_s(d) + turn_s(rig)) for d in (across, trip))
+    line_s, trip_s = (np.full_like(gates_s, move_s(rig, d) + turn_s(rig)) for d in (across, trip))
     if glides:
         along *= math.ceil(steps[0] / rig.free_move_um - 1e-9)
         if not turn_s(rig):
             line_s = np.minimum(line_s, across / rig.free_move_um * gates_s)
             trip_s = np.minimum(trip_s, trip / rig.free_move_um * gates_s)
     else:
-        line_s = line_s + along * (move_s(float(steps[0])) + turn_s(rig))
+        line_s = line_s + along * (move_s(rig, float(steps[0])) + turn_s(rig))
     nats = np.maximum(swept * gates_s * lines * along, 1e-12)
     pass_s = lines * (along * gates_s + line_s) + _FALSE_ALARMS * places * trip_s
     passes = -1 / np.expm1(-nats) - 0.5

@@ -4,11 +4,11 @@ import math
 from statistics import NormalDist
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.block import Block, Floats
 from ...core.rig import Rig
 from ...evidence.mesh import Mesh
+from ...motion.orders import by_runs
 from ...motion.painting import DEFAULT_PITCH_SIGMAS
 from ..base import Cost
 from .levels import is_noiseless, usable_gate_s
@@ -48,16 +48,7 @@ def leftover_block(rig: Rig, mesh: Mesh) -> Block:
     empty_cps = max(rig.background_cps + rig.dark_cps, 1e-9 * rig.signal_cps)
     added_cps = rig.signal_cps / 2
     nats_per_s = added_cps - empty_cps * math.log1p(added_cps / empty_cps)
-    return Block.points(points[_row_by_row(index)], usable_gate_s(rig, -nats / nats_per_s))
-
-
-def _row_by_row(index: NDArray[np.intp]) -> NDArray[np.intp]:
-    """An order of grid points that runs along x, and along y where they do not line up in x."""
-    by_x = np.lexsort(index.T)
-    joined = np.abs(np.diff(index[by_x], axis=0)).sum(axis=1) == 1
-    in_row = np.zeros(len(index), dtype=bool)
-    in_row[by_x[1:][joined]] = in_row[by_x[:-1][joined]] = True
-    return np.concatenate([by_x[in_row[by_x]], np.flatnonzero(~in_row)])
+    return Block.points(points[by_runs(index)], usable_gate_s(rig, -nats / nats_per_s))
 
 
 def pinning_cost(rig: Rig) -> Cost:

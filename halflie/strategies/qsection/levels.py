@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ... import motion
 from ...core import optics
 from ...core.block import MAX_BLOCK_S, Block, Box, Floats
 from ...core.rig import Beam, Rig
-from ...motion.painting import DEFAULT_PITCH_SIGMAS, tiles
-from ...spots.probes import whole_gates_s
+from ...motion.painting import DEFAULT_PITCH_SIGMAS, tiles, whole_gates_s
 
 # The posterior probability at which a section is verified. A wrong descent can be undone.
 VERIFIED = 0.9
@@ -87,7 +87,7 @@ class Level:
         windows = sections * len(probe)
         hop = Block.of([section.lo, section.hi], [section.lo, section.hi], 0.0)
         moves_s = sections * sum(
-            optics.elapsed_s(rig, each).sum() - rig.block_s for each in (probe, hop)
+            motion.elapsed_s(rig, each).sum() - rig.block_s for each in (probe, hop)
         )
         gate_needed_s = self._gate_needed_s(probe, section)
         counting_s = windows * gate_needed_s

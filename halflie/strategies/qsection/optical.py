@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...core import optics
+from ... import motion
 from ...core.block import Block, Box, Counts, Floats
 from ...core.result import Outcome
 from ...core.rig import Beam, Rig
@@ -112,6 +112,11 @@ class OpticalQSection(Strategy):
             self._back_up()
             self._advance()
 
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        self._posterior.update(windows, counts.astype(np.int64))
+        if not self._nothing_there():
+            self._advance()
+
     def _reject_glow(self) -> None:
         self._glow_found += 1
         if self._painting_rig.sizable_axes and self._glow_found >= _GLOW_BEFORE_POINTS:
@@ -136,7 +141,7 @@ class OpticalQSection(Strategy):
             self._answer = Estimate(rig.field, confidence, message=message)
             return True
         leftovers = leftover_block(rig, posterior.mesh)
-        if len(leftovers) and optics.elapsed_s(rig, leftovers).sum() < self._expected.time_s:
+        if len(leftovers) and motion.elapsed_s(rig, leftovers).sum() < self._expected.time_s:
             self._leftovers = leftovers
         return False
 

@@ -1,14 +1,16 @@
 """Rastering in the paper's game, conventional or with verification."""
 
 import math
+from collections import Counter
 
 import numpy as np
 
-from ...core.block import Block, Box, Counts
+from ...core.block import Block, Box, Counts, Floats
 from ...core.cells import cell_edges, cells_per_axis
 from ...core.result import Outcome
 from ...core.rig import Rig
-from ...motion.orders import serpentine_indices
+from ...evidence.game import verified_box
+from ...motion.orders import serpentine_indices, serpentine_step
 from ...theory.baselines import (
     checked_dwell,
     dwell_for,
@@ -22,6 +24,8 @@ from ..base import Cost, Estimate, Strategy
 _DEFAULT_CONFIDENCE = 0.99
 _MOST_QUERIES_A_BLOCK = 2**16
 _MOST_CELLS_A_BLOCK = 2**12
+# What a few roundings can move an edge by, as a share of the field.
+_ROUNDING = 2**-51
 
 
 class GameRaster(Strategy):
@@ -72,6 +76,38 @@ class GameRaster(Strategy):
         if self._found is None and counts.any():
             first = int((counts > 0).argmax())
             self._found = Box.of(block.lo[first], block.hi[first])
+        self._conclude()
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Pass over the first cells, as far as each has had its dwell, and keep a verified one."""
+        rig = self.rig
+        cell = rig.field.width / np.array(self._shape, dtype=np.float64)
+        known = verified_box(rig.field, windows, counts)
+        if counts.any() and np.all(known.width <= rig.precision + _ROUNDING * rig.field.width):
+            self._found = known
+        # A silent window counts for the cell at its centre, if it covers all of that.
+        index = np.floor((windows.lo / 2 + windows.hi / 2 - rig.field.lo) / cell)
+        short = np.maximum(
+            windows.lo - (rig.field.lo + index * cell),
+            rig.field.lo + (index + 1) * cell - windows.hi,
+        )
+        counted = (short <= _ROUNDING * rig.field.width).all(axis=1)
+        if self._found is None:
+            counted &= counts == 0
+        queries: Counter[int] = Counter()
+        for at, gate_s in zip(index[counted].tolist(), windows.gate_s[counted], strict=True):
+            queries[serpentine_step(list(map(int, at)), self._shape)] += round(
+                gate_s / rig.min_gate_s
+            )
+        while self._queries_left:
+            passes, step = divmod(self._queries // self._dwell, self._cells)
+            had = min(max(queries[step] - passes * self._dwell, 0), self._dwell)
+            self._queries, self._queries_left = self._queries + had, self._queries_left - had
+            if had < self._dwell:
+                break
+        self._conclude()
+
+    def _conclude(self) -> None:
         if self._found is not None and (self._stop_early or not self._queries_left):
             self.outcome = Outcome.FOUND
         elif not self._queries_left:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import logsumexp
 
-from ...core.block import Box, Counts, Floats
+from ...core.block import Block, Box, Counts, Flags, Floats
+from ...evidence.regridding import on_grid
 from .pattern import Pattern
 
 _GRID_POINTS = {1: 101, 2: 31, 3: 15}
@@ -48,12 +49,22 @@ class Image:
     def __init__(self, pattern: Pattern) -> None:
         self._pattern = pattern
         self._counts = np.zeros(pattern.shape, dtype=np.float32)
-        self._scanned = np.zeros(pattern.shape, dtype=np.bool_)
+        # Each pixel's gate so far, in dwells.
+        self._dwells = np.zeros(pattern.shape, dtype=np.float32)
         self._second_look: tuple[Floats, float, int] | None = None
 
     def add(self, pixels: tuple[Counts, ...], counts: Counts) -> None:
-        self._counts[pixels] = counts
-        self._scanned[pixels] = True
+        """One dwell on each of these pixels."""
+        self._counts[pixels] += counts
+        self._dwells[pixels] += 1
+
+    def take_in(self, windows: Block, counts: Floats) -> Flags:
+        """Start from exposures that need not lie on the pixels, and say which still lack light."""
+        pattern = self._pattern
+        first = pattern.rig.field.lo + pattern.pitch / 2
+        photons, gate_s = on_grid(pattern.rig, windows, counts, first, pattern.pitch, pattern.shape)
+        self._counts[...], self._dwells[...] = photons, gate_s / pattern.dwell_s
+        return self._dwells < 1 - 1e-6
 
     def add_second_look(self, position: Floats, gate_s: float, count: int) -> None:
         self._second_look = position, gate_s / self._pattern.dwell_s, count
@@ -88,12 +99,13 @@ class Image:
         """The rig's figure, unless the image is clearly brighter even without its best pixels."""
         expected = self._pattern.mean_counts[0]
         spot_pixels = math.prod(2 * reach + 1 for reach in self._pattern.reach)
-        counts = self._counts[self._scanned]
+        scanned = self._dwells > 0
+        counts, dwells = self._counts[scanned], float(self._dwells.sum(dtype=float))
         if len(counts) <= 2 * spot_pixels:
             return expected
         brightest = np.sort(counts[counts > 0])[-spot_pixels:]
-        measured = float(counts.sum(dtype=float) - brightest.sum(dtype=float)) / len(counts)
-        return measured if measured > expected + 5 * math.sqrt(expected / len(counts)) else expected
+        measured = float(counts.sum(dtype=float) - brightest.sum(dtype=float)) / dwells
+        return measured if measured > expected + 5 * math.sqrt(expected / dwells) else expected
 
     def _log_ratios_at_centres(self, empty: float, lines: slice) -> Floats:
         pattern, peak = self._pattern, self._pattern.mean_counts[1]
@@ -104,7 +116,7 @@ class Image:
         weights = np.log1p(reduce(np.multiply.outer, profiles) * (peak / empty))
         counts = self._counts[..., lines]
         log_ratios = ndimage.correlate(counts, weights, output=np.float64, mode="constant")
-        light = self._scanned[..., lines] * np.float32(peak)
+        light = self._dwells[..., lines] * np.float32(peak)
         for axis, profile in enumerate(profiles):
             light = ndimage.correlate1d(light, profile, axis, mode="constant")
         log_ratios -= light
@@ -145,7 +157,7 @@ class Image:
 
     def _log_ratios_on_grid(self, box: Box, lit: tuple[slice, ...], empty: float) -> Floats:
         pattern, peak = self._pattern, self._pattern.mean_counts[1]
-        counts, light = self._counts[lit], self._scanned[lit] * peak
+        counts, light = self._counts[lit], self._dwells[lit].astype(np.float64) * peak
         bright = np.nonzero(counts)
         contrast = np.full(len(bright[0]), peak / empty)
         for axis, part in enumerate(lit):

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ...core import optics
-from ...core.block import MAX_BLOCK_S, Block, Counts
+from ... import motion
+from ...core.block import MAX_BLOCK_S, Block, Counts, Floats
 from ...core.errors import InputError
 from ...core.result import Outcome
 from ...core.rig import Rig
@@ -15,7 +15,7 @@ from .image import Fit, Image
 from .pattern import Pattern
 from .tuning import USUAL_PITCH_SIGMAS, doubtful_share, tuned_pattern
 
-# The fit needs about 30 bytes a point.
+# The fit needs about 35 bytes a point.
 MOST_POINTS = 30_000_000
 # Each look fits the whole image, so a long scan looks only so often.
 _MOST_EARLY_LOOKS = 64
@@ -51,14 +51,17 @@ class OpticalRaster(Strategy):
         self._early_doubt = _EARLY_ERROR_SHARE * (1 - rig.confidence)
         self._image = Image(self._pattern)
         self._block_length = max(min(int(MAX_BLOCK_S / self._pattern.dwell_s), 2**16), 1)
+        # The steps of the pass that are left, if a resumed run has made some needless.
+        self._lacking: Counts | None = None
+        # How far along the pass the beam has come.
         self._scanned = 0
         self._scanned_at_look = 0
         self._fitted: Fit | None = None
         self.choices = {"dwell_s": self._pattern.dwell_s, "pitch_um": float(self._pattern.pitch[0])}
 
     def expected_cost(self) -> Cost:
-        sample = self._block(0)
-        point_s = (optics.elapsed_s(self.rig, sample).sum() - self.rig.block_s) / len(sample)
+        sample = self._block(np.arange(min(self._block_length, self._pattern.size)))
+        point_s = (motion.elapsed_s(self.rig, sample).sum() - self.rig.block_s) / len(sample)
         points = float(self._pattern.size)
         points_a_block = max(min(MAX_BLOCK_S // point_s, self._block_length), 1)
         if self._stop_early:
@@ -66,22 +69,25 @@ class OpticalRaster(Strategy):
             to_the_end = doubtful_share(self._pattern, self._early_doubt)
             points -= (1 - to_the_end) * (points - between_looks) / 2
         blocks = math.ceil(points / points_a_block)
-        return Cost(float(points), float(points * point_s + blocks * self.rig.block_s))
+        turns_s = points / self._pattern.shape[0] * motion.turn_s(self.rig)
+        return Cost(float(points), float(points * point_s + turns_s + blocks * self.rig.block_s))
 
     def ask(self) -> Block:
         if self._scanned < self._pattern.size:
-            return self._block(self._scanned)
+            return self._block(self._next_steps(self._block_length))
         empty, peak = self._pattern.mean_counts
         # The Bhattacharyya distance between the counts of one dwell with and without the emitter.
         nats = (math.sqrt(empty + _SECOND_LOOK_GAIN * peak) - math.sqrt(empty)) ** 2 / 2
         dwells = math.ceil(_SECOND_LOOK_NATS / nats)
         return Block.points([self._fit().position], dwells * self._pattern.dwell_s)
 
-    def _pixels(self, first: int, length: int) -> tuple[Counts, ...]:
-        return serpentine_indices(np.arange(first, first + length), self._pattern.shape)
+    def _next_steps(self, most: int) -> Counts:
+        if self._lacking is not None:
+            return self._lacking[:most]
+        return np.arange(self._scanned, min(self._scanned + most, self._pattern.size))
 
-    def _block(self, first: int) -> Block:
-        pixels = self._pixels(first, min(self._block_length, self._pattern.size - first))
+    def _block(self, steps: Counts) -> Block:
+        pixels = serpentine_indices(steps, self._pattern.shape)
         points = np.column_stack([self._pattern.centres(*each) for each in enumerate(pixels)])
         return Block.points(points, self._pattern.dwell_s)
 
@@ -91,8 +97,26 @@ class OpticalRaster(Strategy):
             self._image.add_second_look(block.lo[0], float(block.gate_s[0]), int(counts[0]))
             self.outcome = Outcome.NOTHING_THERE if self._fit().absent > 0.5 else Outcome.FOUND
             return
-        self._image.add(self._pixels(self._scanned, len(counts)), counts)
-        self._scanned += len(counts)
+        self._image.add(
+            serpentine_indices(self._next_steps(len(counts)), self._pattern.shape), counts
+        )
+        if self._lacking is not None:
+            self._lacking = self._lacking[len(counts) :]
+        self._move_on(len(counts))
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        """Pass over the pixels that have had their dwell."""
+        pattern, lacking = self._pattern, self._image.take_in(windows, counts)
+        self._lacking = np.flatnonzero(
+            lacking[serpentine_indices(np.arange(pattern.size), pattern.shape)]
+        )
+        self._move_on(0)
+
+    def _move_on(self, steps: int) -> None:
+        if self._lacking is None:
+            self._scanned += steps
+        else:
+            self._scanned = int(self._lacking[0]) if len(self._lacking) else self._pattern.size
         if self._scanned == self._pattern.size:
             self.outcome = Outcome.FOUND if self._fit().real >= self.rig.confidence else None
         elif self._stop_early and self._has_passed_emitter():

@@ -6,6 +6,7 @@ A sieve gives up empty places early. What it cannot clear is inspected and judge
 from ...core.errors import InputError
 from ...core.rig import Rig
 from ..base import Strategy
+from ..registry import Purpose, described
 from .search import Survey
 
 __all__ = ["create"]
@@ -13,9 +14,9 @@ __all__ = ["create"]
 _LEAST_FIELD_FWHMS = 2.5
 
 
+@described("Find all", rigs="optics", purpose=Purpose.FIND_ALL)
 def create(rig: Rig) -> Strategy:
-    if rig.is_game:
-        raise InputError("The paper's game has one emitter; to find all, choose a rig with optics.")
+    """Lists every emitter down to half the stated signal."""
     if rig.dims > 2:
         raise InputError("Find all searches one plane; choose two axes, then refocus to find z.")
     if (widest_um := float(rig.field.width.max())) < (least_um := _LEAST_FIELD_FWHMS * rig.fwhm_um):

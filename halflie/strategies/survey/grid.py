@@ -1,18 +1,19 @@
-"""A survey's exposures, added up on a grid, and the way the beam travels between its nodes."""
+"""A survey's exposures, added up on a grid."""
 
 import math
 from collections.abc import Iterator
 
 import numpy as np
-from numpy.typing import NDArray
 
 from ...core.block import Block, Floats
 from ...core.errors import InputError
 from ...core.rig import Rig
-from ...spots.probes import whole_gates_s
+from ...evidence.regridding import on_grid
+from ...motion.orders import Nodes
+from ...motion.painting import whole_gates_s
+from ...motion.routes import route
 from ..scripted import Script
 
-Nodes = NDArray[np.intp]
 Area = tuple[slice, slice]
 
 # Fine enough to measure a spot of half the PSF's width. A sweep takes every other node.
@@ -20,7 +21,6 @@ _PITCH_SIGMAS = 0.84
 _MAX_NODES = 2**26
 # Bounds the work between two blocks, whatever the field's size.
 _TILE_SHAPE = (208, 512)
-_BAND_ROWS = (2, 4, 8, 16, 32, 64)
 
 
 class SurveyMap:
@@ -86,53 +86,15 @@ class SurveyMap:
         """Expose each node for about its gate, by a short route, and add up what is counted."""
         if not len(nodes):
             return
-        gate_s = whole_gates_s(self.rig, gate_s)
-        if self.rig.instrument == "simulator":
-            orders = [_banded(nodes, rows) for rows in _BAND_ROWS]
-            order = min(orders, key=lambda each: float(self._steps(nodes[each])[1].sum()))
-            nodes, gate_s = self._bridged(nodes[order], gate_s[order])
-        else:
-            # Real mirrors lag, so even a short step costs time unless it is part of a straight run.
-            order = _by_rows(nodes)
-            nodes, gate_s = nodes[order], gate_s[order]
+        nodes, gate_s = route(self.rig, nodes, whole_gates_s(self.rig, gate_s), self.pitch_um)
         counts = yield Block.points(self.positions(nodes), gate_s)
         np.add.at(self.counts, tuple(nodes.T), counts)
         np.add.at(self.gate_s, tuple(nodes.T), gate_s)
 
-    def _steps(self, nodes: Nodes) -> tuple[Nodes, Floats]:
-        """In how many steps to make each move, and its time.
-
-        Sweeping across a short gap, counting on the way, is quicker than a jump and its settling.
-        """
-        rig = self.rig
-        gap = np.maximum(np.abs(np.diff(nodes[:, 0])), np.abs(np.diff(nodes[:, 1])))
-        jump_s = rig.move_s + gap * (self.pitch_um / rig.move_speed_um_per_s)
-        free = math.floor(rig.free_move_um / self.pitch_um)
-        if not free:
-            return np.ones_like(gap), jump_s
-        steps = -(-gap // free)
-        sweep_s = (steps - 1) * rig.min_gate_s
-        return np.where(sweep_s < jump_s, steps, 1), np.minimum(sweep_s, jump_s)
-
-    def _bridged(self, nodes: Nodes, gate_s: Floats) -> tuple[Nodes, Floats]:
-        steps = np.append(self._steps(nodes)[0], 1)
-        leg = np.repeat(np.arange(len(nodes)), steps)
-        step = np.arange(len(leg)) - (steps.cumsum() - steps)[leg]
-        moves = np.diff(nodes, axis=0, append=nodes[-1:])
-        path = nodes[leg] + moves[leg] * step[:, None] // steps[leg, None]
-        return path, np.where(step == 0, gate_s[leg], self.rig.min_gate_s)
-
-
-def _by_rows(nodes: Nodes) -> Nodes:
-    """An order that snakes along each row that has a node."""
-    rank = np.unique(nodes[:, 0], return_inverse=True)[1]
-    return np.lexsort((np.where(rank % 2, -nodes[:, 1], nodes[:, 1]), rank))
-
-
-def _banded(nodes: Nodes, band_rows: int) -> Nodes:
-    """An order that snakes along bands of rows."""
-    rows, columns = nodes.T
-    band = rows // band_rows
-    along = np.where(band % 2, -columns, columns)
-    across = np.where(columns // 2 % 2, band_rows - 1 - rows % band_rows, rows % band_rows)
-    return np.argsort((band * (4 * _MAX_NODES) + along) * band_rows + across)
+    def take_in(self, windows: Block, counts: Floats) -> None:
+        """Add exposures that need not lie on the nodes."""
+        pitch_um = np.full(self.rig.dims, self.pitch_um)
+        cells = self.shape[::-1][: self.rig.dims]
+        photons, gate_s = on_grid(self.rig, windows, counts, self._origin_um, pitch_um, cells)
+        self.counts += photons.T.reshape(self.shape)
+        self.gate_s += gate_s.T.reshape(self.shape)

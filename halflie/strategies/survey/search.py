@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.special import ndtri
 
-from ...core.block import Box, Floats
+from ...core.block import Block, Box, Floats
 from ...core.result import Outcome, Spot
 from ...core.rig import FWHM_PER_SIGMA, Rig
 from ...core.units import format_position, format_si
@@ -53,6 +53,9 @@ class Survey(ScriptedStrategy):
         self._rejected: list[InspectedSpot] = []
         # Shares of the field, or for a miss the chance, summed over the tiles that are finished.
         self._searched = self._blinded = self._missed = self._missed_wide = 0.0
+
+    def resume_from(self, windows: Block, counts: Floats) -> None:
+        self._grid.take_in(windows, counts)
 
     def script(self) -> Script[Outcome]:
         if self._windows is not None:

@@ -14,8 +14,9 @@ from scipy import ndimage
 from ..._kernels import _survey
 from ...core.block import Flags, Floats
 from ...core.rig import FWHM_PER_SIGMA
+from ...motion.orders import Nodes
 from ..scripted import Script
-from .grid import Area, Nodes, SurveyMap
+from .grid import Area, SurveyMap
 
 # Against a background this many times the faintest rate, a search would take a hundredfold.
 BLINDING = 30.0

@@ -7,8 +7,7 @@ import numpy as np
 from ...core import optics
 from ...core.block import Block, Box, Flags
 from ...core.rig import Rig
-from ...motion.painting import tiles
-from ...spots.probes import whole_gates_s
+from ...motion.painting import tiles, whole_gates_s
 from ..scripted import Script
 from .grid import SurveyMap
 

@@ -39,7 +39,7 @@ def test_an_option_decides_for_its_strategy():
     assert Search(TINY, prior={"position": [0.5, 0.5]}).strategy.choices["strategy"] == "bayes"
     with pytest.raises(InputError, match="give only one"):
         Search(SMALL, q=3, dose_weight=1)
-    with pytest.raises(InputError, match="A dose weight needs an optical rig"):
+    with pytest.raises(InputError, match="dose_weight, which needs an optical rig"):
         Search(ideal_rig(), dose_weight=1)
 
 

@@ -4,9 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support_core import CONFOCAL, SHAPED, model_rate_cps
 
-from halflie import Block, Box
+from halflie import Block, Box, motion
 from halflie.core import optics
-from halflie.motion.painting import serpentine, tiles
+from halflie.motion.orders import serpentine
+from halflie.motion.painting import tiles
 
 widths_um = st.just(0.0) | st.floats(1e-3, 40)
 
@@ -30,14 +31,14 @@ def test_a_point_is_half_as_bright_half_a_width_away():
 def test_time_is_gates_plus_moves_plus_the_block():
     points = Block.points([[0, 0], [0.5, 0], [0.5, 10], [3.5, 11]], 1e-4)
     expected_s = [2e-3 + 1e-4, 1e-4, 1e-4 + 3e-4 + 1e-4, 1e-4 + 3e-4 + 3e-5]
-    assert optics.elapsed_s(CONFOCAL, points) == pytest.approx(expected_s)
+    assert motion.elapsed_s(CONFOCAL, points) == pytest.approx(expected_s)
 
 
 def test_the_move_from_the_last_block_and_a_change_of_width_are_charged():
     before = Block.of([[0, 0]], [[2, 2]], 1e-4)
     block = Block.of([[9, 0], [9.1, 0]], [[13, 4], [13.1, 4]], 1e-4)
     expected_s = [2e-3 + 1e-4 + 3e-4 + 1e-4 + 1e-3, 1e-4]
-    assert optics.elapsed_s(SHAPED, block, before) == pytest.approx(expected_s)
+    assert motion.elapsed_s(SHAPED, block, before) == pytest.approx(expected_s)
 
 
 def test_a_serpentine_visits_every_point_by_single_steps():

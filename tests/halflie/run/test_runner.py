@@ -138,12 +138,6 @@ def test_a_resumed_search_ends_as_the_unbroken_one(plan):
     assert resumed.result.time_s == pytest.approx(whole.result.time_s)
 
 
-def test_records_of_another_search_are_not_resumed():
-    runner = Runner(PLAN.replace(options={"q": 2}), earlier=kept(PLAN).records)
-    assert runner.run().outcome is Outcome.FAULT
-    assert "cannot be resumed" in runner.result.message
-
-
 def test_an_unknown_instrument_is_refused_before_the_run():
     with pytest.raises(InputError, match="a lab's own"):
         Runner(LIVE_PLAN)

@@ -6,7 +6,7 @@ from support_core import SHAPED, SMALL_CONFOCAL, simulated
 
 import halflie
 from halflie import Budget, HalflieError, InputError, Outcome, Plan, Result, Search, Specimen
-from halflie.strategies import SEARCH_STRATEGIES
+from halflie.strategies import search_strategies
 
 GAME = halflie.ideal_rig(0.9, 1e-6)
 
@@ -131,7 +131,7 @@ def test_the_reported_dose_is_the_simulators():
 @pytest.mark.parametrize(
     ("rig", "strategy"),
     [(halflie.ideal_rig(0.5, 0.01), name) for name in ("auto", "qsection", "planned", "raster")]
-    + [(SMALL_CONFOCAL, name) for name in SEARCH_STRATEGIES if name != "bisect"],
+    + [(SMALL_CONFOCAL, each.name) for each in search_strategies(SMALL_CONFOCAL)],
 )
 def test_every_strategy_ends_on_an_empty_field(rig, strategy):
     result, _ = simulated(rig, 1, Specimen.at(), strategy)

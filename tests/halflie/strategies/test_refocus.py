@@ -87,7 +87,7 @@ def test_nothing_there_leaves_the_position_alone(specimen):
         ({"position": [60, 1]}, "must lie in the field"),
         ({"position": [1]}, "axes"),
         ({"position": "1,2"}, "must be a list"),
-        ({"position": [1, None]}, "coordinate"),
+        ({"position": [1, None]}, "finite numbers"),
         ({"reach_um": 100}, "reach_um"),
         ({"uncertainty_um": 0}, "uncertainty_um"),
     ],

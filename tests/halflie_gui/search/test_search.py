@@ -11,9 +11,9 @@ from PySide6.QtCore import Qt
 from PySide6.QtGui import QImage
 from support_window import exposures_of
 
-from halflie import Runner, theory
+from halflie import Runner, load_rig, theory
 from halflie.log import open_log
-from halflie.strategies import SEARCH_STRATEGIES
+from halflie.strategies import search_strategies
 from halflie_gui.live.displayed import Truth
 from halflie_gui.views import camera
 
@@ -70,8 +70,7 @@ def test_every_strategy_draws_its_posterior_and_searches_as_it_does_alone(user):
             user.set(alpha=0, precision=0.01)
         else:
             user.set(positions="4, 6", region="1, 1 to 9, 9")
-        unsuited = {"paper": "bayes", "confocal": "bisect", "shaped": "bisect"}[rig]
-        for strategy in sorted(set(SEARCH_STRATEGIES) - {"auto", unsuited}):
+        for strategy in [each.name for each in search_strategies(load_rig(rig))][1:]:
             user.set(strategy=strategy)
             check_the_posterior_of_a_run(user)
 

@@ -5,8 +5,7 @@ import pytest
 from support_bayes import SMALL, SMALL_SHAPED, plan_for, recorded, trials
 from support_core import CONFOCAL, ERRORS, SHAPED, most_failures
 
-from halflie import Budget, InputError, Runner, Search, Specimen, ideal_rig, load_rig
-from halflie.core import optics
+from halflie import Budget, InputError, Runner, Search, Specimen, ideal_rig, load_rig, motion
 from halflie.strategies.bayes import GENTLE_DOSE_WEIGHT
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import Rehearsal
@@ -184,7 +183,7 @@ def test_blocks_cut_short_give_the_same_search(rig):
 
 def test_a_sweep_of_the_bare_spot_hardly_ever_jumps():
     _, block, _ = recorded(plan_for(CONFOCAL.replace(field_hi=(20.0, 20.0))))
-    assert optics.elapsed_s(CONFOCAL, block).sum() < 1.15 * block.gate_s.sum()
+    assert motion.elapsed_s(CONFOCAL, block).sum() < 1.15 * block.gate_s.sum()
 
 
 @either_beam

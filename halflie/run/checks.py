@@ -1,0 +1,149 @@
+"""Checks of what strategies and instruments hand to a search. Either may be anybody's."""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ..core.block import Block, Counts, Floats, Readout
+from ..core.errors import InputError, StrategyError
+from ..core.rig import AXIS_NAMES, Beam, Rig
+from ..strategies import Cost, Estimate
+
+# As a share of the field or of a gate: far more than rounding, and far less than an optic resolves.
+_SLACK = 1e-9
+
+
+def checked_readout(counts: ArrayLike | Readout, block_length: int) -> Readout:
+    """A copy of the readout, because the caller may reuse a buffer that a record still needs."""
+    readout = counts if isinstance(counts, Readout) else Readout(_as_array("counts", counts))
+    whole = _checked_counts(readout.counts, block_length)
+    saturated = _checked_column("saturated", readout.saturated, len(whole))
+    return Readout(
+        whole,
+        _checked_column("elapsed_s", readout.elapsed_s, len(whole)),
+        _checked_column("settling_s", readout.settling_s, len(whole)),
+        None if saturated is None else saturated != 0,
+    )
+
+
+def _as_array(name: str, values: ArrayLike) -> NDArray[Any]:
+    try:
+        return np.asarray(values)
+    except ValueError:
+        raise InputError(f"The {name} must be a flat list, one for each exposure.") from None
+
+
+def _checked_counts(counts: ArrayLike, block_length: int) -> Counts:
+    values = _as_array("counts", counts)
+    if values.ndim != 1 or not 1 <= len(values) <= block_length:
+        raise InputError(
+            f"The counts have shape {values.shape}, but must be a list of 1 to {block_length} "
+            "numbers, one for each exposure that ran."
+        )
+    whole = values.dtype.kind in "iub" or (
+        values.dtype.kind == "f"
+        and bool(np.all((np.abs(values) < 2**53) & (values == np.floor(values))))
+    )
+    checked = values.astype(np.int64) if whole else None
+    if checked is None or checked.min() < 0:
+        raise InputError("The counts must be whole numbers of photons, none below 0.")
+    return checked
+
+
+def _checked_column(name: str, given: ArrayLike | None, length: int) -> Floats | None:
+    if given is None:
+        return None
+    values = _as_array(f"readout's {name}", given)
+    if values.shape != (length,) or values.dtype.kind not in "iubf":
+        raise InputError(
+            f"The readout's {name} must hold a number for each of its {length} counts."
+        )
+    # A comparison with nan is false. The limit keeps a sum of them finite.
+    if not (values.min() >= 0 and values.max() < 1e100):
+        wrong = values[~((values >= 0) & (values < 1e100))][0]
+        raise InputError(
+            f"The readout's {name} holds {wrong:g}, but must be finite and not negative."
+        )
+    return values.astype(np.float64)
+
+
+def check_block(rig: Rig, block: object) -> Block:
+    """Refuse a block that leaves the field, or that the beam or the counter cannot make."""
+    if not isinstance(block, Block):
+        raise StrategyError(f"The strategy asked for {block!r:.60}, but must ask for a Block.")
+    arrays = (block.lo, block.hi, block.gate_s)
+    if not all(
+        isinstance(a, np.ndarray) and a.dtype == float and a.flags.c_contiguous for a in arrays
+    ):
+        raise StrategyError("A block holds contiguous arrays of floats; make it with Block.of.")
+    if (
+        block.gate_s.ndim != 1
+        or not len(block)
+        or {block.lo.shape, block.hi.shape} != {(len(block), rig.dims)}
+    ):
+        raise StrategyError(
+            f"The strategy's windows have shape {block.lo.shape}, but must have a row for each of "
+            f"one or more gates, and a column for each of {rig.axes_in_words}."
+        )
+    if problem := _outside_field(rig, block) or _beyond_beam(rig, block) or _bad_gate(rig, block):
+        raise StrategyError(f"The strategy asked for {problem}.")
+    return block
+
+
+def _outside_field(rig: Rig, block: Block) -> str:
+    # Axis by axis, because NumPy reduces a narrow array down its columns many times slower.
+    for axis, (lo, hi) in enumerate(zip(rig.field_lo, rig.field_hi, strict=True)):
+        slack = _SLACK * (hi - lo)
+        least, most = block.lo[:, axis].min(), block.hi[:, axis].max()
+        if not (lo - slack <= least and most <= hi + slack):
+            at = most if lo - slack <= least else least
+            return f"{AXIS_NAMES[axis]} = {at:g}, but the field runs from {lo:g} to {hi:g}"
+    return ""
+
+
+def _beyond_beam(rig: Rig, block: Block) -> str:
+    if block.hi is block.lo:
+        return ""
+    widths = block.hi - block.lo
+    if not widths.min() >= 0:
+        return "a window whose upper edge is below its lower"
+    if rig.is_game:
+        return ""
+    slack = _SLACK * float(rig.field.width.max())
+    if widths[:, rig.sizable_axes :].max(initial=0) > slack:
+        return f"a wide window on an axis where a {rig.beam} beam makes only points"
+    if widths.max() > rig.max_width_um + slack:
+        return f"a window {widths.max():g} µm wide, but the widest is {rig.max_width_um:g} µm"
+    if (
+        rig.beam is Beam.SQUARE
+        and np.abs(widths[:, 0] - widths[:, rig.sizable_axes - 1]).max() > slack
+    ):
+        return "a window that is not square, of a square beam"
+    return ""
+
+
+def _bad_gate(rig: Rig, block: Block) -> str:
+    shortest_s, longest_s = block.gate_s.min(), block.gate_s.max()
+    if shortest_s >= rig.min_gate_s * (1 - _SLACK) and math.isfinite(longest_s):
+        return ""
+    gate_s = longest_s if shortest_s >= rig.min_gate_s else shortest_s
+    return f"a gate of {gate_s:g} s, but each must be finite and at least {rig.min_gate_s:g} s"
+
+
+def check_estimate(rig: Rig, estimate: Estimate) -> Estimate:
+    """Refuse an answer that a log could not hold."""
+    vectors = [*estimate.box, *([] if estimate.position is None else [estimate.position])]
+    if not all(np.shape(each) == (rig.dims,) and np.isfinite(each).all() for each in vectors):
+        raise StrategyError(f"The strategy's estimate must be finite, on {rig.axes_in_words}.")
+    if not 0 <= estimate.confidence <= 1 + _SLACK:
+        raise StrategyError(f"The strategy's confidence is {estimate.confidence}, not from 0 to 1.")
+    return estimate
+
+
+def check_cost(cost: Cost) -> Cost:
+    """Refuse an expected cost that no budget could be scaled from."""
+    if not all(0 <= each < math.inf for each in cost):
+        raise StrategyError(f"The strategy expects {cost}, but that must be finite.")
+    return cost
