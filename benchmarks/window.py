@@ -108,7 +108,7 @@ def run_case(window: MainWindow, rig: str, speed: float, settings: dict[str, obj
     pause.until(lambda: pause.seconds > 1)
     watch = Watch(window)
     QTimer.singleShot(0, window.commands.start.trigger)
-    watch.until(lambda: watch.seconds > 0.1 and not window.conductor.running)
+    watch.until(lambda: watch.seconds > 0.1 and not window.runs.running)
     return watch
 
 
@@ -119,10 +119,10 @@ def measure(window: MainWindow) -> None:
     for name, *case in CASES:
         watch = run_case(window, *case)
         baseline = baseline or watch
-        queries = window.conductor.show.result.queries
+        queries = window.runs.show.result.queries
         print(watch.row(name, queries, baseline), flush=True)
-    log_path = window.conductor.show.log_path
-    window.conductor.clear()
+    log_path = window.runs.show.log_path
+    window.runs.clear()
     watch = Watch(window)
     window.open_file(log_path)
     watch.until(lambda: window.search.view_area.moment.result)

@@ -7,22 +7,26 @@ if TYPE_CHECKING:
     from .core.block import Block as Block
     from .core.block import Box as Box
     from .core.block import Exposures as Exposures
+    from .core.block import Light as Light
     from .core.block import Readout as Readout
     from .core.budget import Budget as Budget
     from .core.errors import HalflieError as HalflieError
     from .core.errors import InputError as InputError
     from .core.errors import InstrumentError as InstrumentError
     from .core.errors import LogError as LogError
+    from .core.errors import StrategyError as StrategyError
     from .core.result import Outcome as Outcome
     from .core.result import Result as Result
     from .core.result import Spot as Spot
     from .core.rig import Beam as Beam
     from .core.rig import Rig as Rig
     from .core.rig import ideal_rig as ideal_rig
+    from .core.settings import About as About
     from .files.rigfile import load_rig as load_rig
+    from .microscope import Microscope as Microscope
+    from .microscope import Runner as Runner
     from .run.instrument import Instrument as Instrument
     from .run.plan import Plan as Plan
-    from .run.runner import Runner as Runner
     from .run.search import Search as Search
     from .run.specimen import Emitter as Emitter
     from .run.specimen import Specimen as Specimen
@@ -31,15 +35,16 @@ __version__ = "0.1.0"
 
 # Loaded on first use, so that a quick command does not pay for the whole library.
 _NAMES_BY_MODULE = {
-    "core.block": ("Block", "Box", "Exposures", "Readout"),
+    "core.block": ("Block", "Box", "Exposures", "Light", "Readout"),
     "core.budget": ("Budget",),
-    "core.errors": ("HalflieError", "InputError", "InstrumentError", "LogError"),
+    "core.errors": ("HalflieError", "InputError", "InstrumentError", "LogError", "StrategyError"),
     "core.result": ("Outcome", "Result", "Spot"),
     "core.rig": ("Beam", "Rig", "ideal_rig"),
+    "core.settings": ("About",),
     "files.rigfile": ("load_rig",),
+    "microscope": ("Microscope", "Runner"),
     "run.instrument": ("Instrument",),
     "run.plan": ("Plan",),
-    "run.runner": ("Runner",),
     "run.search": ("Search",),
     "run.specimen": ("Emitter", "Specimen"),
 }

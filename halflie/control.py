@@ -1,16 +1,18 @@
-"""Pause, step, pace and stop, from any thread."""
+"""Pause, step, pace and stop, from any thread or by a signal."""
 
 import math
 import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from threading import Condition, Event
+from threading import Condition, Event, current_thread, main_thread
 
 from .core.checks import check_number
 
 _SIGNAL_NAMES = ("SIGINT", "SIGTERM", "SIGBREAK", "SIGHUP")
 ENDING_SIGNALS = [getattr(signal, name) for name in _SIGNAL_NAMES if hasattr(signal, name)]
+# A paced simulation is shown in steps of this much real time, finer than a screen's frames.
 _TICK_S = 0.01
 # A simulation that falls further behind than this does not race to catch up.
 _MAX_LAG_S = 0.1
@@ -20,12 +22,14 @@ class RunControl:
     """The operator's hand on a run.
 
     `speed` is simulated seconds per real second: 1 is real time and infinity is full speed.
-    Hardware keeps its own pace.
+    Hardware keeps its own pace. `stopping` may be an event of the caller's, to stop it with.
     """
 
-    def __init__(self, speed: float = math.inf, paused: bool = False) -> None:
+    def __init__(
+        self, speed: float = math.inf, paused: bool = False, *, stopping: Event | None = None
+    ) -> None:
         self.speed = check_number("speed", speed, above=0, unlimited_ok=True)
-        self.stopping = Event()
+        self.stopping = stopping or Event()
         self._changed = Condition()
         self._paused = paused
         self._steps = 0
@@ -33,12 +37,15 @@ class RunControl:
 
     @property
     def paused(self) -> bool:
+        """Whether the run waits, or will after its block."""
         return self._paused
 
     def pause(self) -> None:
+        """Wait in the dark, once the block that is running has ended."""
         self._set(paused=True, steps=0)
 
     def resume(self) -> None:
+        """Go on after a pause."""
         self._set(paused=False, steps=0)
 
     def step(self) -> None:
@@ -47,6 +54,7 @@ class RunControl:
             self._set(paused=True, steps=self._steps + 1)
 
     def stop(self) -> None:
+        """End the run as soon as the instrument can. It cannot be undone."""
         self.stopping.set()
         with self._changed:
             self._changed.notify_all()
@@ -65,7 +73,9 @@ class RunControl:
             if before_waiting:
                 before_waiting()
             with self._changed:
-                self._changed.wait_for(self._may_go_on)
+                # In turns, because setting the caller's own event wakes nobody here.
+                while not self._changed.wait_for(self._may_go_on, _MAX_LAG_S):
+                    pass
             self._paced_until = None
         return not self.stopping.is_set()
 
@@ -99,3 +109,46 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in zip(ENDING_SIGNALS, previous, strict=True):
             signal.signal(number, handler)
+
+
+def _on_main_thread() -> bool:
+    """Python runs signal handlers on that thread alone, and lets no other set them."""
+    return current_thread() is main_thread()
+
+
+def _exit(number: int, _: object) -> None:
+    sys.exit(128 + number)
+
+
+@contextmanager
+def exit_on_termination() -> Iterator[None]:
+    """A signal that would end the process on the spot raises SystemExit, which runs clean-ups."""
+    numbers = ENDING_SIGNALS if _on_main_thread() else []
+    for number in numbers:
+        if signal.getsignal(number) is signal.SIG_DFL:
+            signal.signal(number, _exit)
+    try:
+        yield
+    finally:
+        for number in numbers:
+            if signal.getsignal(number) is _exit and _on_main_thread():
+                signal.signal(number, signal.SIG_DFL)
+
+
+@contextmanager
+def signals_deferred() -> Iterator[None]:
+    """Hold signals back until the end, so that a second Ctrl+C cannot cut the way out short."""
+    caught: list[int] = []
+    previous = {
+        number: signal.signal(number, lambda number, _: caught.append(number))
+        for number in (ENDING_SIGNALS if _on_main_thread() else [])
+        # A handler that was set outside Python could not be put back.
+        if signal.getsignal(number) is not None
+    }
+    try:
+        yield
+    finally:
+        for number, handler in previous.items():
+            signal.signal(number, handler)
+        for each in caught:
+            signal.raise_signal(each)

@@ -2,18 +2,18 @@
 
 import sys
 import time
-from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 from threading import Event
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
-from halflie.cli.options import JsonFlag, PlanFlags, emit_json
+from halflie.cli.options import JsonFlag, emit_json, given_flags, numbers, setting_flag
+from halflie.cli.running import microscope_for
 from halflie.control import stop_on_signals
 from halflie.core.checks import check_integer, check_number
 from halflie.core.errors import InputError, InstrumentError
-from halflie.core.rig import Rig
+from halflie.microscope.job import TURN_S
 from halflie.run.plan import Plan
 
 from .commissioning import rig_text
@@ -22,14 +22,13 @@ from .virtual.models import Clock, Fault
 
 # Not the port of NI's own server, so that a rig file meant for this card never finds a real one.
 _VIRTUAL_PORT = 31764
-# Windows delivers Ctrl+C only between waits.
-_TURN_S = 0.02
 
-_EmitterFlag = Annotated[
-    list[str] | None,
-    Option(help="Where a simulated emitter is; repeat it for more.", metavar="X,Y"),
-]
-_SeedFlag = Annotated[int | None, Option(help="Makes the simulated specimen repeatable.")]
+if TYPE_CHECKING:
+    _EmitterFlag = list[str] | None
+    _EmittersFlag = int | None
+    _SeedFlag = int | None
+else:
+    _EmitterFlag, _EmittersFlag, _SeedFlag = map(setting_flag, ("positions", "emitters", "seed"))
 
 
 def check(
@@ -58,12 +57,12 @@ def check(
             raise InputError("Measuring needs a rig; name its file with --rig.")
         _show(check_cards(), as_json)
         return
-    plan = PlanFlags(rig=rig, emitter=emitter, seed=seed).to_plan()
+    plan = given_flags(rig=rig, positions=emitter, seed=seed).to_plan()
     if save and (save_as or rig_text.is_preset(rig)):
         raise InputError("--save changes a rig file in place; for a new one, give only --save-as.")
     if save_as and save_as.exists():
         raise InputError(f"{save_as} already exists; choose another name.")
-    report = _run_check(plan, not dark, None if spot is None else _position("--spot", spot))
+    report = _run_check(plan, not dark, None if spot is None else numbers("--spot", spot))
     _show(report, as_json)
     if save or save_as or (not as_json and _agrees_to_save(rig)):
         target = save_as or Path(rig)
@@ -81,28 +80,19 @@ def _show(report: Report, as_json: bool) -> None:
         raise InstrumentError(" ".join(report.failures))
 
 
-def _position(flag: str, text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise InputError(f"{flag} is {text!r}, but must be numbers between commas.") from None
-
-
 def _run_check(plan: Plan, light: bool, spot: list[float] | None) -> Report:
-    from .commissioning.checkup import check_up
+    from .commissioning.checkup import CheckJob
 
     def progress(step: str) -> None:
         if sys.stderr.isatty():
             print(f"{step}...", file=sys.stderr)
 
-    cancel = Event()
-    with stop_on_signals(cancel.set), ThreadPoolExecutor(1, "halflie-instrument") as thread:
-        work = thread.submit(
-            check_up, plan, light=light, spot=spot, cancel=cancel, progress=progress
-        )
-        while not work.done():
-            wait([work], _TURN_S)
-    return work.result()
+    job = CheckJob(plan, light=light, spot=spot, progress=progress)
+    with stop_on_signals(job.control.stop), microscope_for(plan) as microscope:
+        microscope.start(job).wait()
+    if isinstance(job.error, InputError):
+        raise job.error
+    return job.report
 
 
 def _agrees_to_save(rig: str) -> bool:
@@ -116,13 +106,6 @@ def _agrees_to_save(rig: str) -> bool:
         return False
 
 
-class _RehearsalFlags(PlanFlags):
-    """A real microscope's file may be served too, and then takes a simulated specimen."""
-
-    def whole_rig(self) -> Rig:
-        return super().whole_rig().replace(instrument="virtual-ni")
-
-
 def virtual_daq(
     rig: Annotated[
         str, Option(help="The rig file or preset that it is wired as.", metavar="NAME|FILE")
@@ -132,7 +115,7 @@ def virtual_daq(
         Path | None, Option(help="Write a new rig file that drives this card.", metavar="FILE")
     ] = None,
     emitter: _EmitterFlag = None,
-    emitters: Annotated[int | None, Option(help="How many to place at random.")] = None,
+    emitters: _EmittersFlag = None,
     seed: _SeedFlag = None,
     fault: Annotated[Fault | None, Option(help="A fault to inject.")] = None,
     fault_after: Annotated[
@@ -145,7 +128,9 @@ def virtual_daq(
 
     check_integer("--port", port, at_least=0, at_most=2**16 - 1)
     check_number("--fault-after", fault_after, at_least=0)
-    plan = _RehearsalFlags(rig=rig, emitter=emitter, emitters=emitters, seed=seed).to_plan()
+    flags = given_flags(rig=rig, positions=emitter, emitters=emitters, seed=seed)
+    # A real microscope's file may be served too, and then takes a simulated specimen.
+    plan = flags.to_plan(base=flags.base_rig().replace(instrument="virtual-ni"))
     stopping = Event()
     with stop_on_signals(stopping.set), VirtualDaq(plan, Clock.FREE, port) as daq:
         daq.inject(fault, fault_after)
@@ -155,7 +140,7 @@ def virtual_daq(
         _announce(plan, daq.address, daq.true_positions().tolist(), write_rig, as_json)
         # Not `wait`: the handler runs on this thread, and would find the event's lock taken.
         while not stopping.is_set():
-            time.sleep(_TURN_S)
+            time.sleep(TURN_S)
 
 
 def _announce(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from halflie import motion, scans
 from halflie._kernels import _simulator
-from halflie.core.block import Block, Counts, Flags, Floats, Readout
+from halflie.core.block import Block, Counts, Flags, Floats, Light, Readout
 from halflie.run.plan import Plan
 
 
@@ -91,7 +91,9 @@ class SpecimenModel:
 
 
 class Simulator(SpecimenModel):
-    """Answers at once, and ends a block at the very photon. The runner sets the pace."""
+    """Answers at once, and ends a block at the very photon. The loop sets the pace."""
+
+    can_darken = True
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan)
@@ -99,7 +101,7 @@ class Simulator(SpecimenModel):
 
     def run(self, block: Block, cancel: Event) -> Readout:
         wait_s = motion.elapsed_s(self._rig, block, self._last_block) - block.gate_s
-        counts = self.expose(block, wait_s)
+        counts = self.expose(block, wait_s, float(block.light is not Light.OFF))
         self._last_block = block[: len(counts)]
         return Readout(counts)
 

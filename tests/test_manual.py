@@ -1,4 +1,5 @@
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -32,3 +33,22 @@ def test_every_link_within_the_manual_leads_somewhere(page):
         linked = page.parent / name if name else page
         assert linked.exists(), target
         assert not anchor or anchor in anchors(linked), target
+
+
+def test_the_page_of_settings_is_what_their_descriptions_give():
+    maker = runpy.run_path(str(ROOT / "docs" / "make_settings.py"))
+    stale = maker["PAGE"].read_text(encoding="utf-8") != maker["page"]()
+    assert not stale, "run python docs/make_settings.py"
+
+
+@pytest.mark.parametrize("preset", ["confocal", "virtual-ni"])
+def test_the_microscopes_example_runs_simulated_and_through_the_driver(preset):
+    example = examples(ROOT / "docs" / "python.md")[0].replace(
+        'rig("confocal")', f'rig("{preset}")'
+    )
+    exec(example, names := {})
+    (truth,) = names["microscope"].job.instrument.true_positions()
+    assert names["rig"].name == preset
+    assert names["result"].position == pytest.approx(truth, abs=0.04)
+    assert names["counts"].shape == (100,)
+    assert names["counts"].mean() == pytest.approx(0.01 * 105e3, rel=0.1)

@@ -15,9 +15,10 @@ from ..core.checks import check_integer
 from ..core.errors import InputError
 from ..run.instrument import open_instrument
 from ..run.plan import Plan
-from ..strategies import Cost, make_strategy
+from ..strategies import Cost, make_strategy, search_strategies
 from ..strategies.auto import BAYES_OPTIONS, choose
 from ..strategies.bayes import GENTLE_DOSE_WEIGHT
+from ..strategies.registry import OWN_STRATEGIES
 from ..studies.progress import Listener
 from ..studies.trials import Trials, run_range, simulated
 from ..studies.workers import Batch, Workers
@@ -101,6 +102,9 @@ def _candidates(plan: Plan) -> Iterator[tuple[str, str, dict[str, Any]]]:
         yield "bayes", "bayes", own
         if "dose_weight" not in own:
             yield "bayes, gentle", "bayes", own | {"dose_weight": GENTLE_DOSE_WEIGHT}
+    for added in search_strategies(rig):
+        if added.name not in OWN_STRATEGIES:
+            yield added.name, added.name, {}
 
 
 def _entries(plan: Plan) -> list[_Entry]:

@@ -1,11 +1,11 @@
-"""The flags that describe a plan, shared by the commands that take one."""
+"""The flags that describe a plan, made from the settings' own descriptions."""
 
 import dataclasses
 import inspect
 import json
 import sys
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
 from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
@@ -13,260 +13,235 @@ from typing import Annotated, Any
 from typer import Option
 
 from .. import scans
-from ..core.block import Box
-from ..core.budget import Budget
 from ..core.errors import InputError
-from ..core.rig import Rig, ideal_rig
+from ..core.rig import Rig
+from ..core.settings import Setting, parse_value
 from ..files.rigfile import load_rig
-from ..run.instrument import Mode, mode_of
+from ..run.forms import plan_of, region_of
 from ..run.plan import Plan, fresh_seed
-from ..run.specimen import Emitter, Specimen
+from ..run.settings import PLAN_SETTINGS
+from ..strategies import all_strategies, strategy_info
 from .numbers import counted
 
-Number = float | None
-Text = str | None
+AllFlag = Annotated[bool, Option("--all", help="Find every emitter, not just one.")]
+JsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
 
-_NEAR_SIGMA_UM = 1.0
-# Flags that only qualify another, and the flags that they may qualify.
-_QUALIFIERS = {
-    "near_sigma": ("near",),
-    **dict.fromkeys(
-        ("pixel_size", "length_unit", "pixel_time", "array"), ("specimen", "prior_scan")
-    ),
+_OPTION = "option_"
+_METAVARS = {1: "X,Y", 2: "X0,Y0,X1,Y1", None: "X,Y"}
+# What a scan's file may lack, by the field of `ScanSource` that states it.
+_SCAN_DETAILS: dict[str, tuple[str, type, str]] = {
+    "pixel_um": ("--pixel-size", float, "The scan's pixel in um, if its file lacks it."),
+    "length_unit": ("--length-unit", str, "The unit of the scan's positions."),
+    "pixel_s": ("--pixel-time", float, "Seconds a pixel, if the scan holds counts."),
+    "array": ("--array", str, "Which of the file's arrays is the scan."),
 }
+# Flags that only qualify another, and those that they may qualify.
+_QUALIFIERS = {"near_sigma_um": ("near",), **dict.fromkeys(_SCAN_DETAILS, ("scan", "prior_scan"))}
 
 
-def _flag(help_text: str, *names: str, metavar: str | None = None) -> Any:
-    return Option(*names, help=help_text, metavar=metavar, show_default=False)
+@dataclass(frozen=True)
+class PlanFlags:
+    """`given` holds the flags that were typed, by the names of their settings."""
 
+    given: Mapping[str, Any] = field(default_factory=dict)
 
-@dataclass(frozen=True, kw_only=True)
-class RigFlags:
-    rig: Annotated[
-        str,
-        Option(
-            help="A preset (paper, confocal, shaped, virtual-ni) or a TOML file.",
-            metavar="NAME|FILE",
-        ),
-    ] = "paper"
-    alpha: Annotated[Number, _flag("Paper's game: the chance that a photon is lost.")] = None
-    precision: Annotated[Number, _flag("The widest box that is an answer (um on optics).")] = None
-    dims: Annotated[int | None, _flag("The number of axes, 1 to 3.")] = None
-    confidence: Annotated[Number, _flag("Optics: how sure an answer must be.")] = None
-    signal: Annotated[Number, _flag("Rough peak rate of the emitters sought, counts/s.")] = None
-    background: Annotated[Number, _flag("Background from one lit spot, counts/s.")] = None
-    fwhm: Annotated[Number, _flag("The spot's full width at half maximum, um.")] = None
-    region: Annotated[Text, _flag("Search only between two corners.", metavar="X0,Y0,X1,Y1")] = None
+    def base_rig(self) -> Rig:
+        """The rig as its file has it."""
+        return load_rig(self.given.get("rig", "paper"))
 
-    def whole_rig(self) -> Rig:
-        """The rig with these flags applied, apart from the region."""
-        rig = load_rig(self.rig)
-        optical = {
-            "confidence": self.confidence,
-            "signal_cps": self.signal,
-            "background_cps": self.background,
-            "fwhm_um": self.fwhm,
-        }
-        if rig.alpha is not None:
-            for name in _given(optical):
-                flag = name.split("_")[0]
-                raise InputError(f"--{flag} needs an optical rig, such as --rig confocal.")
-            stated = {"alpha": rig.alpha, "precision": rig.precision, "dims": rig.dims}
-            asked = _given({name: getattr(self, name) for name in stated})
-            game: dict[str, Any] = stated | asked
-            return ideal_rig(**game).replace(name=rig.name)
-        if self.alpha is not None:
-            raise InputError(f"--alpha is for the paper's game; on {rig.name}, give --signal.")
-        if self.dims is not None:
-            rig = rig.with_dims(self.dims)
-        return rig.replace(**_given(optical | {"precision": self.precision}))
+    def to_plan(self, find_all: bool = False, base: Rig | None = None) -> Plan:
+        """The plan that the flags describe. One that would change nothing is refused."""
+        given, base = self.given, base or self.base_rig()
+        strategy = given.get("strategy", "auto")
+        if find_all and strategy not in ("auto", "bayes", "survey"):
+            raise InputError(f"--all has a method of its own; leave out --strategy {strategy}.")
+        strategy = "survey" if find_all else strategy
+        self._refuse_idle_flags(base)
+        values, seed = self._values(base), given.get("seed", fresh_seed())
+        plan = plan_of(base, values, strategy, self._options(strategy), seed)
+        region = region_of(plan.rig, values)
+        return plan if region is None else plan.replace(rig=plan.rig.within(region))
 
-    def narrowed(self, rig: Rig) -> Rig:
-        return rig.within(_corners("--region", self.region, rig)) if self.region else rig
-
-
-@dataclass(frozen=True, kw_only=True)
-class PlanFlags(RigFlags):
-    strategy: Annotated[
-        Text,
-        _flag("auto (the default), qsection, planned, bayes, raster or bisect.", metavar="NAME"),
-    ] = None
-    q: Annotated[Text, _flag("qsection: sections a level.", "--q", metavar="N|auto")] = None
-    dwell: Annotated[int | None, _flag("raster, bisect in the game: queries on a window.")] = None
-    dwell_s: Annotated[Number, _flag("raster, qsection on optics: the gate in seconds.")] = None
-    stop_early: Annotated[bool, _flag("raster: end at the emitter.", "--stop-early")] = False
-    dose_weight: Annotated[Number, _flag("bayes: seconds of search worth one of dose.")] = None
-    near: Annotated[Text, _flag("bayes: a last known position.", metavar="X,Y")] = None
-    near_sigma: Annotated[Number, _flag("How far from --near it may be, um; 1 by default.")] = None
-    prior_scan: Annotated[Path | None, _flag("bayes: an earlier scan.", metavar="FILE")] = None
-    option: Annotated[list[str] | None, _flag("Any other strategy option.", metavar="KEY=JSON")] = (
-        None
-    )
-    max_queries: Annotated[int | None, _flag("A budget of queries.")] = None
-    max_time: Annotated[Number, _flag("A budget of microscope time, seconds.")] = None
-    max_dose: Annotated[Number, _flag("A budget of dose on any point, seconds.")] = None
-    seed: Annotated[int | None, _flag("Makes a simulation repeatable.")] = None
-    emitter: Annotated[
-        list[str] | None, _flag("Where a simulated emitter is; repeat it for more.", metavar="X,Y")
-    ] = None
-    emitters: Annotated[int | None, _flag("How many to place at random; 0 is an empty field.")] = (
-        None
-    )
-    bleach_dose: Annotated[Number, _flag("Mean dose that bleaches an emitter, seconds.")] = None
-    blink: Annotated[Text, _flag("Mean seconds on and off.", metavar="ON,OFF")] = None
-    drift: Annotated[Text, _flag("The specimen's drift, um/s.", metavar="VX,VY")] = None
-    specimen: Annotated[
-        Path | None, _flag("A measured scan to search; it sets the field.", metavar="FILE")
-    ] = None
-    pixel_size: Annotated[Number, _flag("The scan's pixel in um, if its file lacks it.")] = None
-    length_unit: Annotated[Text, _flag("The unit of the scan's positions.", metavar="UNIT")] = None
-    pixel_time: Annotated[Number, _flag("Seconds a pixel, if the scan holds counts.")] = None
-    array: Annotated[Text, _flag("Which of the file's arrays is the scan.", metavar="NAME")] = None
-
-    def to_plan(self, find_all: bool = False) -> Plan:
-        if find_all and self.strategy not in (None, "auto", "bayes", "survey"):
-            raise InputError(
-                f"--all has a method of its own; leave out --strategy {self.strategy}."
-            )
-        self._refuse_idle_flags()
-        rig, specimen = self.whole_rig(), self._specimen()
-        if mode_of(rig) is Mode.LIVE and specimen != Specimen():
-            raise InputError(
-                f"The rig {rig.name} is live hardware, so it takes no simulated specimen; "
-                "leave out --emitter, --specimen and the like."
-            )
-        if specimen.scan is not None:
-            rig = rig.over(_read_aloud(specimen.scan).extent)
-            if self.dims not in (None, rig.dims):
-                raise InputError(f"--dims is {self.dims}, but a measured scan has {rig.dims} axes.")
-        if self.prior_scan and self.prior_scan != self.specimen:
-            _read_aloud(self._scan_source(self.prior_scan))
-        for emitter in specimen.emitters if isinstance(specimen.emitters, tuple) else ():
-            if rig.is_game and self.dims is None and rig.dims != (axes := len(emitter.position)):
+    def _refuse_idle_flags(self, rig: Rig) -> None:
+        for name in self.given:
+            needed = _QUALIFIERS.get(name)
+            if needed and not self.given.keys() & needed:
+                others = " or ".join(map(flag_of, needed))
+                raise InputError(f"{flag_of(name)} would change nothing without {others}.")
+            if name in PLAN_SETTINGS and not PLAN_SETTINGS[name].suits(rig.is_game):
                 raise InputError(
-                    f"--emitter is {emitter.position}, but the field has "
-                    f"{counted(rig.dims, 'axis', 'axes')}; give --dims {axes} to change that."
+                    f"{flag_of(name)} needs an optical rig, such as --rig confocal."
+                    if rig.is_game
+                    else f"{flag_of(name)} is for the paper's game, which {rig.name} is not."
                 )
-            rig.check_emitter("--emitter", emitter.position)
-        return Plan(
-            self.narrowed(rig),
-            "survey" if find_all else self.strategy or "auto",
-            self._options(),
-            Budget(queries=self.max_queries, time_s=self.max_time, dose_s=self.max_dose),
-            specimen,
-            fresh_seed() if self.seed is None else self.seed,
-        )
 
-    def _refuse_idle_flags(self) -> None:
-        for name, needed in _QUALIFIERS.items():
-            if getattr(self, name) is not None and not any(getattr(self, n) for n in needed):
-                flag, *others = (f"--{each.replace('_', '-')}" for each in (name, *needed))
-                raise InputError(f"{flag} would change nothing without {' or '.join(others)}.")
+    def _values(self, rig: Rig) -> dict[str, Any]:
+        values = {name: self.given[name] for name in PLAN_SETTINGS if name in self.given}
+        if "blink" in self.given:
+            values["blink_on_s"], values["blink_off_s"] = numbers("--blink", self.given["blink"], 2)
+        read: dict[Path, dict[str, Any]] = {}
+        dims = 2 if "scan" in values else values.get("dims", rig.dims)
+        for name, value in values.items():
+            setting, flag = PLAN_SETTINGS[name], flag_of(name)
+            if setting.kind == "scan":
+                values[name] = read[value] = read.get(value) or self._scan(value)
+            elif setting.kind == "points" and setting.about.points == 2:
+                corners = numbers(flag, value, 2 * dims)
+                values[name] = [corners[:dims], corners[dims:]]
+            elif setting.kind == "points":
+                values[name] = [
+                    numbers(flag, text) for text in ([value] if setting.about.points else value)
+                ]
+        for position in values.get("positions", ()):
+            if rig.is_game and "dims" not in values and len(position) != dims:
+                raise InputError(
+                    f"--emitter is {tuple(position)}, but the field has "
+                    f"{counted(dims, 'axis', 'axes')}; give --dims {len(position)} to change that."
+                )
+        return values
 
-    def _scan_source(self, path: Path) -> scans.ScanSource:
-        return scans.ScanSource(
-            path=str(path.absolute()),
-            pixel_um=self.pixel_size,
-            length_unit=self.length_unit,
-            array=self.array,
-            pixel_s=self.pixel_time,
-        )
+    def _scan(self, path: Path) -> dict[str, Any]:
+        """Read a scan, and say what was assumed in doing so."""
+        details = {name: self.given[name] for name in _SCAN_DETAILS if name in self.given}
+        source = scans.ScanSource(path=str(path.absolute()), **details)
+        scan = scans.read_scan(source)
+        for remark in scan.remarks:
+            print(f"halflie: {remark}", file=sys.stderr)
+        return {"source": dataclasses.asdict(source), "extent": scan.extent}
 
-    def _specimen(self) -> Specimen:
-        if self.emitter and self.emitters is not None:
-            raise InputError("--emitter and --emitters both say what is there; give only one.")
-        placed = tuple(Emitter(_numbers("--emitter", text)) for text in self.emitter or ())
-        on_s, off_s = _numbers("--blink", self.blink, 2) if self.blink else (None, None)
-        return Specimen(
-            emitters=placed or self.emitters,
-            scan=self._scan_source(self.specimen) if self.specimen else None,
-            blink_on_s=on_s,
-            blink_off_s=off_s,
-            bleach_dose_s=self.bleach_dose,
-            drift_um_per_s=_numbers("--drift", self.drift) if self.drift else (),
-        )
-
-    def _options(self) -> dict[str, Any]:
-        options = _given(
-            {
-                "q": None if self.q is None else _json_or_text(self.q),
-                "dwell": self.dwell,
-                "dwell_s": self.dwell_s,
-                "stop_early": self.stop_early or None,
-                "dose_weight": self.dose_weight,
-            }
-        )
-        if self.near and self.prior_scan:
-            raise InputError("--near and --prior-scan are both priors; give only one.")
-        if self.near:
-            position = list(_numbers("--near", self.near))
-            sigma_um = _NEAR_SIGMA_UM if self.near_sigma is None else self.near_sigma
-            options["prior"] = {"position": position, "sigma_um": sigma_um}
-        if self.prior_scan:
-            options["prior"] = {"scan": dataclasses.asdict(self._scan_source(self.prior_scan))}
-        for text in self.option or ():
-            key, equals, value = text.partition("=")
+    def _options(self, strategy: str) -> dict[str, Any]:
+        typed = {
+            name.removeprefix(_OPTION): at
+            for name, at in self.given.items()
+            if name.startswith(_OPTION)
+        }
+        known = strategy_info(strategy).options
+        options = {
+            name: known[name].parsed(text) if name in known and isinstance(text, str) else text
+            for name, text in typed.items()
+        }
+        for text in self.given.get("option", ()):
+            name, equals, value = text.partition("=")
             if not equals:
                 raise InputError(f"--option is {text!r}, but must be KEY=VALUE.")
-            options[key] = _json_or_text(value)
+            options[name] = parse_value(value)
         return options
 
 
+def flag_of(name: str) -> str:
+    """The flag behind a name of `PlanFlags.given`."""
+    if name in _SCAN_DETAILS:
+        return _SCAN_DETAILS[name][0]
+    own = PLAN_SETTINGS[name].about.flag if name in PLAN_SETTINGS else None
+    return own or "--" + name.removeprefix(_OPTION).replace("_", "-")
+
+
+def setting_flag(name: str) -> Any:
+    """The annotation that makes a command's parameter the flag of one of the plan's settings."""
+    setting = PLAN_SETTINGS[name]
+    help_text, points = setting.explanation, setting.about.points
+    if setting.kind == "points":
+        more = "" if points else " Repeat it for more."
+        return _flag(name, str if points else list[str], help_text + more, _METAVARS[points])
+    kinds = {"flag": bool, "whole": int, "number": float, "scan": Path}
+    return _flag(
+        name, kinds.get(setting.kind, str), help_text, "FILE" if setting.kind == "scan" else None
+    )
+
+
+def _flag(
+    name: str, kind: Any, help_text: str, metavar: str | None = None, both: bool = False
+) -> Any:
+    flag = flag_of(name)
+    spelt = f"{flag}/--no-{flag[2:]}" if both else flag
+    # A console's code page may have no micro sign.
+    option = Option(spelt, help=help_text.replace("µ", "u"), metavar=metavar, show_default=False)
+    return Annotated[kind | None, option]
+
+
+def _option_flags(taken: set[str]) -> Iterator[tuple[str, Any]]:
+    """A flag for each option's name. One that another flag has is left to --option."""
+    users: dict[str, dict[str, Setting]] = {}
+    for strategy in all_strategies():
+        for name, setting in strategy.options.items():
+            if setting.about.flag != "":
+                users.setdefault(_OPTION + name, {})[strategy.name] = setting
+    for name, settings in users.items():
+        first = next(iter(settings.values()))
+        if flag_of(name) in taken:
+            continue
+        help_text = f"{', '.join(settings)}: {first.explanation}"
+        if first.kind == "flag":
+            yield name, _flag(name, bool, help_text, both=first.default is True)
+        else:
+            metavars = {"whole": "N", "number": "NUMBER", "numbers": "X,Y", "text": "TEXT"}
+            metavar = "|".join(map(str, first.choices)) or metavars.get(first.kind, "JSON")
+            yield name, _flag(name, str, help_text, metavar)
+
+
+def _plan_flags(own_flags: set[str]) -> dict[str, Any]:
+    strategies = ", ".join(each.name for each in all_strategies())
+    flags = {
+        "rig": _flag(
+            "rig",
+            str,
+            "A preset (paper, the default; confocal, shaped, virtual-ni) or a TOML file.",
+            "NAME|FILE",
+        ),
+        "strategy": _flag("strategy", str, f"One of {strategies}. By default, auto.", "NAME"),
+        **{name: setting_flag(name) for name, each in PLAN_SETTINGS.items() if each.about.flag},
+        "blink": _flag("blink", str, "An emitter's mean seconds on and off.", "ON,OFF"),
+        **{
+            name: _flag(name, kind, help_text, "NAME" if kind is str else None)
+            for name, (_, kind, help_text) in _SCAN_DETAILS.items()
+        },
+        "option": _flag("option", list[str], "Any option of the strategy.", "KEY=JSON"),
+    }
+    return flags | dict(_option_flags({"--help", *own_flags, *map(flag_of, flags)}))
+
+
 def takes_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """Spread a command's first parameter, a `RigFlags` or `PlanFlags`, into its flags."""
-    first, *own = inspect.signature(command, eval_str=True).parameters.values()
-    shared = inspect.signature(first.annotation).parameters
-    parameters = [*shared.values(), *(each.replace(kind=each.KEYWORD_ONLY) for each in own)]
+    """Spread a command's first parameter, a `PlanFlags`, into its flags."""
+    _, *own = inspect.signature(command, eval_str=True).parameters.values()
+    # An option's first declaration is where typer keeps a parameter's default.
+    spelt = {str(each.annotation.__metadata__[0].default) for each in own}
+    shared = _plan_flags(spelt | {f"--{each.name.replace('_', '-')}" for each in own})
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    parameters = [
+        *(
+            inspect.Parameter(name, keyword, default=None, annotation=at)
+            for name, at in shared.items()
+        ),
+        *(each.replace(kind=keyword) for each in own),
+    ]
 
     @wraps(command)
     def with_flags(**values: Any) -> None:
-        command(first.annotation(**{name: values.pop(name) for name in shared}), **values)
+        command(given_flags(**{name: values.pop(name) for name in shared}), **values)
 
     vars(with_flags)["__signature__"] = inspect.Signature(parameters)
     with_flags.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_flags
 
 
-AllFlag = Annotated[bool, Option("--all", help="Find every emitter, not just one.")]
-JsonFlag = Annotated[bool, Option("--json", help="Print JSON in place of text.")]
+def given_flags(**values: Any) -> PlanFlags:
+    """The flags that have these values. None stands for one that was not typed."""
+    return PlanFlags({name: value for name, value in values.items() if value not in (None, [])})
 
 
 def emit_json(values: Mapping[str, Any]) -> None:
+    """Print one line of strict JSON."""
     print(json.dumps(values, allow_nan=False))
 
 
-def _read_aloud(source: scans.ScanSource) -> scans.Scan:
-    """Read a scan, and say what was assumed in doing so."""
-    scan = scans.read_scan(source)
-    for remark in scan.remarks:
-        print(f"halflie: {remark}", file=sys.stderr)
-    return scan
-
-
-def _given(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in values.items() if value is not None}
-
-
-def _json_or_text(text: str) -> Any:
+def numbers(flag: str, text: str, count: int | None = None) -> list[float]:
+    """The numbers between the commas of a flag's value: `count` of them, or a position's."""
     try:
-        return json.loads(text)
+        parsed = [float(part) for part in text.split(",")]
     except ValueError:
-        return text
-
-
-def _numbers(flag: str, text: str, count: int | None = None) -> tuple[float, ...]:
-    try:
-        numbers = tuple(float(part) for part in text.split(","))
-    except ValueError:
-        numbers = ()
-    if len(numbers) not in ((count,) if count else (1, 2, 3)):
+        parsed = []
+    if len(parsed) not in ((count,) if count else (1, 2, 3)):
         raise InputError(
             f"{flag} is {text!r}, but must be {count or 'one to three'} numbers between commas."
         )
-    return numbers
-
-
-def _corners(flag: str, text: str, rig: Rig) -> Box:
-    numbers = _numbers(flag, text, 2 * rig.dims)
-    pairs = list(zip(numbers[: rig.dims], numbers[rig.dims :], strict=True))
-    return Box.of([min(pair) for pair in pairs], [max(pair) for pair in pairs])
+    return parsed

@@ -54,7 +54,10 @@ def _summary(made: "Regenerated") -> str:
         kinds = ", ".join(f"{quantity} {count}" for quantity, count in differing.items())
         tally = f"{len(rows) - differing.total():>3} of {len(rows):<3}"
         lines.append(f"  {name:<38}{tally}{f'  (differ: {kinds})' if kinds else ''}")
-    failed = [claim for claim in made.claims if not claim.holds]
-    lines.append(f"\nClaims in prose: {len(failed)} of {len(made.claims)} fail.")
+    failed = [claim for claim in made.claims if claim.holds is False]
+    unjudged = [claim for claim in made.claims if claim.holds is None]
+    lines.append(f"\nClaims in prose: {len(failed)} of {len(made.claims) - len(unjudged)} fail.")
     lines += [f"  {claim.claim}\n    Found: {claim.found}" for claim in failed]
+    lines.append("\nClaims that state no figure, and so have no verdict:")
+    lines += [f"  {claim.claim}\n    Found: {claim.found}" for claim in unjudged]
     return "\n".join(lines)

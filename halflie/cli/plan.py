@@ -11,7 +11,9 @@ from typer import Option
 from ..advice import Advice, advise
 from ..control import stop_on_signals
 from ..core.errors import InputError
-from .options import JsonFlag, PlanFlags, emit_json, takes_flags
+from ..run.settings import BUDGET
+from ..strategies.auto import BAYES_OPTIONS
+from .options import JsonFlag, PlanFlags, emit_json, flag_of, takes_flags
 
 _TEXT_COLUMNS = 96
 
@@ -31,7 +33,7 @@ def plan(
     """Compare the strategies on a rig with a tuned raster. It only simulates."""
     _refuse_what_is_not_compared(flags)
     # Advice that changed from one run to the next would be hard to trust.
-    asked = flags.to_plan().replace(seed=flags.seed or 0)
+    asked = flags.to_plan().replace(seed=flags.given.get("seed", 0))
     cancel = Event()
     console = Console(stderr=True, quiet=not sys.stderr.isatty())
     with stop_on_signals(cancel.set), console.status("Simulating") as status:
@@ -49,13 +51,14 @@ def plan(
 
 
 def _refuse_what_is_not_compared(flags: PlanFlags) -> None:
-    for name in ("dwell", "dwell_s", "stop_early", "option", "max_queries", "max_time", "max_dose"):
-        if getattr(flags, name) not in (None, False):
+    compared = {f"option_{name}" for name in ("q", *BAYES_OPTIONS)}
+    for name in flags.given:
+        if name in BUDGET or (name.startswith("option") and name not in compared):
             raise InputError(
                 f"plan runs each strategy to its end as tuned for the rig, so it takes no "
-                f"--{name.replace('_', '-')}; try that with halflie simulate."
+                f"{flag_of(name)}; try that with halflie simulate."
             )
-    if flags.strategy not in (None, "auto"):
+    if flags.given.get("strategy", "auto") != "auto":
         raise InputError("plan compares all the strategies; leave out --strategy.")
 
 

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from ..core.errors import InputError
 from ..log import new_log_path, open_log
+from ..run.plan import check_is_search
 from ..scans import read_scan
 from .options import JsonFlag
 from .running import OverwriteFlag, RealtimeFlag, run_plan
@@ -35,6 +36,7 @@ def resume(
                 raise InputError(f"--log is {log}, the log being resumed; choose another name.")
         if old.running:
             raise InputError(f"The search in {earlier} is still running.")
+        check_is_search(old.plan, earlier)
         if not rerun and old.result and not old.resumable:
             raise InputError(
                 f"The search in {earlier} reached its end ({old.result.outcome}); "

@@ -62,7 +62,7 @@ def simulate(
     count = None if trials is None else check_trials(_number("--trials", trials))
     if opened is None:
         study = _new_study(_plans(flags, find_all, compare or []), count, sweep)
-    elif flags != PlanFlags() or find_all or compare or sweep:
+    elif flags.given not in ({}, {"rig": "paper"}) or find_all or compare or sweep:
         raise InputError("--open takes its settings from the file; only --trials may change them.")
     else:
         study = load_study(opened)
@@ -116,7 +116,7 @@ def _parse_sweep(text: str) -> tuple[str, tuple[float, ...]]:
     if values.count(":") != 2:
         raise InputError(f"--sweep has the range {values!r}, but needs FIRST:LAST:POINTS.")
     first, last, points = (_number("--sweep", value) for value in values.split(":"))
-    return name, spaced_values(name, first, last, points, setting.logarithmic)
+    return name, spaced_values(name, first, last, points, setting.span.logarithmic)
 
 
 def _check_outputs(save: Path | None, export: Path | None, overwrite: bool) -> None:

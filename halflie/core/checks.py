@@ -62,7 +62,7 @@ def in_words(bounds: Bounds, whole: bool = False) -> str:
     """Such as "above 0 and at most 1", or "a whole number from 2"."""
     words = {"at_least": "from", "at_most": "to"} if whole else {"at_least": "at least"}
     limits = [
-        f"{words.get(name, name.replace('_', ' '))} {at:{',' if whole else 'g'}}"
+        f"{words.get(name, name.replace('_', ' '))} {at:{',' if whole and at < 1e9 else 'g'}}"
         for name, at in bounds.items()
         if at is not None
     ]

@@ -19,6 +19,8 @@ class Outcome(StrEnum):
     FAULT = "fault"
     # A preview looks for nothing, so it neither finds nor fails to.
     SCANNED = "scanned"
+    # Nor does a check of the rig.
+    DONE = "done"
 
 
 @dataclass(frozen=True)

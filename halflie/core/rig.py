@@ -57,7 +57,7 @@ class Rig:
         float,
         About(
             "Precision",
-            "The widest box that is an answer; in the paper's game, a share of the field",
+            "The widest box that is an answer; a share of the field in the paper's game",
             above=0,
             unit="µm",
             flag="--precision",
@@ -123,6 +123,7 @@ class Rig:
             "Headroom in spots",
             "The area that the laser can light at full intensity",
             above=0,
+            rigs="optics",
             key="beam.headroom_spots",
             sweep=Span(1.0, 1e4),
         ),
@@ -189,6 +190,7 @@ class Rig:
             "Settling after a jump",
             "What a jump takes besides its travel",
             at_least=0,
+            rigs="optics",
             key="timing.move_s",
             sweep=Span(1e-5, 1e-2),
         ),
@@ -227,6 +229,7 @@ class Rig:
             "Restart latency",
             "The time to start each block. A check measures it",
             at_least=0,
+            rigs="optics",
             key="timing.block_s",
             sweep=Span(1e-4, 3e-2),
         ),
@@ -261,7 +264,8 @@ class Rig:
     hardware: Mapping[str, Any] = dataclasses.field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
-        check_fields(self, self.is_game)
+        # The game is never wrong, and has neither a spot nor a rate.
+        check_fields(self, ("confidence", "fwhm_um", "signal_cps") if self.is_game else ())
         self._check_field()
         if self.is_game:
             self._check_game()
@@ -354,6 +358,19 @@ class Rig:
     def check_emitter(self, name: str, position: Sequence[float]) -> None:
         """Refuse an emitter outside the field or, if it has a z, outside the focus range."""
         (self.with_focus_axis() if len(position) == 3 else self).check_inside(name, position)
+
+    def reachable(self, position: ArrayLike) -> tuple[float, ...]:
+        """Where the beam goes for `position`: at the resting focus, if it names no z."""
+        if self.is_game:
+            raise InputError("The paper's game has no beam to point; choose a rig with optics.")
+        space = self.with_focus_axis()
+        given = position.tolist() if isinstance(position, np.ndarray) else position
+        listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
+        at = tuple(check_number("A coordinate of the position", each) for each in listed)
+        if space.dims == 3 and len(at) == 2 and self.focus_range_um:
+            at = (*at, self.focus_um)
+        space.check_inside("The beam's position", at)
+        return at
 
     def answer_box(self, centre: Floats) -> Box:
         """The box of this rig's precision on `centre`, moved if need be to lie in the field."""

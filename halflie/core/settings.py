@@ -6,8 +6,10 @@ A setting is a parameter of a function or a field of a class, annotated with `Ab
 """
 
 import inspect
+import json
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, cached_property
@@ -115,6 +117,13 @@ class Setting:
         return self.about.required or self.default is inspect.Parameter.empty
 
     @property
+    def explanation(self) -> str:
+        """Its help, with its unit."""
+        unit = {"s": "seconds", "cps": "counts/s"}.get(self.unit, self.unit)
+        said = self.about.help.rstrip(".") or self.about.title
+        return f"{said} ({unit})." if unit else f"{said}."
+
+    @property
     def bounds(self) -> dict[str, float]:
         """The limits that it has, by the names that `About` gives them."""
         limits = {name: getattr(self.about, name) for name in _PYDANTIC_BOUNDS}
@@ -124,8 +133,12 @@ class Setting:
     def blank(self) -> str:
         """What leaving it out means, in words."""
         default = self.default
-        if self.required or self.about.blank or default is None:
-            return "required" if self.required else self.about.blank or "automatic"
+        if self.required:
+            return "required"
+        if default is None or default == "auto":
+            return self.about.blank or "automatic"
+        if isinstance(default, bool):
+            return "on" if default else "off"
         if default == math.inf:
             return "unlimited"
         return f"{default:g} {self.unit}".strip() if type(default) is float else str(default)
@@ -133,6 +146,13 @@ class Setting:
     def suits(self, is_game: bool) -> bool:
         """Whether it means something in the paper's game, or else on optics."""
         return suits(self.about.rigs, is_game)
+
+    def parsed(self, text: str) -> Any:
+        """The value that `text` spells, for `checked` to judge."""
+        if self.kind == "numbers":
+            return [parse_value(part) for part in text.strip(" []()").split(",")]
+        wordy = self.kind == "text" or (self.kind == "choice" and text in self.choices)
+        return text if wordy else parse_value(text)
 
     def checked(self, value: Any) -> Any:
         """`value` as the annotated type, or an InputError that says what is allowed."""
@@ -165,6 +185,14 @@ class Setting:
         return refusal(self.name, value, self.bounds, self.kind == "whole", otherwise)
 
 
+def parse_value(text: str) -> Any:
+    """JSON, or else a number as people write one, or else the text itself."""
+    for read in (json.loads, float):
+        with suppress(ValueError, RecursionError):
+            return read(text)
+    return text
+
+
 def suits(rigs: Rigs, is_game: bool) -> bool:
     """Whether what is meant for `rigs` serves in the paper's game, or else on optics."""
     return rigs != ("optics" if is_game else "game")
@@ -179,11 +207,11 @@ def settings_of(owner: Callable[..., Any]) -> Mapping[str, Setting]:
     return {each.name: _of_parameter(each) for each in parameters if each.kind is each.KEYWORD_ONLY}
 
 
-def check_fields(record: Any, is_game: bool | None = None) -> None:
+def check_fields(record: Any, unchecked: Container[str] = ()) -> None:
     """Check the described fields of a frozen dataclass, and store each as its annotated type."""
     owner: Callable[..., Any] = type(record)
     for name, setting in settings_of(owner).items():
-        if setting.about.help and (is_game is None or setting.suits(is_game)):
+        if setting.about.help and name not in unchecked:
             object.__setattr__(record, name, setting.checked(getattr(record, name)))
 
 
@@ -202,8 +230,7 @@ def _of_parameter(parameter: inspect.Parameter) -> Setting:
 
 def _of_field(name: str, field: FieldInfo) -> Setting:
     default = inspect.Parameter.empty if field.is_required() else field.default
-    about = next((each for each in field.metadata if isinstance(each, About)), _about(name, field))
-    return Setting(name, about, _alternatives(field.annotation)[0], default)
+    return Setting(name, _about(name, field), _alternatives(field.annotation)[0], default)
 
 
 def _about(name: str, field: FieldInfo) -> About:
@@ -226,7 +253,8 @@ def _alternatives(annotation: Any) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
 
 
 def _is_numbers(kind: Any) -> bool:
-    return get_origin(kind) in (tuple, list, Sequence) and get_args(kind)[0] is float
+    items = get_args(kind) if get_origin(kind) in (tuple, list, Sequence) else ()
+    return bool(items) and _alternatives(items[0])[0] == (float,)
 
 
 def _strict(kind: Any, unlimited_ok: bool = False) -> Any:

@@ -15,7 +15,7 @@ from typing import Any
 from ..core.errors import InputError
 
 LOG_SUFFIX = ".halflie"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"Hlfl", "big")
 BUSY_TIMEOUT_S = 5.0
 SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")

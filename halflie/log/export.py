@@ -17,6 +17,7 @@ from ..core.checks import unknown_choice
 from ..core.errors import InputError
 from ..files.spreadsheet import as_text, for_excel
 from ..files.textfile import PathLike, replacing
+from ..run.plan import OPERATIONS
 from .reader import Log, open_log
 from .table import ExposureTable, window_columns
 
@@ -77,7 +78,7 @@ def _watched(log: Log, progress: Callable[[float], None] | None, cancel: Event |
 
 def _columns(log: Log, table: ExposureTable) -> dict[str, NDArray[Any]]:
     edges = [*table.block.lo.T, *table.block.hi.T]
-    return {
+    columns: dict[str, NDArray[Any]] = {
         "query": np.arange(table.first_query, table.first_query + len(table)) + 1,
         "block": table.block_index + 1,
         **dict(zip(window_columns(log.plan.rig), edges, strict=True)),
@@ -87,6 +88,10 @@ def _columns(log: Log, table: ExposureTable) -> dict[str, NDArray[Any]]:
         "settling_s": table.settling_s,
         "saturated": table.saturated.astype(np.uint8),
     }
+    # A search's light is always on, so its export has no such column.
+    if log.plan.strategy in OPERATIONS and table.dark is not None:
+        columns["dark"] = table.dark.astype(np.uint8)
+    return columns
 
 
 def _units(log: Log) -> dict[str, str]:

@@ -1,4 +1,4 @@
-"""A recorded search in words, for the browser and the report."""
+"""A run in words, for the terminal, the window and the report."""
 
 from collections.abc import Mapping
 from pathlib import PureWindowsPath
@@ -9,9 +9,9 @@ from ..core.rig import Rig
 from ..core.units import format_confidence, format_position, format_si
 from ..run.instrument import Mode, mode_of
 from ..run.plan import Plan
+from ..strategies import locates_one
 from .reader import Log
 
-MODE_NAMES = {Mode.SIMULATION: "simulation", Mode.REHEARSAL: "rehearsal", Mode.LIVE: "live"}
 Facts = list[tuple[str, str]]
 
 
@@ -23,30 +23,41 @@ def search_facts(log: Log) -> Facts:
 
 
 def outcome_facts(log: Log) -> Facts:
-    facts = [("Outcome", log.status)]
-    result = log.result
-    if result is not None:
-        facts += _answer_facts(log.plan.rig, result)
-    facts += [
-        ("Queries", f"{log.queries:,}, with {log.photons:,} photons"),
-        ("Time", f"{format_si(log.time_s, 's')} at the microscope"),
-    ]
-    if result is not None and result.found:
-        whom = "the first emitter" if len(result.emitters) > 1 else "the emitter"
+    """How it ended, what it found and what that cost, as far as the log has got."""
+    facts = result_facts(log.plan, log.result) if log.result else _cost_facts(log)
+    return [("Outcome", log.status), *facts]
+
+
+def result_facts(plan: Plan, result: Result) -> Facts:
+    """The one summary of a run: its answer, and what that cost."""
+    facts = _answer_facts(plan, result) + _cost_facts(result)
+    if result.found:
+        whom = "the brightest emitter" if len(result.emitters) > 1 else "the emitter"
         facts.append(("Dose", f"{format_si(result.dose_s, 's')} of full beam on {whom}"))
-    if result is not None and result.saturated_queries:
+    if result.saturated_queries:
         facts.append(("Warning", f"{result.saturated_queries:,} queries saturated the detector"))
     return facts
 
 
+def _cost_facts(spent: Log | Result) -> Facts:
+    return [
+        (
+            "Queries",
+            f"{spent.queries:,}, with {spent.photons:,} photon{'s' * (spent.photons != 1)}",
+        ),
+        ("Time", f"{format_si(spent.time_s, 's')} at the microscope"),
+    ]
+
+
 def setup_facts(log: Log) -> Facts:
+    """When it ran, on what, and what was asked for."""
     plan, rig = log.plan, log.plan.rig
     mode = mode_of(rig)
     field = " × ".join(f"[{lo:g}, {hi:g}]" for lo, hi in zip(*rig.field, strict=True))
     facts = [
         ("Started", f"{log.started:%Y-%m-%d %H:%M:%S %z}".strip()),
-        ("Rig", f"{rig.name} ({MODE_NAMES[mode]})"),
-        ("Strategy", ", ".join([strategy_name(log), *_settings(log)])),
+        ("Rig", f"{rig.name} ({mode})"),
+        ("Strategy", strategy_text(plan, log.choices)),
         ("Field", f"{field} {rig.unit}".rstrip()),
     ]
     if rig.is_game:
@@ -84,8 +95,8 @@ def _position(rig: Rig, result: Result) -> str:
     return format_position(rig, result.position)
 
 
-def _answer_facts(rig: Rig, result: Result) -> Facts:
-    facts = []
+def _answer_facts(plan: Plan, result: Result) -> Facts:
+    rig, facts = plan.rig, []
     if len(result.emitters) > 1:
         facts.append(("Emitters", f"{len(result.emitters):,}"))
     elif result.emitters:
@@ -95,14 +106,26 @@ def _answer_facts(rig: Rig, result: Result) -> Facts:
         facts.append(("Position", _position(rig, result)))
         widths = (f"{width:.3g}" for width in result.box.width)
         facts.append(("Box", f"{' × '.join(widths)} {rig.unit}".rstrip() + " wide"))
+    elif _was_narrowing(plan, result):
+        corners = " to ".join(format_position(rig, corner) for corner in result.box)
+        facts.append(("Best box", f"{corners}, at {format_confidence(result.confidence)}"))
     if result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE) and result.confidence >= 0:
         facts.append(("Confidence", format_confidence(result.confidence)))
     return facts
 
 
-def _settings(log: Log) -> list[str]:
-    settings = {**log.plan.options, **log.choices}
-    return [f"{key} = {_shown(value)}" for key, value in settings.items() if key != "strategy"]
+def _was_narrowing(plan: Plan, result: Result) -> bool:
+    """Whether a search for one emitter was cut short with a box smaller than the field."""
+    narrower = (result.box.width < plan.rig.field.width).any()
+    cut_short = result.outcome in (Outcome.BUDGET_SPENT, Outcome.STOPPED)
+    return bool(cut_short and narrower and locates_one(plan.strategy))
+
+
+def strategy_text(plan: Plan, choices: Mapping[str, Any]) -> str:
+    """The strategy that ran, with its options and what it chose where they left it free."""
+    settings = {**plan.options, **choices}
+    name = str(settings.pop("strategy", plan.strategy))
+    return ", ".join([name, *(f"{key} = {_shown(value)}" for key, value in settings.items())])
 
 
 def _shown(value: Any) -> str:

@@ -16,10 +16,10 @@ from ..core.checks import check_integer, check_number
 from ..core.errors import InputError
 from ..core.result import Outcome, Result
 from ..files.textfile import PathLike
-from ..run.plan import Plan
+from ..run.plan import OPERATIONS, Plan
 from . import database
-from .header import check_plan, check_result
-from .table import CHUNK_QUERIES, ExposureTable, empty_columns, unpack
+from .header import check_plan, checked_result
+from .table import CHUNK_QUERIES, ExposureTable, check_declared, empty_columns, unpack
 
 _CHUNKS_FROM = """
 SELECT first_query, queries, data FROM chunks
@@ -85,7 +85,9 @@ class Log:
 
     @property
     def resumable(self) -> bool:
-        """Whether the search broke off before its end."""
+        """Whether it is a search that broke off before its end."""
+        if self.plan.strategy in OPERATIONS:
+            return False
         if self.result is None:
             return not self.running
         return self.result.outcome in (Outcome.STOPPED, Outcome.FAULT)
@@ -138,9 +140,8 @@ class Log:
                     break
                 if parts and first + queries - start > CHUNK_QUERIES:
                     break
-                parts.append(
-                    unpack(data, self.plan.rig.dims, queries)[:, at - first : stop - first]
-                )
+                columns = unpack(data, self._declared, self.plan.rig, queries)
+                parts.append(columns[:, at - first : stop - first])
                 at = first + queries
             if not parts:
                 raise ValueError(f"query {start + 1:,} is missing")
@@ -174,10 +175,11 @@ class Log:
         self.software_version = str(header["software_version"])
         # A pasted note may hold what no other format can: a null, or half a character.
         self.note = str(header["note"]).replace("\0", "").encode(errors="replace").decode()
-        self.result = Result.from_dict(header["result"]) if "result" in header else None
+        self._declared = list(map(str, header["columns"]))
+        check_declared(self._declared, self.plan.rig)
         check_plan(self.plan)
-        if self.result is not None:
-            check_result(self.result, self.plan.rig.dims)
+        dims = self.plan.rig.dims
+        self.result = checked_result(header["result"], dims) if "result" in header else None
 
 
 def open_log(path: PathLike) -> Log:

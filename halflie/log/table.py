@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..core.block import Block, Counts, Exposures, Flags, Floats
+from ..core.block import Block, Counts, Exposures, Flags, Floats, Light
 from ..core.rig import AXIS_NAMES, Rig
 
 # Small enough to unpack in a few milliseconds, which keeps random access quick.
@@ -21,7 +21,10 @@ _LEADING_COLUMNS = (
     "settling_s",
     "saturated",
     "stop_on_photon",
+    "dark",
 )
+# Those that a log need not declare. They are then 0 throughout.
+_OPTIONAL_COLUMNS = ("dark",)
 
 
 def window_columns(rig: Rig) -> list[str]:
@@ -31,6 +34,7 @@ def window_columns(rig: Rig) -> list[str]:
 
 
 def stored_columns(rig: Rig) -> list[str]:
+    """The names of the columns that a new log declares, in their order."""
     return [*_LEADING_COLUMNS, *window_columns(rig)]
 
 
@@ -46,6 +50,8 @@ class ExposureTable:
     settling_s: Floats
     saturated: Flags
     stop_on_photon: Flags
+    # Where the light was kept off, as for a dark count.
+    dark: Flags | None = None
 
     def __len__(self) -> int:
         return len(self.counts)
@@ -60,6 +66,7 @@ class ExposureTable:
             self.settling_s[part],
             self.saturated[part],
             self.stop_on_photon[part],
+            None if self.dark is None else self.dark[part],
         )
 
     def records(self) -> Iterator[Exposures]:
@@ -69,10 +76,11 @@ class ExposureTable:
         lo, hi, gate_s = self.block.lo, self.block.hi, self.block.gate_s
         for start, stop in pairwise([*starts, len(self)]):
             part = slice(start, stop)
+            light = Light.OFF if self.dark is not None and self.dark[start] else Light.GATED
             yield Exposures(
                 int(self.block_index[start]),
                 self.first_query + start,
-                Block(lo[part], hi[part], gate_s[part], bool(self.stop_on_photon[start])),
+                Block(lo[part], hi[part], gate_s[part], bool(self.stop_on_photon[start]), light),
                 self.counts[part],
                 self.end_s[part],
                 self.settling_s[part] if settles else None,
@@ -82,7 +90,7 @@ class ExposureTable:
     @classmethod
     def from_columns(cls, first_query: int, columns: Floats) -> "ExposureTable":
         """The table of an array with a row for each of `stored_columns`."""
-        block, counts, gate_s, end_s, settling_s, saturated, stops = columns[
+        block, counts, gate_s, end_s, settling_s, saturated, stops, dark = columns[
             : len(_LEADING_COLUMNS)
         ]
         lo, hi = (np.ascontiguousarray(e.T) for e in np.split(columns[len(_LEADING_COLUMNS) :], 2))
@@ -96,10 +104,12 @@ class ExposureTable:
             settling_s.copy(),
             saturated != 0,
             stops != 0,
+            dark != 0,
         )
 
 
 def empty_columns(dims: int, queries: int) -> Floats:
+    """An array with a row for each of `stored_columns`."""
     return np.empty((len(_LEADING_COLUMNS) + 2 * dims, queries))
 
 
@@ -121,17 +131,28 @@ def pack(records: Sequence[Exposures]) -> bytes:
         ),
         np.concatenate([zeros[: len(e)] if e.saturated is None else e.saturated for e in records]),
         np.repeat([each.block.stop_on_photon for each in records], lengths),
+        np.repeat([each.block.light is Light.OFF for each in records], lengths),
         *np.concatenate([each.block.lo for each in records]).T,
         *np.concatenate([each.block.hi for each in records]).T,
     )
     return zlib.compress(np.array(columns, dtype=_STORED).data, level=1)
 
 
-def unpack(data: bytes, dims: int, queries: int) -> Floats:
-    """The columns that `pack` stored. Damage, which zlib's checksum shows, raises ValueError."""
+def check_declared(declared: list[str], rig: Rig) -> None:
+    """Raise ValueError if a log's list of its columns lacks one that is needed."""
+    for name in stored_columns(rig):
+        if name not in declared and name not in _OPTIONAL_COLUMNS:
+            raise ValueError(f"it declares no column {name}")
+
+
+def unpack(data: bytes, declared: list[str], rig: Rig, queries: int) -> Floats:
+    """The `stored_columns` of a chunk that holds the `declared` ones.
+
+    Damage, which zlib's checksum shows, raises ValueError.
+    """
     if not 1 <= queries <= CHUNK_QUERIES:
         raise ValueError(f"a chunk claims {queries} exposures")
-    shape = (len(_LEADING_COLUMNS) + 2 * dims, queries)
+    shape = (len(declared), queries)
     inflater = zlib.decompressobj()
     try:
         raw = inflater.decompress(data, shape[0] * queries * _STORED.itemsize + 1)
@@ -142,4 +163,7 @@ def unpack(data: bytes, dims: int, queries: int) -> Floats:
     columns = np.frombuffer(raw, dtype=_STORED).reshape(shape)
     if not np.isfinite(columns).all():
         raise ValueError("an exposure holds what is not a number")
-    return columns
+    if declared == (wanted := stored_columns(rig)):
+        return columns
+    by_name, zeros = dict(zip(declared, columns, strict=True)), np.zeros(queries)
+    return np.array([by_name.get(name, zeros) for name in wanted])

@@ -1,6 +1,5 @@
 """Numbered trials on many threads. Trial i depends on the seed and on i, and on nothing else."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,6 +7,7 @@ from contextlib import closing
 from itertools import islice
 from threading import Event
 
+import loky
 import numpy as np
 
 from .._kernels import _montecarlo
@@ -116,9 +116,15 @@ def _numbers(trials: int | range, most: int) -> range:
     return trials
 
 
+def usable_cores() -> int:
+    """The cores that a scheduler or a container grants, which may be fewer than there are."""
+    return int(loky.cpu_count())
+
+
 def checked_threads(threads: int | None) -> int:
+    """How many threads to use: by default, one for each core."""
     if threads is None:
-        return os.cpu_count() or 1
+        return usable_cores()
     return check_integer("The number of threads", threads, at_least=1, at_most=_MOST_THREADS)
 
 

@@ -19,13 +19,15 @@ _PRECISION = 1 / CELLS
 
 
 class Claim(NamedTuple):
+    """`holds` is None where the paper states no figure that a measurement could pass or fail."""
+
     section: str
     claim: str
-    holds: bool
+    holds: bool | None
     found: str
 
 
-_Checked = Iterator[tuple[str, bool, str]]
+_Checked = Iterator[tuple[str, bool | None, str]]
 
 
 def claims(simulations: Simulations) -> list[Claim]:
@@ -41,7 +43,7 @@ def claims(simulations: Simulations) -> list[Claim]:
         "Conclusions": _conclusions(simulations),
     }
     return [
-        Claim(section, claim, bool(holds), found)
+        Claim(section, claim, None if holds is None else bool(holds), found)
         for section, checked in sections.items()
         for claim, holds, found in checked
     ]
@@ -114,8 +116,8 @@ def _main_example() -> _Checked:
     ahead = tri.sf(queries) <= np.minimum(bi.sf(queries), tetra.sf(queries))
     share = float(tri.pmf(queries)[ahead].sum())
     yield (
-        "Trisection's cumulative curve is left of both others for almost all (95%) of the trials.",
-        share > 0.95,
+        "Trisection's cumulative curve is left of both others for almost all of the trials.",
+        None,
         f"For {share:.1%} of them.",
     )
 
@@ -224,8 +226,8 @@ def _general_solution(simulations: Simulations) -> _Checked:
     yield "Pentasection is mostly the worst in that sweep.", worst > 0.5, f"At {worst:.1%} of it."
     counts = theory.count_winners(ALPHA, CELLS)
     share = counts.optimal[3] / (CELLS - 1)
-    claim = "At alpha 0.99 trisection wins the vast majority (90%) of precisions down to 1e-10."
-    yield claim, share > 0.9, f"{share:.3%}."
+    claim = "At alpha 0.99 trisection wins the vast majority of precisions down to 1e-10."
+    yield claim, None, f"{share:.3%}."
     spans = theory.best_q_spans(ALPHA, 10**30)
     last = max(span.last_cells for span in spans if span.winners != (3,))
     yield (

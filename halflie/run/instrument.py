@@ -45,7 +45,22 @@ class KnowsTruth(Protocol):
         """The dose that each emitter has taken."""
 
 
+@runtime_checkable
+class Idles(Protocol):
+    """A simulated specimen, which drifts in the dark only if it is told that time has passed."""
+
+    def idle(self, duration_s: float) -> None:
+        """Let this much time pass with no exposure."""
+
+
+def can_darken(instrument: Instrument) -> bool:
+    """Whether the instrument says that it keeps the light off for a block that asks it to."""
+    return getattr(instrument, "can_darken", False) is True
+
+
 class Mode(StrEnum):
+    """What a run's light falls on: nothing, a virtual card's specimen or a real one."""
+
     SIMULATION = "simulation"
     REHEARSAL = "rehearsal"
     LIVE = "live"
@@ -55,6 +70,11 @@ def mode_of(rig: Rig) -> Mode:
     """Whether the rig drives real light. Any instrument that is not known to be harmless does."""
     harmless = {"simulator": Mode.SIMULATION, "virtual-ni": Mode.REHEARSAL}
     return harmless.get(rig.instrument, Mode.LIVE)
+
+
+def instrument_names() -> list[str]:
+    """The instruments that are installed."""
+    return sorted(entry_points(group=ENTRY_POINT_GROUP).names)
 
 
 @cache

@@ -8,12 +8,16 @@ from typing import Any
 
 from ..core.budget import Budget
 from ..core.checks import check_integer, check_kind
+from ..core.errors import InputError
 from ..core.rig import Rig
 from ..strategies import check_options
 from .search import Search
 from .specimen import Specimen
 
+# What a signed 64-bit integer holds, as in SQLite and HDF5.
 MAX_SEED = 2**63 - 1
+# What stands in a log for the strategy of a job that is no single search.
+HOLD, TRACK, CHECK = OPERATIONS = ("hold", "track", "check")
 
 
 def fresh_seed() -> int:
@@ -40,11 +44,26 @@ class Plan:
         object.__setattr__(self, "seed", seed)
 
     def new_search(self) -> Search:
+        """A search that has not begun. A plan that cannot be run is refused here."""
         # An option named like one of the search's own arguments would pass for that.
         check_options(self.strategy, self.options)
         return Search(self.rig, self.strategy, budget=self.budget, **self.options)
 
+    def pinned(self) -> "Plan":
+        """This plan with the emitters that are left to chance listed where its seed puts them.
+
+        They then stay there under a part of the field, or a rig with another axis.
+        """
+        emitters = self.specimen.placed_emitters(self.rig, self.seed)
+        return self.replace(specimen=self.specimen.replace(emitters=emitters))
+
+    def with_focus_axis(self) -> "Plan":
+        """This plan over all that its rig can reach, with the same specimen."""
+        rig = self.rig.with_focus_axis()
+        return self if rig is self.rig else self.pinned().replace(rig=rig)
+
     def replace(self, **changes: Any) -> "Plan":
+        """A copy with these fields changed."""
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -60,6 +79,7 @@ class Plan:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Plan":
+        """The inverse of `to_dict`."""
         return cls(
             Rig.from_dict(values["rig"]),
             values["strategy"],
@@ -68,3 +88,9 @@ class Plan:
             Specimen.from_dict(values["specimen"]),
             values["seed"],
         )
+
+
+def check_is_search(plan: Plan, log_name: object) -> None:
+    """Refuse to resume or repeat the log of a job that was no single search."""
+    if plan.strategy in OPERATIONS:
+        raise InputError(f"{log_name} is the log of a {plan.strategy}, which cannot be run again.")

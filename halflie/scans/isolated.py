@@ -2,7 +2,8 @@
 
 The compiled readers of MATLAB and HDF5 files can crash or hang on a damaged one. In the window's
 process that would end a running search with the shutter open. The answer comes back as JSON and a
-bare array, so nothing is unpickled here either.
+bare array, so nothing is unpickled here either. It is a plain subprocess and no pool, because a
+cluster's workers may not start pools.
 """
 
 import json

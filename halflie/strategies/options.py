@@ -40,7 +40,7 @@ DoseWeight = Annotated[
         "Seconds of search that one second of dose is worth. More spares the emitter",
         at_least=0,
         at_most=1e12,
-        blank="standard",
+        blank="set by Gentle",
         rigs="optics",
         sweep=Span(1.0, 1e3),
     ),

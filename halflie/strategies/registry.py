@@ -174,7 +174,9 @@ def make_strategy(rig: Rig, name: str, options: Mapping[str, Any]) -> Strategy:
             raise _unsuited(rig, option, "give", suited)
     strategy = info.create(rig, **checked)
     if not isinstance(strategy, Strategy):
-        raise StrategyError(f"{name} gave {strategy!r:.60}, but must give a halflie.Strategy.")
+        raise StrategyError(
+            f"{name} gave {strategy!r:.60}, but must give a halflie.strategies.Strategy."
+        )
     return strategy
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..core.errors import InputError
+from ..core.settings import parse_value
 from ..run.plan import Plan
 
 
@@ -32,10 +33,7 @@ def parse_options(text: str) -> dict[str, Any]:
         name, has_value, value = word.partition("=")
         if not name.isidentifier() or (has_value and not value):
             raise InputError(f"The option {word!r} is not of the form name=value, such as q=3.")
-        try:
-            options[name] = json.loads(value) if has_value else True
-        except ValueError:
-            options[name] = value
+        options[name] = parse_value(value) if has_value else True
     return options
 
 

@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.checks import check_integer, check_number, unknown_choice
 from ..core.errors import InputError
 from ..core.rig import Rig
+from ..core.settings import About, Setting, Span, settings_of
 from ..run.plan import Plan
-from ..strategies import option_names
+from ..run.settings import specimen_name
+from ..run.specimen import Specimen
+from ..strategies import Purpose, all_strategies, option_names
 
+# More points than a plot can show apart.
 MAX_VALUES = 200
 _Change = Callable[[Plan, str, Any], Plan]
 
@@ -39,63 +44,80 @@ def _field_side(plan: Plan, name: str, value: float) -> Plan:
     return plan.replace(rig=plan.rig.replace(field_hi=field_hi))
 
 
-class Setting(NamedTuple):
-    """`first` to `last` is a range worth looking at, in even or logarithmic steps."""
+class Sweepable(NamedTuple):
+    """A setting, what it belongs to, and a range that is worth looking at."""
 
-    label: str
-    unit: str
-    rigs: Literal["game", "optics", "both"]
+    setting: Setting
     change: _Change
-    first: float
-    last: float
-    logarithmic: bool = True
-    whole: bool = False
+    span: Span
+
+    @property
+    def label(self) -> str:
+        """Its title in a list or on an axis."""
+        return self.setting.about.title
+
+    @property
+    def whole(self) -> bool:
+        """Whether it takes only whole numbers."""
+        return self.setting.kind == "whole"
 
     def suits(self, rig: Rig) -> bool:
-        return self.rigs != ("optics" if rig.is_game else "game")
+        """Whether it means something on this kind of rig."""
+        return self.setting.suits(rig.is_game)
 
 
-SETTINGS = {
-    "alpha": Setting("Loss α", "", "game", _of_rig, 0.0, 0.95, logarithmic=False),
-    "field_um": Setting("Field side", "µm", "optics", _field_side, 10.0, 100.0),
-    "precision": Setting("Precision", "", "both", _of_rig, 1e-2, 1e-12),
-    "q": Setting("Sections q", "", "both", _of_strategy, 2, 10, logarithmic=False, whole=True),
-    "dwell": Setting("Dwell in queries", "", "game", _of_strategy, 1, 1000, whole=True),
-    "signal_cps": Setting("Signal", "counts/s", "optics", _of_rig, 2e4, 1e6),
-    "background_cps": Setting("Background", "counts/s", "optics", _of_rig, 1e2, 3e4),
-    "dark_cps": Setting("Dark counts", "counts/s", "optics", _of_rig, 1e1, 1e4),
-    "block_s": Setting("Block latency", "s", "optics", _of_rig, 1e-4, 3e-2),
-    "move_s": Setting("Move time", "s", "optics", _of_rig, 1e-5, 1e-2),
-    "fwhm_um": Setting("Spot FWHM", "µm", "optics", _of_rig, 0.2, 0.8, logarithmic=False),
-    "headroom_spots": Setting("Headroom in spots", "", "optics", _of_rig, 1.0, 1e4),
-    "confidence": Setting("Confidence", "", "optics", _of_rig, 0.8, 0.999, logarithmic=False),
-    "dwell_s": Setting("Dwell", "s", "optics", _of_strategy, 1e-5, 3e-4),
-    "dose_weight": Setting("Dose weight", "", "optics", _of_strategy, 1.0, 1e3),
-    "true_signal_cps": Setting("True signal", "counts/s", "optics", _of_specimen, 3e4, 3e5),
-    "bleach_dose_s": Setting("Bleaching dose", "s", "both", _of_specimen, 1e-3, 10.0),
-}
+_FIELD_SIDE = Setting("field_um", About("Field side", above=0, rigs="optics"), (float,), None)
 
 
-def setting_named(name: str) -> Setting:
-    if name not in SETTINGS:
-        raise unknown_choice("setting", name, SETTINGS)
-    return SETTINGS[name]
+@cache
+def sweepables() -> dict[str, Sweepable]:
+    """By name: the rig's and the specimen's settings that suggest a range, and numeric options."""
+    found = {"field_um": Sweepable(_FIELD_SIDE, _field_side, Span(10.0, 100.0))}
+    for name, setting in settings_of(Rig).items():
+        if setting.about.sweep:
+            found[name] = Sweepable(setting, _of_rig, setting.about.sweep)
+    for name, setting in settings_of(Specimen).items():
+        if setting.about.sweep:
+            found[specimen_name(name)] = Sweepable(setting, _of_specimen, setting.about.sweep)
+    for strategy in all_strategies():
+        for name, setting in strategy.options.items():
+            judged = strategy.purpose in (Purpose.FIND_ONE, Purpose.FIND_ALL)
+            if judged and setting.kind in ("whole", "number") and name not in found:
+                found[name] = Sweepable(
+                    setting, _of_strategy, setting.about.sweep or _round(setting)
+                )
+    return found
+
+
+def _round(setting: Setting) -> Span:
+    """From half its default to twice that, within its bounds."""
+    about, default = setting.about, setting.default
+    middle = default if type(default) in (int, float) and 0 < default < math.inf else 1
+    return Span(max(middle / 2, about.at_least or 0), min(middle * 2, about.at_most or math.inf))
+
+
+def setting_named(name: str) -> Sweepable:
+    """What a sweep of this name varies, or an InputError that lists the names."""
+    if name not in sweepables():
+        raise unknown_choice("setting", name, sweepables())
+    return sweepables()[name]
 
 
 def with_setting(plan: Plan, name: str, value: float) -> Plan:
-    setting = setting_named(name)
-    if not setting.suits(plan.rig):
-        allowed = ", ".join(key for key, each in SETTINGS.items() if each.suits(plan.rig))
+    """The plan at one point of a sweep."""
+    swept = setting_named(name)
+    if not swept.suits(plan.rig):
+        allowed = ", ".join(key for key, each in sweepables().items() if each.suits(plan.rig))
         raise InputError(
             f"The rig {plan.rig.name!r} has no {name} to sweep; choose from {allowed}."
         )
-    return setting.change(plan, name, checked_value(name, value))
+    return swept.change(plan, name, checked_value(name, value))
 
 
 def checked_value(name: str, value: object) -> float:
-    """A plain number, whole if the setting must be. Its range is the rig's to check."""
+    """A plain number, whole if the setting must be. Its range is its owner's to check."""
     whole = setting_named(name).whole
-    return check_integer(name, value, at_least=1) if whole else check_number(name, value)
+    return check_integer(name, value, at_least=0) if whole else check_number(name, value)
 
 
 def check_has_effect(plans: tuple[Plan, ...], name: str) -> None:

@@ -1,4 +1,4 @@
-"""Many searches, each through the same `Search` and simulator as a live one."""
+"""Many searches, each through the same loop and `Search` as a live one."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -13,12 +13,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .. import motion
+from ..control import RunControl
 from ..core.block import Counts, Flags, Floats
 from ..core.checks import check_integer
 from ..core.result import Outcome, Result
 from ..core.rig import Rig
-from ..run.instrument import Instrument, KnowsTruth, open_instrument
+from ..microscope import Runner
+from ..run.instrument import Instrument, KnowsTruth
 from ..run.plan import Plan
+from ..strategies import Purpose, purpose_of
 from .progress import Listener
 from .workers import Batch, Workers
 
@@ -101,11 +104,10 @@ def trial_plan(plan: Plan, index: int) -> Plan:
 
 def run_trial(plan: Plan, cancel: Event | None = None) -> Trial:
     """One simulated search with the plan's own seed. Setting `cancel` ends it as "stopped"."""
-    plan, cancel = simulated(plan), cancel or Event()
-    search, simulator = plan.new_search(), cast(_Simulator, open_instrument(plan))
-    while not (search.done or cancel.is_set()):
-        search.tell(simulator.run(search.ask(), cancel))
-    result, doses_s = search.end(), simulator.true_doses_s()
+    runner = Runner(simulated(plan), control=RunControl(stopping=cancel))
+    result, simulator = runner.run(), cast(_Simulator, runner.instrument)
+    runner.raise_fault()
+    doses_s = simulator.true_doses_s()
     positions = simulator.true_positions()
     held = np.all((result.lo <= positions) & (positions <= result.hi), axis=1) & result.found
     judged = plan.specimen.scan is None
@@ -113,11 +115,16 @@ def run_trial(plan: Plan, cancel: Event | None = None) -> Trial:
     if held.any() or (judged and len(positions)):
         emitter = int(np.where(held | ~held.any(), doses_s, -1).argmax())
         dose_s, bleached = float(doses_s[emitter]), bool(simulator.bleached()[emitter])
-    right = _lists_all(result, positions, plan.rig) if plan.strategy == "survey" else held.any()
+    if purpose_of(plan.strategy) is Purpose.FIND_ALL:
+        # An empty list is an answer too, and wrong if the field has emitters.
+        answered = result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE)
+        wrong = answered and not _lists_all(result, positions, plan.rig)
+    else:
+        wrong = result.found and not held.any()
     return Trial(
         outcome=result.outcome.value,
         found=result.found,
-        wrong=judged and result.found and not right,
+        wrong=judged and wrong,
         confidence=result.confidence,
         queries=result.queries,
         blocks=result.blocks,

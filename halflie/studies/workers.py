@@ -11,7 +11,8 @@ from typing import Generic, TypeVar
 
 from ..core.checks import check_integer
 from ..core.errors import HalflieError
-from .processes import ProcessPool, usable_cores
+from ..montecarlo.running import usable_cores
+from .processes import process_pool
 from .progress import Listener, Progress
 
 Part = TypeVar("Part")
@@ -89,7 +90,7 @@ class Workers(Generic[Part]):
         self._foreign = executor
         self._cancel = cancel or Event()
         self._threads: Executor | None = None
-        self._processes: ProcessPool | None = None
+        self._processes: Executor | None = None
         self._pending: deque[tuple[Batch[Part], Future[tuple[Part, float]]]] = deque()
         self._closing = ExitStack()
         self._began_s = time.perf_counter()
@@ -150,8 +151,7 @@ class Workers(Generic[Part]):
             each.trial_s * len(each.trials) for each in self._batches if not each.compiled
         )
         if self._processes is None and looped_s > _WORTH_PROCESSES_S:
-            self._processes = ProcessPool(self._count)
-            self._closing.callback(self._processes.abandon)
+            self._processes = self._closing.enter_context(process_pool(self._count))
         return self._processes
 
     def _progress(self) -> Progress:

@@ -15,12 +15,11 @@ from PySide6.QtWidgets import (
     QVBoxLayout,
     QWidget,
 )
-from superqt import QElidingLabel
 
 from halflie.files import paths
 from halflie.log import list_logs
 
-from ..widgets import Task, button, label, row
+from ..widgets import ElidedLabel, Task, button, label, row
 from ..widgets.theme import set_role
 from .log_details import LogDetails
 from .log_table import COLUMNS, LogTable, Row
@@ -133,8 +132,7 @@ class LogBrowser(QWidget):
         self.filter.setClearButtonEnabled(True)
         self.filter.setFixedWidth(self.fontMetrics().averageCharWidth() * 44)
         self.filter.textChanged.connect(self.model.set_filter)
-        self.where = QElidingLabel()
-        self.where.setElideMode(Qt.TextElideMode.ElideMiddle)
+        self.where = ElidedLabel()
         self.where.setAlignment(Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter)
         self.where.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
         set_role(self.where, "muted")

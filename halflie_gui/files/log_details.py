@@ -8,6 +8,7 @@ from PySide6.QtWidgets import QGridLayout, QTextBrowser, QVBoxLayout, QWidget
 
 from halflie.log import LogEntry, search_facts
 from halflie.run.instrument import Mode, mode_of
+from halflie.run.plan import OPERATIONS
 
 from ..widgets import button, label
 from ..widgets.theme import colours, on_theme
@@ -87,7 +88,8 @@ class LogDetails(QWidget):
             each.setEnabled(log is not None)
         self.replay_button.setEnabled(log is not None and not self._busy)
         self.resume_button.setEnabled(log is not None and log.resumable and not self._busy)
-        self.rerun_button.setEnabled(log is not None and not self._busy)
+        is_search = log is not None and log.plan.strategy not in OPERATIONS
+        self.rerun_button.setEnabled(is_search and not self._busy)
         live = log is not None and mode_of(log.plan.rig) is Mode.LIVE
         self.rerun_button.setToolTip(
             "A new search on the LIVE microscope, with the same rig and options."

@@ -9,7 +9,7 @@ from PySide6.QtGui import QColor
 
 from halflie.core.units import format_si
 from halflie.log import Log, LogEntry
-from halflie.log.facts import MODE_NAMES, answer_text, strategy_name
+from halflie.log.facts import answer_text, strategy_name
 from halflie.run.instrument import mode_of
 
 from ..widgets import cell_alignment
@@ -44,7 +44,7 @@ COLUMNS = (
         lambda log: f"{log.started:%Y-%m-%d %H:%M:%S}",
         lambda log: log.started.timestamp(),
     ),
-    Column("Mode", "simulation", lambda log: MODE_NAMES[mode_of(log.plan.rig)]),
+    Column("Mode", "simulation", lambda log: mode_of(log.plan.rig).value),
     Column("Rig", "virtual-ni-sh", lambda log: log.plan.rig.name),
     Column("Strategy", "Strategy  ", strategy_name),
     Column("Outcome", "budget spent", lambda log: log.status),

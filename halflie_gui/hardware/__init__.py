@@ -2,6 +2,7 @@
 
 from .alignment import AlignmentPanel
 from .check_dialog import CheckDialog
+from .link import MicroscopeLink
 from .rig_dialog import RigDialog
 
-__all__ = ["AlignmentPanel", "CheckDialog", "RigDialog"]
+__all__ = ["AlignmentPanel", "CheckDialog", "MicroscopeLink", "RigDialog"]

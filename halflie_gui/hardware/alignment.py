@@ -5,20 +5,21 @@ from collections import deque
 
 import numpy as np
 from numpy.typing import ArrayLike
-from PySide6.QtCore import Signal
 from PySide6.QtGui import QCloseEvent
 from PySide6.QtWidgets import QCheckBox, QHBoxLayout, QVBoxLayout, QWidget
 
+from halflie.control import RunControl
 from halflie.core.rig import AXIS_NAMES
 from halflie.core.units import format_si
+from halflie.microscope import HoldJob, Job, Reading
+from halflie.microscope.holding import GATE_S
 from halflie.run.instrument import Mode, mode_of
 from halflie.run.plan import Plan
-from halflie_instruments.commissioning.pointer import GATE_S, Pointer, Reading, reachable
 
-from ..widgets import Plot, button, label, length_field, reporting_errors, row
+from ..widgets import Plot, button, label, length_field, reporting_errors, row, show_error
 from ..widgets.theme import set_role
 from .crosshair import Crosshair
-from .holder import Holder
+from .link import MicroscopeLink
 
 _TRACE_S = 20.0
 _NO_RATE = "– counts/s"
@@ -27,19 +28,18 @@ _NO_RATE = "– counts/s"
 class AlignmentPanel(QWidget):
     """Nothing moves until Start or `go_to`. Until then the crosshair only chooses a point."""
 
-    busy_changed = Signal(bool)
-
-    def __init__(self, parent: QWidget | None = None) -> None:
+    def __init__(self, link: MicroscopeLink, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._plan: Plan | None = None
-        self._pointer: Pointer | None = None
+        self._hold: HoldJob | None = None
         self.position: tuple[float, ...] = ()
         self._history: deque[tuple[float, float]] = deque(maxlen=round(_TRACE_S / GATE_S))
         self.reading: Reading | None = None
         self._best: Reading | None = None
-        self._holder = Holder(self)
-        self._holder.busy_changed.connect(self.busy_changed)
-        self._holder.busy_changed.connect(self._refresh)
+        self._link = link
+        link.changed.connect(self._refresh)
+        link.ticked.connect(self._show_reading)
+        link.ended.connect(self._take_end)
         self.crosshair = Crosshair()
         self.crosshair.aimed.connect(self._take_crosshair)
         self.fields = [length_field() for _ in AXIS_NAMES]
@@ -75,15 +75,12 @@ class AlignmentPanel(QWidget):
 
     @property
     def busy(self) -> bool:
-        return self._holder.busy
-
-    def set_available(self, available: bool) -> None:
-        self._holder.available = available
-        self._refresh()
+        """Whether the meter is running."""
+        return self._link.runs(self._hold)
 
     def shutdown(self) -> None:
         """Close the shutter, park the beam and release the instrument."""
-        self._holder.shutdown()
+        self._link.end(self._hold)
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.shutdown()
@@ -103,7 +100,7 @@ class AlignmentPanel(QWidget):
 
     def go_to(self, position: ArrayLike) -> None:
         """Point the beam there and hold it, with the meter running."""
-        if self.aim(position) and not self.busy and self._holder.available:
+        if self.aim(position) and self._link.free:
             self._start()
 
     def aim(self, position: ArrayLike) -> bool:
@@ -112,9 +109,9 @@ class AlignmentPanel(QWidget):
             return False
         moved = False
         with reporting_errors(self):
-            self.position, moved = reachable(self._plan.rig, position), True
-            if self._pointer and self.busy:
-                self._pointer.move_to(self.position)
+            self.position, moved = self._plan.rig.reachable(position), True
+            if self._hold and self.busy:
+                self._hold.move_to(self.position)
         self.crosshair.show_position(self.position)
         for field, at in zip(self.fields, self.position, strict=False):
             field.set_value(round(at, 3))
@@ -132,8 +129,8 @@ class AlignmentPanel(QWidget):
             self.aim(self._best.position)
 
     def _switch_light(self, lit: bool) -> None:
-        if self._pointer:
-            self._pointer.lit = lit
+        if self._hold:
+            self._hold.lit = lit
 
     def _start_or_stop(self) -> None:
         if self.busy:
@@ -143,14 +140,22 @@ class AlignmentPanel(QWidget):
 
     def _start(self) -> None:
         assert self._plan
-        pointer = self._pointer = Pointer(self._plan, self.position)
-        pointer.lit = self.light.isChecked()
         self._history.clear()
         self._best = None
-        task = self._holder.start(lambda task: pointer.run(task.cancelled, task.publish))
-        task.published.connect(self._show)
+        with reporting_errors(self):
+            self._hold = HoldJob(self._plan, self.position, RunControl(speed=1))
+            self._hold.lit = self.light.isChecked() or self.light.isHidden()
+            self._link.start(self._hold)
 
-    def _show(self, reading: Reading) -> None:
+    def _take_end(self, job: Job) -> None:
+        # Shown even after Stop: it may say that the shutter did not close.
+        if job is self._hold and job.error:
+            show_error(self, job.error)
+
+    def _show_reading(self) -> None:
+        reading = self._hold.reading if self._hold and self.busy else None
+        if reading is None or reading is self.reading:
+            return
         self.reading = reading
         self._history.append((time.monotonic(), reading.rate_cps))
         times_s, rates_cps = np.array(self._history).T
@@ -168,7 +173,7 @@ class AlignmentPanel(QWidget):
 
     def _refresh(self) -> None:
         plan, busy = self._plan, self.busy
-        usable = plan is not None and (busy or self._holder.available)
+        usable = plan is not None and (busy or self._link.free)
         controls: list[QWidget] = [self.crosshair, self.start_button, self.light, *self.fields]
         for control in controls:
             control.setEnabled(usable)

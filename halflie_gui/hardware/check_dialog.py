@@ -1,6 +1,7 @@
 """The check and calibration of a rig."""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,9 +22,12 @@ from halflie.run.plan import Plan
 from halflie_instruments.commissioning import rig_text
 from halflie_instruments.commissioning.report import Report, Severity
 
-from ..widgets import Task, TaskBar, button, label, length_field, reporting_errors, row
-from .holder import Holder
+from ..widgets import TaskBar, button, label, length_field, reporting_errors, row
+from .link import MicroscopeLink
 from .saving import save_rig_text
+
+if TYPE_CHECKING:
+    from halflie_instruments.commissioning.checkup import CheckJob
 
 _LOOKS = {
     Severity.OK: ("OK", "good"),
@@ -36,15 +40,18 @@ class CheckDialog(QDialog):
     """`source` is the plan's rig file or preset, which takes the figures that are saved."""
 
     saved = Signal(str)
-    busy_changed = Signal(bool)
 
-    def __init__(self, plan: Plan, source: str | Path, parent: QWidget | None = None) -> None:
+    def __init__(
+        self, plan: Plan, source: str | Path, link: MicroscopeLink, parent: QWidget | None = None
+    ) -> None:
         super().__init__(parent)
         self._plan, self._source = plan, source
         self.report = Report()
-        self._holder = Holder(self)
-        self._holder.busy_changed.connect(self.busy_changed)
-        self._holder.busy_changed.connect(self._enable)
+        self._link = link
+        self._job: CheckJob | None = None
+        link.changed.connect(self._enable)
+        link.ticked.connect(self._show_step)
+        link.ended.connect(self._take_end)
         self.setWindowTitle(f"Check {plan.rig.name}")
         self.resize(640, 440)
         self.light = QCheckBox("Open the shutter, to measure the background")
@@ -85,14 +92,8 @@ class CheckDialog(QDialog):
 
     @property
     def busy(self) -> bool:
-        return self._holder.busy
-
-    def set_available(self, available: bool) -> None:
-        self._holder.available = available
-        self._enable()
-
-    def shutdown(self) -> None:
-        self._holder.shutdown()
+        """Whether the check is running."""
+        return self._link.runs(self._job)
 
     def set_spot(self, position: ArrayLike) -> None:
         """Offer a known bright spot to calibrate on."""
@@ -110,7 +111,8 @@ class CheckDialog(QDialog):
 
     def _enable(self) -> None:
         idle = not self.busy
-        self.run_button.setEnabled(idle and self._holder.available)
+        self.run_button.setEnabled(self._link.free)
+        self.bar.setVisible(not idle)
         self.light.setEnabled(idle)
         self.on_spot.setEnabled(idle and self.light.isChecked())
         for field in self.spot_fields:
@@ -118,23 +120,27 @@ class CheckDialog(QDialog):
         self.save_button.setEnabled(idle and bool(self._ticked()))
 
     def run(self) -> None:
-        plan, light = self._plan, self.light.isChecked()
-
-        def work(task: Task) -> Report:
-            from halflie_instruments.commissioning.checkup import check_up
-
-            def progress(step: str) -> None:
-                task.report(None, step)
-
-            return check_up(plan, light=light, spot=spot, cancel=task.cancelled, progress=progress)
+        """Start the check. The mirrors move."""
+        # Deferred, because the window should open without waiting for the NI client.
+        from halflie_instruments.commissioning.checkup import CheckJob
 
         with reporting_errors(self):
+            light = self.light.isChecked()
             on_spot = light and self.on_spot.isChecked()
             spot = [field.value() for field in self.spot_fields] if on_spot else None
             self._show(Report())
-            task = self._holder.start(work)
-            task.succeeded.connect(self._show)
-            self.bar.follow(task)
+            self._job = job = CheckJob(self._plan, light=light, spot=spot)
+            self._link.start(job)
+            self.bar.begin(job.control.stop, job.step)
+
+    def _show_step(self) -> None:
+        if self._job and self.busy:
+            self.bar.text.setText(self._job.step)
+
+    def _take_end(self, job: object) -> None:
+        report = self._job.report if self._job else self.report
+        if job is self._job:
+            self._show(report)
 
     def _show(self, report: Report) -> None:
         self.report = report
@@ -163,5 +169,5 @@ class CheckDialog(QDialog):
                 self.accept()
 
     def done(self, result: int) -> None:
-        self.shutdown()
+        self._link.end(self._job)
         super().done(result)

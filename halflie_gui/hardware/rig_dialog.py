@@ -191,8 +191,8 @@ class RigDialog(QDialog):
     def _offer_channels(self) -> None:
         if card := self._cards.get(self.fields["hardware.device"].value()):
             for field in self.fields.values():
-                if field.key.name in _OFFERS:
-                    field.offer(getattr(card, _OFFERS[field.key.name]))
+                if field.setting.name in _OFFERS:
+                    field.offer(getattr(card, _OFFERS[field.setting.name]))
 
     def save(self, as_new: bool = False) -> None:
         self._judge()

@@ -1,53 +1,60 @@
 """Fields for the keys of a rig file. Each knows whether the user has changed it."""
 
+import math
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from typing import Any
 
 from PySide6.QtWidgets import QComboBox, QGroupBox, QLineEdit, QWidget
 
 from halflie.core.errors import InputError
+from halflie.core.settings import Setting
+from halflie.run.instrument import instrument_names
 
-from ..widgets import NumberField, add_row, form
-from .rig_keys import Key, Section
-
-# By the ending of a key's name: the base unit, and the size of the key's own unit in it.
-_UNITS = {
-    "_v_per_s": ("V/s", 1.0),
-    "_per_s": ("", 1.0),
-    "_per_v": ("", 1.0),
-    "_um": ("m", 1e-6),
-    "_cps": ("counts/s", 1.0),
-    "_s": ("s", 1.0),
-    "_v": ("V", 1.0),
-}
+from ..widgets import NumberField, add_row, form, si_unit
+from .rig_keys import Section
 
 
 class KeyField:
-    def __init__(self, path: str, key: Key, on_edit: Callable[[], None]) -> None:
-        self.path, self.key = path, key
+    """The field of one key. A name may be typed, or picked from those that were found."""
+
+    def __init__(self, path: str, setting: Setting, on_edit: Callable[[], None]) -> None:
+        self.path, self.setting = path, setting
         self._shown = ""
         self.widget: QWidget
         self.line: QLineEdit
-        if key.kind == "number":
-            unit, scale = next((u for end, u in _UNITS.items() if path.endswith(end)), ("", 1.0))
-            number = NumberField(unit, None, scale=scale, blank=key.hint)
-            with suppress(ValueError):
-                number.set_value(float(key.hint))
+        if setting.kind in ("number", "whole"):
+            # With no bounds, so that the file's own check names a mistake by its key.
+            unit, scale = si_unit(setting.unit)
+            number = NumberField(
+                unit, None, scale=scale, blank=setting.blank, integer=setting.kind == "whole"
+            )
+            if (
+                type(setting.default) is float
+                and math.isfinite(setting.default)
+                and not setting.required
+            ):
+                number.set_value(setting.default)
                 number.setPlaceholderText(number.text())
             self.widget = self.line = number
-        elif key.kind == "numbers" or key.name == "server":
-            self.widget = self.line = QLineEdit(placeholderText=key.hint)
+        elif setting.kind == "numbers" or setting.default is None:
+            self.widget = self.line = QLineEdit(placeholderText=setting.blank)
         else:
             self.widget = combo = QComboBox(editable=True)
             combo.setInsertPolicy(QComboBox.InsertPolicy.NoInsert)
-            combo.addItems(key.choices)
+            combo.addItems(instrument_names() if path == "instrument" else setting.choices)
             combo.activated.connect(lambda _: on_edit())
             self.line = combo.lineEdit() or QLineEdit()
-            self.line.setPlaceholderText(key.hint)
-            self.line.setReadOnly(key.kind == "choice")
-        self.widget.setToolTip(f"{key.help}\nIn the file: {path}")
+            self.line.setPlaceholderText(setting.blank)
+            self.line.setReadOnly(setting.kind == "choice")
+        self.widget.setToolTip(f"{setting.explanation}\nIn the file: {path}")
         self.line.editingFinished.connect(on_edit)
+
+    @property
+    def caption(self) -> str:
+        """Its title, with its unit if the field does not show that."""
+        setting = self.setting
+        shown = isinstance(self.line, NumberField) and si_unit(setting.unit)[0]
+        return setting.about.title + (f" ({setting.unit})" if setting.unit and not shown else "")
 
     @property
     def changed(self) -> bool:
@@ -72,7 +79,7 @@ class KeyField:
         if isinstance(self.line, NumberField):
             return self.line.optional()
         text = self.line.text().strip()
-        if not text or self.key.kind != "numbers":
+        if not text or self.setting.kind != "numbers":
             return text or None
         try:
             return [float(word) for word in text.strip("[]").replace(",", " ").split()]
@@ -98,11 +105,11 @@ class SectionBox(QGroupBox):
         self._table = section.table
         self._in_file = False
         head = f"{section.table}." if section.table else ""
-        self.fields = [KeyField(head + key.name, key, on_edit) for key in section.keys]
+        self.fields = [KeyField(head + key, each, on_edit) for key, each in section.keys.items()]
         self.rows = form()
         self.rows.setContentsMargins(8, 8, 8, 8)
         for field in self.fields:
-            add_row(self.rows, field.key.label, field.widget)
+            add_row(self.rows, field.caption, field.widget)
         self.setLayout(self.rows)
         self.setCheckable(section.optional)
         self.clicked.connect(lambda _: on_edit())
@@ -114,7 +121,7 @@ class SectionBox(QGroupBox):
         self._in_file = isinstance(table, Mapping)
         self.setChecked(self._in_file)
         for field in self.fields:
-            field.show(table.get(field.key.name) if self._in_file else None)
+            field.show(table.get(field.path.rpartition(".")[2]) if self._in_file else None)
 
     def changes(self) -> dict[str, Any]:
         if self.isCheckable() and not self.isChecked():

@@ -3,18 +3,17 @@
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
-from threading import Thread
 
 from halflie.control import RunControl
 from halflie.core.block import Floats
 from halflie.core.result import Result, Spot
-from halflie.log import LogWriter, new_log_path, open_log
+from halflie.log import open_log
 from halflie.log.facts import setup_facts
+from halflie.microscope import Microscope, SearchJob
 from halflie.run.instrument import Mode, mode_of
 from halflie.run.plan import Plan
-from halflie.run.runner import Runner
-from halflie.run.search import Search
 from halflie.run.specimen import Specimen
+from halflie.strategies import Strategy, locates_one
 
 from .evidence import Evidence
 from .feeds import Feed, LiveFeed, LogFeed, archived
@@ -24,12 +23,13 @@ from .rendering import RenderWorker
 class DisplayedRun:
     """A search with its log, and a worker that turns its records into pictures."""
 
-    def __init__(self, plan: Plan, search: Search, path: Path, note: str, feed: Feed) -> None:
+    def __init__(
+        self, plan: Plan, strategy: Strategy | None, path: Path, note: str, feed: Feed
+    ) -> None:
         self.plan = plan
         self.log_path = path
         self.note = note
-        self.expected = search.expected_cost
-        new_evidence = partial(Evidence, plan, search.strategy, partial(archived, path))
+        new_evidence = partial(Evidence, plan, strategy, partial(archived, path))
         self.renderer = RenderWorker(feed, new_evidence, seeks=isinstance(feed, LogFeed))
 
     @property
@@ -46,48 +46,40 @@ class DisplayedRun:
 
 
 class LiveRun(DisplayedRun):
-    """A search on an instrument. Making one is slow and moves nothing; `start` begins it."""
+    """A search with its new log. Making one is slow, and does not start its `job`."""
 
     def __init__(
-        self, plan: Plan, control: RunControl, folder: Path, note: str, resumed: Path | None = None
+        self,
+        microscope: Microscope,
+        plan: Plan,
+        control: RunControl,
+        note: str,
+        resumed: Path | None = None,
     ) -> None:
-        self.control = control
         with ExitStack() as opened:
             earlier = opened.enter_context(open_log(resumed)).records() if resumed else ()
-            self._runner = Runner(plan, control=control, earlier=earlier)
-            choices = self._runner.search.strategy.choices
-            writer = LogWriter(new_log_path(folder, plan), plan, note=note, choices=choices)
-            self._opened = opened.pop_all()
-        self._feed = LiveFeed(writer.path)
-        self._runner.recorders += [writer, self._feed]
-        self._thread = Thread(target=self._run, name="halflie-instrument")
-        super().__init__(plan, self._runner.search, writer.path, note, self._feed)
+            self.job = job = SearchJob(plan, control=control, earlier=earlier)
+            self.expected_s = job.search.expected_cost.time_s
+            microscope.prepare(job, note=note)
+            self.close_earlier_log = opened.pop_all().close
+        assert job.log_path is not None
+        self._feed = LiveFeed(job.log_path)
+        job.recorders.append(self._feed)
+        super().__init__(plan, job.search.strategy, job.log_path, note, self._feed)
 
     @property
     def result(self) -> Result | None:
-        return self._runner.result
+        return self.job.result
 
     @property
     def emitters(self) -> tuple[Spot, ...]:
         """Those found so far. At the end they are handed to the list of points."""
-        return () if self.result else self._runner.search.emitters
-
-    def start(self) -> None:
-        self._thread.start()
-
-    def stop_and_wait(self) -> None:
-        """Return once the instrument and the log are closed."""
-        self.control.stop()
-        self._thread.join()
+        return () if self.result else self.job.search.emitters
 
     def close(self, wait: bool = False) -> None:
         """Stop drawing. The search goes on, and so does its log."""
         self._feed.abandon()
         super().close(wait)
-
-    def _run(self) -> None:
-        with self._opened:
-            self._runner.run()
 
 
 class Replay(DisplayedRun):
@@ -100,7 +92,8 @@ class Replay(DisplayedRun):
             self.facts = setup_facts(log)
             self.status, self.resumable = log.status, log.resumable
         self._feed = LogFeed(path, self.queries)
-        super().__init__(plan, plan.new_search(), path, note, self._feed)
+        strategy = plan.new_search().strategy if locates_one(plan.strategy) else None
+        super().__init__(plan, strategy, path, note, self._feed)
 
     @property
     def position(self) -> int:

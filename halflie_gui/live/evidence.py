@@ -7,15 +7,13 @@ from halflie.core.block import Box, Exposures
 from halflie.evidence import Posterior
 from halflie.evidence.light_map import LightMap
 from halflie.run.plan import Plan
-from halflie.strategies import Strategy
+from halflie.strategies import Strategy, locates_one
 
 from .history import Archive, History
 
 if TYPE_CHECKING:
     from halflie.strategies.preview import PreviewImage
 
-# These map the whole field, so a posterior over one emitter's position says nothing of them.
-MAPPING_JOBS = ("preview", "survey")
 # The information is noted each time the search has grown by this share.
 _NOTE_GROWTH = 1 / 48
 _LEAST_OPTICAL_STEP = 64
@@ -24,7 +22,9 @@ _LEAST_OPTICAL_STEP = 64
 class Evidence:
     """Built from the records alone, however split, so a replay shows what was seen live."""
 
-    def __init__(self, plan: Plan, strategy: Strategy, archive: Archive | None = None) -> None:
+    def __init__(
+        self, plan: Plan, strategy: Strategy | None, archive: Archive | None = None
+    ) -> None:
         self.plan = plan
         self.rig = plan.rig
         self.history = History(plan.rig, archive)
@@ -35,7 +35,7 @@ class Evidence:
         self.information: list[tuple[int, float]] = [(0, 0.0)]
         self._next_note = 1
         self._focus: Box | None = None
-        if plan.strategy not in MAPPING_JOBS:
+        if strategy and locates_one(plan.strategy):
             self.posterior = strategy.new_posterior()
         elif plan.strategy == "preview":
             from halflie.strategies import preview

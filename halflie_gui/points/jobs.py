@@ -1,131 +1,139 @@
 """What the panel does with the instrument: hold the beam on a point, refocus, or track."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from enum import Enum, auto
 from pathlib import Path
 
 import numpy as np
 from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
-from halflie.core.result import Spot
+from halflie.control import RunControl
+from halflie.core.result import Outcome, Result, Spot
 from halflie.core.units import format_si
+from halflie.microscope import HoldJob, Job, Reading, SearchJob, TrackJob, refocus_plan
 from halflie.points import Point
 from halflie.run.plan import Plan
-from halflie.tracking import LOST_AFTER, Track, Tracker, new_track_path
-from halflie_instruments.commissioning.pointer import Pointer, Reading, reachable
+from halflie.tracking import LOST_AFTER, Track, new_track_path
 
-from ..hardware.holder import Holder
-from ..widgets import Task
+from ..hardware import MicroscopeLink
+from ..widgets import reporting_errors, show_error
 
 # In PSF widths. A refocus would take a spot much wider than this for glow, unless it is told.
 _WIDE = 2.6
 
 
-class Job(Enum):
-    HOLDING = auto()
-    REFOCUSING = auto()
-    TRACKING = auto()
-
-
 class PointJobs(QObject):
-    """One job at a time. A refusal is raised before the job in hand is disturbed.
+    """Starts each job, and puts its progress in words. A refusal leaves the job in hand running.
 
     `said` carries a sentence and its role. `measured` carries the point as it was last known, the
     spot that it has become, and whether that came from tracking.
     """
 
-    busy_changed = Signal(bool)
     said = Signal(str, str)
     measured = Signal(object, object, bool)
     tracked = Signal(object)
 
-    def __init__(self, panel: QWidget) -> None:
+    def __init__(self, link: MicroscopeLink, panel: QWidget) -> None:
         super().__init__(panel)
-        self.holder = Holder(panel)
-        self.holder.busy_changed.connect(self.busy_changed)
         self.track_path: Path | None = None
-        self._job = Job.HOLDING
-        self._task: Task | None = None
-        self._pointer: Pointer | None = None
+        self._link, self._panel = link, panel
+        self._job: Job | None = None
         self._point = Point("none", (0.0,))
+        # The plan on which to hold the beam again after a refocus, if it was held before.
+        self._held_on: Plan | None = None
+        # The reading or the track that was last shown.
+        self._shown: object = None
+        link.ticked.connect(self._show_progress)
+        link.ended.connect(self._take_end)
 
     @property
     def job(self) -> Job | None:
-        return self._job if self.holder.busy else None
+        """The panel's own job, while it runs."""
+        return self._job if self._link.runs(self._job) else None
 
     def stop(self) -> None:
-        """Return at once. `busy_changed` follows when the instrument is closed."""
-        if self._task and self.holder.busy:
-            self._task.cancel()
+        """Return at once. The link says when the instrument is closed."""
+        if job := self.job:
+            job.control.stop()
+
+    def shutdown(self) -> None:
+        """Return once the instrument is closed."""
+        self._link.end(self._job)
 
     def hold(self, plan: Plan, point: Point) -> None:
-        position = _position(plan, point)
-        if self._pointer and self._is_holding():
-            self._pointer.move_to(position)
+        """Put the lit beam on the point, or move it there if it is held already."""
+        if hold := self._hold():
+            hold.move_to(_position(plan, point))
             self._point = point
-            return
-        pointer = Pointer(plan, position)
-        task = self._start(Job.HOLDING, point, lambda t: pointer.run(t.cancelled, t.publish))
-        self._pointer = pointer
-        self.said.emit(f"Going to {point.name}…", "muted")
-        task.published.connect(lambda reading: self._show_reading(plan, reading))
-        task.succeeded.connect(lambda _: self.said.emit("The beam is released.", "muted"))
+        else:
+            self._start(HoldJob(plan, _position(plan, point), RunControl(speed=1)), point)
+            self.said.emit(f"Going to {point.name}…", "muted")
 
     def refocus(self, plan: Plan, point: Point) -> None:
         """A beam that was held is held again afterwards, on the new position."""
-        tracker, was_holding = _tracker(plan, point), self._is_holding()
-        task = self._start(Job.REFOCUSING, point, lambda t: tracker.run(t.cancelled, refocuses=1))
+        held_on = plan if self._hold() else None
+        self._start(SearchJob(_refocus(plan, point), setup=plan.with_focus_axis()), point)
+        self._held_on = held_on
         self.said.emit(f"Refocusing on {point.name}…", "muted")
-        found: list[Spot] = []
-
-        def conclude(track: Track) -> None:
-            if not track.fixes:
-                self.said.emit("The refocus was stopped.", "muted")
-            elif (spot := track.fixes[0].spot) is None:
-                self.said.emit(f"{point.name} is unchanged. {tracker.message}", "warning")
-            else:
-                moved_um = np.linalg.norm(np.subtract(spot.position, _position(plan, point)))
-                took = format_si(track.fixes[0].microscope_s, "s", 2)
-                moved = format_si(float(moved_um), "µm", 2)
-                self.said.emit(f"{point.name} moved by {moved}. The refocus took {took}.", "good")
-                found.append(spot)
-                self._take(spot, tracking=False)
-
-        def hold_again() -> None:
-            if was_holding and found and self.holder.available and not task.cancelled.is_set():
-                self.hold(plan, self._point)
-
-        task.succeeded.connect(conclude)
-        task.finished.connect(hold_again)
 
     def track(self, plan: Plan, point: Point, interval_s: float) -> None:
-        path = new_track_path(point.name)
-        tracker = _tracker(plan, point, interval_s, path)
-        task = self._start(Job.TRACKING, point, lambda t: tracker.run(t.cancelled, t.publish))
+        """Refocus at intervals, into a new file of the user's tracks."""
+        path, setup = new_track_path(point.name), plan.with_focus_axis()
+        job = TrackJob(
+            _refocus(plan, point), name=point.name, interval_s=interval_s, path=path, setup=setup
+        )
+        self._start(job, point)
         self.track_path = path
         self.said.emit(f"Tracking {point.name}…", "muted")
 
-        def conclude(track: Track) -> None:
-            ending = (
-                f"Tracking ended. {tracker.message}" if tracker.message else "Tracking stopped."
-            )
-            role = "warning" if tracker.message else "muted"
-            self.said.emit(f"{ending} The track is in {path.name}.", role)
+    def _hold(self) -> HoldJob | None:
+        job = self.job
+        return job if isinstance(job, HoldJob) and not job.control.stopping.is_set() else None
 
-        task.published.connect(self._show_track)
-        task.succeeded.connect(conclude)
+    def _start(self, job: Job, point: Point) -> None:
+        self.shutdown()
+        self._job, self._point, self._held_on = job, point, None
+        self._link.start(job)
 
-    def _is_holding(self) -> bool:
-        return self.job is Job.HOLDING and not (self._task and self._task.cancelled.is_set())
+    def _show_progress(self) -> None:
+        job = self.job
+        if isinstance(job, HoldJob) and job.reading and job.reading is not self._shown:
+            self._shown = job.reading
+            self._show_reading(job, job.reading)
+        elif isinstance(job, TrackJob) and job.track.fixes and job.track is not self._shown:
+            self._shown = track = job.track
+            self._show_track(track)
 
-    def _start(self, job: Job, point: Point, work: Callable[[Task], object]) -> Task:
-        self.holder.shutdown()
-        self._job, self._point = job, point
-        task = self._task = self.holder.start(work)
-        task.failed.connect(lambda error: self.said.emit(str(error), "error"))
-        return task
+    def _take_end(self, job: Job) -> None:
+        if job is not self._job or job.result is None:
+            return
+        if job.error:
+            self.said.emit(job.result.message, "error")
+            # Shown even after Stop: it may say that the shutter did not close.
+            show_error(self._panel, job.error)
+        elif isinstance(job, HoldJob):
+            self.said.emit("The beam is released.", "muted")
+        elif isinstance(job, TrackJob):
+            ending = f"Tracking ended. {job.message}" if job.message else "Tracking stopped."
+            where = f"The track is in {self.track_path and self.track_path.name}."
+            self.said.emit(f"{ending} {where}", "warning" if job.message else "muted")
+        else:
+            self._conclude_refocus(job, job.result)
+
+    def _conclude_refocus(self, job: Job, result: Result) -> None:
+        name = self._point.name
+        if result.outcome is Outcome.STOPPED:
+            self.said.emit("The refocus was stopped.", "muted")
+        elif not result.emitters:
+            self.said.emit(f"{name} is unchanged. {result.message}", "warning")
+        else:
+            moved_um = float(np.linalg.norm(result.position - job.plan.options["position"]))
+            moved, took = format_si(moved_um, "µm", 2), format_si(result.time_s, "s", 2)
+            self.said.emit(f"{name} moved by {moved}. The refocus took {took}.", "good")
+            self._take(result.emitters[0], tracking=False)
+            if self._held_on and self._link.free and not job.control.stopping.is_set():
+                with reporting_errors(self._panel):
+                    self.hold(self._held_on, self._point)
 
     def _take(self, spot: Spot, tracking: bool) -> None:
         point = self._point
@@ -136,8 +144,8 @@ class PointJobs(QObject):
         self._point = Point.from_spot(point.name, spot)
         self.measured.emit(point, spot, tracking)
 
-    def _show_reading(self, plan: Plan, reading: Reading) -> None:
-        if reading.position != _position(plan, self._point):
+    def _show_reading(self, hold: HoldJob, reading: Reading) -> None:
+        if reading.position != hold.position:
             return
         rate = "the detector is saturated" if reading.saturated else _rate(reading.rate_cps)
         self.said.emit(f"On {self._point.name}: {rate}.", "warning" if reading.saturated else "")
@@ -161,16 +169,13 @@ def _rate(rate_cps: float) -> str:
 
 
 def _position(plan: Plan, point: Point) -> tuple[float, ...]:
-    return tuple(reachable(plan.rig, point.position[: plan.rig.with_focus_axis().dims]))
+    return plan.rig.reachable(point.position[: plan.rig.with_focus_axis().dims])
 
 
-def _tracker(plan: Plan, point: Point, interval_s: float = 0, path: Path | None = None) -> Tracker:
-    return Tracker(
+def _refocus(plan: Plan, point: Point) -> Plan:
+    return refocus_plan(
         plan,
         _position(plan, point),
-        name=point.name,
-        interval_s=interval_s,
         signal_cps=point.rate_cps if point.rate_cps and point.rate_cps > 0 else None,
         fwhm_um=point.fwhm_um if (point.fwhm_um or 0) > plan.rig.fwhm_um * _WIDE else None,
-        path=path,
     )

@@ -11,15 +11,17 @@ from PySide6.QtWidgets import QCheckBox, QPushButton, QSizePolicy, QVBoxLayout, 
 
 from halflie.core.errors import InputError
 from halflie.core.result import Spot
+from halflie.microscope import HoldJob, TrackJob
 from halflie.points import Point, PointList
 from halflie.run.plan import Plan
 from halflie.tracking import Track
 
+from ..hardware import MicroscopeLink
 from ..widgets import NumberField, button, label, reporting_errors, row
 from ..widgets.theme import set_role
 from . import transfer
 from .drift import DriftPlot
-from .jobs import Job, PointJobs
+from .jobs import PointJobs
 from .table import PointsModel, PointsTable
 
 # A spot this many of its own widths from a point is that point, measured again.
@@ -29,16 +31,15 @@ _Select = QItemSelectionModel.SelectionFlag
 
 
 class PointsPanel(QWidget):
-    """It opens the instrument itself, and only for Go to, Refocus and Track.
+    """The list of points, and the jobs that act on one: Go to, Refocus and Track.
 
     `points_changed` carries the points, and `selected` a position or None.
     """
 
-    busy_changed = Signal(bool)
     points_changed = Signal(object)
     selected = Signal(object)
 
-    def __init__(self, parent: QWidget | None = None) -> None:
+    def __init__(self, link: MicroscopeLink, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self.points = PointList()
         self._plan: Plan | None = None
@@ -47,7 +48,7 @@ class PointsPanel(QWidget):
         self._found: tuple[Spot, ...] = ()
         self._found_and_kept: set[Spot] = set()
         self._names_selected: set[str] = set()
-        self._jobs = PointJobs(self)
+        self._link, self._jobs = link, PointJobs(link, self)
         self._model = PointsModel()
         self.table = PointsTable(self._model)
         self.drift = DriftPlot()
@@ -127,7 +128,7 @@ class PointsPanel(QWidget):
         self._track_row.hide()
 
     def _connect(self) -> None:
-        self._jobs.busy_changed.connect(self._follow_busy)
+        self._link.changed.connect(self._follow_busy)
         self._jobs.said.connect(self._say)
         self._jobs.measured.connect(self._move)
         self._jobs.tracked.connect(self._show_track)
@@ -147,17 +148,13 @@ class PointsPanel(QWidget):
     def actions_for_menu(self) -> list[QAction]:
         return self.actions()
 
-    def set_available(self, available: bool) -> None:
-        self._jobs.holder.available = available
-        self._refresh()
-
     def stop(self) -> None:
         """Ask for the beam to be released, and return at once."""
         self._jobs.stop()
 
     def shutdown(self) -> None:
         """Close the shutter, park the beam and release the instrument."""
-        self._jobs.holder.shutdown()
+        self._jobs.shutdown()
 
     def closeEvent(self, event: QCloseEvent) -> None:
         self.shutdown()
@@ -242,7 +239,7 @@ class PointsPanel(QWidget):
 
     def _may_use_beam(self) -> bool:
         job = self._jobs.job
-        free = job is Job.HOLDING or (job is None and self._jobs.holder.available)
+        free = isinstance(job, HoldJob) or self._link.free
         return free and self._plan is not None and len(self._chosen()) == 1
 
     def _rows(self) -> list[int]:
@@ -332,14 +329,13 @@ class PointsPanel(QWidget):
         self._fill_table()
         self.points_changed.emit(self.points.points)
 
-    def _follow_busy(self, busy: bool) -> None:
-        if not busy and self._next_plan:
+    def _follow_busy(self) -> None:
+        if not self.busy and self._next_plan:
             self.set_plan(*self._next_plan)
         self._refresh()
-        self.busy_changed.emit(busy)
 
     def _refresh(self) -> None:
-        chosen, points, available = len(self._chosen()), self.points, self._jobs.holder.available
+        chosen, points, available = len(self._chosen()), self.points, self._link.free or self.busy
         for action in (self._go, self._refocus, self._track):
             action.setEnabled(self._may_use_beam())
         self._rename.setEnabled(chosen == 1)
@@ -349,7 +345,7 @@ class PointsPanel(QWidget):
             action.setToolTip(f"{action.text()} {step} ({action.shortcut().toString()})")
         self._import.setEnabled(self._plan is not None)
         self._export.setEnabled(len(points) > 0)
-        self.interval.setEnabled(self._jobs.job is not Job.TRACKING)
+        self.interval.setEnabled(not isinstance(self._jobs.job, TrackJob))
         self.stop_button.setVisible(self.busy)
         self._status_row.setVisible(bool(self.status.text()) or self.busy)
         unkept = self._model.rowCount() - len(points)

@@ -33,11 +33,11 @@ from ..setup import SetupPanel
 from ..views.previews import Previews
 from ..views.view import Moment
 from ..widgets import Task, reporting_errors, scrolled, show_error
-from .conductor import Conductor
 from .docks import Snug, TabbedDock
 from .recorded_panel import RecordedPanel
 from .replay_bar import ReplayBar
 from .result_panel import ResultPanel
+from .runs import RunManager
 from .view_area import ViewArea
 
 _Area = Qt.DockWidgetArea
@@ -46,16 +46,16 @@ _Area = Qt.DockWidgetArea
 class SearchPage(QMainWindow):
     remarked = Signal(str)
 
-    def __init__(self, conductor: Conductor, remembered: dict[str, Any], source: str) -> None:
+    def __init__(self, runs: RunManager, remembered: dict[str, Any], source: str) -> None:
         super().__init__(flags=Qt.WindowType.Widget)
-        self._conductor = conductor
+        self._runs = runs
         self.setup = SetupPanel(remembered, source)
         self.recorded = RecordedPanel()
         self.view_area = ViewArea()
         self.result = ResultPanel()
         self.replay_bar = ReplayBar()
-        self.points = PointsPanel()
-        self.alignment = AlignmentPanel()
+        self.points = PointsPanel(runs.link)
+        self.alignment = AlignmentPanel(runs.link)
         self.advice = AdvicePanel()
         self._previews = Previews()
         # What is under the microscope. A search of anything else is taken off show.
@@ -97,16 +97,14 @@ class SearchPage(QMainWindow):
         self.restore_default_view()
 
     def _connect(self) -> None:
-        conductor, field = self._conductor, self.view_area.field
-        conductor.add_holder(self.points)
-        conductor.add_holder(self.alignment)
-        conductor.changed.connect(self._take_state)
-        conductor.show_changed.connect(self._take_show)
-        conductor.run_ended.connect(self._take_end)
+        runs, field = self._runs, self.view_area.field
+        runs.changed.connect(self._take_state)
+        runs.show_changed.connect(self._take_show)
+        runs.run_ended.connect(self._take_end)
         self.setup.changed.connect(self._take_settings)
         self.setup.speed_changed.connect(self._take_speed)
         self.view_area.moment_changed.connect(self._take_moment)
-        self.replay_bar.close_requested.connect(conductor.close_replay)
+        self.replay_bar.close_requested.connect(runs.close_replay)
         self.advice.strategy_chosen.connect(self._take_advice)
         self.points.points_changed.connect(field.show_points)
         self.points.selected.connect(self._take_selection)
@@ -122,7 +120,7 @@ class SearchPage(QMainWindow):
 
     @property
     def rig_on_show(self) -> Rig:
-        show = self._conductor.show
+        show = self._runs.show
         return show.plan.rig if show else self.setup.base_rig
 
     def restore_default_view(self) -> None:
@@ -178,8 +176,8 @@ class SearchPage(QMainWindow):
         self.history_dock.offer_page(self.alignment, not rig.is_game)
 
     def _take_settings(self) -> None:
-        conductor, field = self._conductor, self.view_area.field
-        if conductor.running or isinstance(conductor.show, Replay):
+        runs, field = self._runs, self.view_area.field
+        if runs.running or isinstance(runs.show, Replay):
             return
         whole = plan = region = None
         with suppress(InputError):
@@ -193,18 +191,19 @@ class SearchPage(QMainWindow):
         for panel in (self.points, self.alignment):
             panel.set_plan(whole)
         whole = whole or Plan(self.setup.base_rig, specimen=Specimen(emitters=0))
+        runs.link.microscope.mount(whole)
         subject = (self.setup.source, *_subject_of(whole))
         if subject != self._subject:
             self._change_subject(subject, whole)
         self._show_field_of(whole, self._previews)
         field.set_region(region)
-        if conductor.show is None:
+        if runs.show is None:
             self.view_area.begin(plan or whole)
 
     def _change_subject(self, subject: tuple[object, ...], whole: Plan) -> None:
         self.view_area.keep_preview()
         self._subject, self._previews = subject, Previews()
-        self._conductor.clear()
+        self._runs.clear()
         if (source := whole.specimen.scan) is not None:
             previews, percentiles = self._previews, self.view_area.field.percentiles
 
@@ -259,9 +258,9 @@ class SearchPage(QMainWindow):
             self.view_area.begin(show.plan, show)
 
     def _take_state(self) -> None:
-        conductor = self._conductor
-        self.setup.set_locked(conductor.busy or conductor.replaying)
-        self.result.set_paused(conductor.paused)
+        runs = self._runs
+        self.setup.set_locked(runs.busy or runs.replaying)
+        self.result.set_paused(runs.paused)
 
     def _take_moment(self, moment: Moment) -> None:
         self.result.show_moment(moment)
@@ -282,8 +281,8 @@ class SearchPage(QMainWindow):
             show_error(self, result.message, "The search ended in a fault")
 
     def _take_speed(self, speed: float) -> None:
-        if self._conductor.control is not None:
-            self._conductor.control.speed = speed
+        if self._runs.control is not None:
+            self._runs.control.speed = speed
 
     def _take_advice(self, strategy: str) -> None:
         if not self.setup.locked:
@@ -310,11 +309,11 @@ class SearchPage(QMainWindow):
 
     def _aim(self) -> None:
         """The beam follows the crosshair only while the alignment's meter is running."""
-        if not self._conductor.replaying:
+        if not self._runs.replaying:
             self.alignment.aim(self._under_crosshair())
 
     def _nudge_focus(self, by_um: float) -> None:
-        if len(at := self.alignment.position) == 3 and not self._conductor.replaying:
+        if len(at := self.alignment.position) == 3 and not self._runs.replaying:
             self.alignment.aim((*at[:2], at[2] + by_um))
             self.remarked.emit(f"z = {self.alignment.position[2]:.2f} µm")
 

@@ -5,6 +5,8 @@ import time
 from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QHBoxLayout, QSlider, QWidget
 
+from halflie.run.plan import OPERATIONS
+
 from ..live.displayed import Replay
 from ..views.view import Moment
 from ..widgets import button, described, label
@@ -62,6 +64,7 @@ class ReplayBar(QWidget):
             self.slider.setPageStep(max(replay.queries // 20, 1))
             self.slider.setValue(replay.queries)
             self.resume_button.setVisible(replay.resumable)
+            self.rerun_button.setVisible(replay.plan.strategy not in OPERATIONS)
             widest = f"{replay.queries:,} of {replay.queries:,}  "
             self.place.setMinimumWidth(self.fontMetrics().horizontalAdvance(widest))
         self.replay = replay

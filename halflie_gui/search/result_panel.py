@@ -1,5 +1,7 @@
 """How the search on show is going, and how it ended."""
 
+import math
+
 from PySide6.QtCore import Qt
 from PySide6.QtWidgets import QGridLayout, QLabel, QLineEdit, QProgressBar, QVBoxLayout, QWidget
 
@@ -8,8 +10,9 @@ from halflie.core.rig import AXIS_NAMES, Rig
 from halflie.core.units import format_confidence, format_position, format_si
 from halflie.log import set_note
 from halflie.run.instrument import Mode, mode_of
+from halflie.strategies import Purpose, purpose_of
 
-from ..live.displayed import DisplayedRun, Replay
+from ..live.displayed import DisplayedRun, LiveRun, Replay
 from ..views.view import Moment
 from ..widgets import caption_width, described, label, reporting_errors
 from ..widgets.theme import set_role, set_style_property
@@ -100,8 +103,8 @@ class ResultPanel(QWidget):
         self.headline.setText(self._headline(show, result))
         set_style_property(self.headline, "tone", _TONES.get(result.outcome, "") if result else "")
         self.bar.setVisible(show is not None and result is None and not isinstance(show, Replay))
-        if show is not None and self._moment.progress is not None:
-            share = self._moment.progress.time_s / show.expected.time_s
+        if isinstance(show, LiveRun) and self._moment.progress is not None:
+            share = self._moment.progress.time_s / (show.expected_s or math.inf)
             # Past the expected time, a full bar would claim that the search is over.
             self.bar.setRange(0, 0 if share > 1 and not self._paused else _BAR_STEPS)
             # Left to itself the bar paints at once, and with it every plot that is half updated.
@@ -113,7 +116,7 @@ class ResultPanel(QWidget):
         if show is None:
             return "Ready"
         if result is not None:
-            if show.plan.strategy == "survey" and result.found:
+            if purpose_of(show.plan.strategy) is Purpose.FIND_ALL and result.found:
                 return f"Found {len(result.emitters):,}"
             return result.outcome.value.capitalize()
         if isinstance(show, Replay):
@@ -129,7 +132,11 @@ class ResultPanel(QWidget):
             figures["Time"] = format_si(spent.time_s, "s")
         if result is not None and result.outcome in (Outcome.FOUND, Outcome.NOTHING_THERE):
             figures["Confidence"] = format_confidence(result.confidence)
-        if result is not None and result.found and show.plan.strategy != "survey":
+        if (
+            result is not None
+            and result.found
+            and purpose_of(show.plan.strategy) is not Purpose.FIND_ALL
+        ):
             figures["Position"] = format_position(rig, result.position)
             figures["Box"] = _widths(rig, result)
             figures["Dose"] = format_si(result.dose_s, "s")

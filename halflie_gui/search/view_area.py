@@ -6,9 +6,9 @@ from PySide6.QtCore import Qt, QTimer, Signal
 from PySide6.QtWidgets import QSplitter
 
 from halflie.run.plan import Plan
+from halflie.strategies import locates_one
 
 from ..live.displayed import DisplayedRun, LiveRun, Truth
-from ..live.evidence import MAPPING_JOBS
 from ..live.maps import Progress, ProgressRequest
 from ..live.rendering import Rendered, RenderRequest
 from ..views.counts_view import CountsView
@@ -72,7 +72,7 @@ class ViewArea(QSplitter):
         for view in self.views:
             view.begin(plan)
         for view in (self.posterior, self.information):
-            view.setVisible(plan.strategy not in MAPPING_JOBS)
+            view.setVisible(locates_one(plan.strategy))
         if (dims := plan.rig.dims) != self._dims:
             self._dims = dims
             self.setOrientation(Qt.Orientation.Vertical if dims == 1 else Qt.Orientation.Horizontal)

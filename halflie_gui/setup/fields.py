@@ -1,5 +1,6 @@
 """Fields that hold JSON values and behave as `NumberField` does."""
 
+import json
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import asdict
@@ -12,6 +13,7 @@ from PySide6.QtWidgets import QCheckBox, QComboBox, QHBoxLayout, QLineEdit, QWid
 
 from halflie.core.checks import check_number
 from halflie.core.errors import InputError
+from halflie.core.settings import Setting
 from halflie.core.units import parse_si
 from halflie.scans import Scan, ScanSource
 
@@ -25,8 +27,9 @@ _MOST_TOOLTIP_LETTERS = 120
 class Choice(QComboBox):
     edited = Signal()
 
-    def __init__(self, choices: Mapping[str, Any], tooltip: str = "") -> None:
+    def __init__(self, choices: Mapping[str, Any], tooltip: str = "", default: Any = None) -> None:
         super().__init__(minimumContentsLength=8)
+        self._default = default
         self.setToolTip(tooltip)
         self.setSizeAdjustPolicy(self.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon)
         self.setFocusPolicy(Qt.FocusPolicy.StrongFocus)
@@ -50,7 +53,7 @@ class Choice(QComboBox):
 
     def set_value(self, value: Any) -> None:
         self.blockSignals(True)
-        self.setCurrentIndex(max(self.findData(value), 0))
+        self.setCurrentIndex(max(self.findData(self._default if value is None else value), 0))
         self.blockSignals(False)
 
     def wheelEvent(self, event: QWheelEvent) -> None:
@@ -61,8 +64,9 @@ class Choice(QComboBox):
 class Flag(QCheckBox):
     edited = Signal()
 
-    def __init__(self, tooltip: str) -> None:
+    def __init__(self, tooltip: str, default: bool = False) -> None:
         super().__init__()
+        self._default = default
         self.setToolTip(tooltip)
         self.clicked.connect(lambda: self.edited.emit())
 
@@ -74,7 +78,36 @@ class Flag(QCheckBox):
         return self.isChecked()
 
     def set_value(self, value: bool | None) -> None:
-        self.setChecked(bool(value))
+        self.setChecked(self._default if value is None else bool(value))
+
+
+class TextField(QLineEdit):
+    """Any other setting, typed as on the command line. It is judged with the rest of the plan."""
+
+    edited = Signal()
+
+    def __init__(self, setting: Setting) -> None:
+        super().__init__(placeholderText=setting.blank)
+        self.setToolTip(setting.explanation)
+        self._setting = setting
+        self.editingFinished.connect(self.edited)
+
+    @property
+    def accepted(self) -> Any:
+        return self._setting.parsed(self.text().strip()) if self.text().strip() else None
+
+    def optional(self) -> Any:
+        return self.accepted
+
+    def set_value(self, value: Any) -> None:
+        self.setText(
+            value if isinstance(value, str) else "" if value is None else json.dumps(value)
+        )
+
+    def enter(self, text: str) -> None:
+        """Take `text` as if it had been typed."""
+        self.setText(text)
+        self.edited.emit()
 
 
 class PointsField(QLineEdit):

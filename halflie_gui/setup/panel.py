@@ -12,9 +12,11 @@ from halflie.core.block import Box
 from halflie.core.errors import InputError
 from halflie.core.rig import AXIS_NAMES, Rig
 from halflie.core.units import format_si
+from halflie.run.forms import Values, region_of
 from halflie.run.instrument import Mode, check_rig, mode_of
 from halflie.run.plan import Plan, fresh_seed
 from halflie.scans import Scan, ScanSource
+from halflie.strategies import search_strategies, strategy_info
 
 from ..widgets import (
     Fold,
@@ -26,13 +28,14 @@ from ..widgets import (
     label,
     reporting_errors,
     scrolled,
+    si_unit,
 )
 from ..widgets.icons import icon_button
 from ..widgets.theme import set_role
 from . import values as settings
 from .fields import Choice, PointsField
 from .rigs import BORROWED, FIRST_RIG, Rigs
-from .sections import SPECIMEN, STRATEGY_TITLES, sections
+from .sections import SPECIMEN, sections
 
 _SETTLE_MS = 60
 _WIDE_REGION_UM = 10
@@ -125,11 +128,10 @@ class SetupPanel(QWidget):
         """The next search, or the `job` "preview" or "survey", over the region."""
         values = self._values()
         plan = settings.narrowed(self.whole_plan(), values)
-        options = settings.preview_options(values) if job == "preview" else {}
-        return plan.replace(strategy=job, options=options) if job else plan
+        return plan.replace(strategy=job, options=settings.options_of(job, values)) if job else plan
 
     def region(self) -> Box | None:
-        return settings.region_of(self.whole_plan().rig, self._values())
+        return region_of(self.whole_plan().rig, self._values())
 
     def commit_typing(self) -> None:
         """Take in what was typed without Enter: a toolbar's button does not end an edit."""
@@ -198,20 +200,17 @@ class SetupPanel(QWidget):
     def _values(self) -> dict[str, Any]:
         return {name: each.optional() for name, each in self.fields.items() if name in self._names}
 
-    def _show(self, source: str, values: settings.Values) -> None:
+    def _show(self, source: str, values: Values) -> None:
         self.source = source
         rig, fields = self.base_rig, self.fields
         self.rig_choice.offer(self._rigs.titles())
         self.rig_choice.set_value(source)
-        unsuited = "bayes" if rig.is_game else "bisect"
-        fields["strategy"].offer(
-            {title: name for name, title in STRATEGY_TITLES.items() if name != unsuited}
-        )
+        fields["strategy"].offer({each.title: each.name for each in search_strategies(rig)})
         most = 3 if rig.is_game else rig.with_focus_axis().dims
         # A card's wiring names its axes, and all of them have to be driven.
         least = 1 if mode_of(rig) is Mode.SIMULATION else rig.dims
         fields["dims"].offer({", ".join(AXIS_NAMES[:n]): n for n in range(least, most + 1)})
-        fields["precision"].set_unit(*(("", 1) if rig.is_game else ("m", 1e-6)))
+        fields["precision"].set_unit(*si_unit(rig.unit))
         fields["positions"].unit = rig.unit
         for name, field in fields.items():
             field.set_value(values.get(name))
@@ -263,13 +262,13 @@ def _expectation(plan: Plan) -> str:
     search = plan.new_search()
     cost, choices = search.expected_cost, search.strategy.choices
     text = f"Expected: {cost.queries:,.0f} queries, {format_si(cost.time_s, 's', 2)}"
-    chosen = [STRATEGY_TITLES[choices["strategy"]]] if "strategy" in choices else []
+    chosen = [strategy_info(choices["strategy"]).title] if "strategy" in choices else []
     if "q" in choices and "q" not in plan.options:
         chosen.append(f"q = {choices['q']}")
     return f"{text}\nChosen: {', '.join(chosen)}" if chosen else text
 
 
-def _specimen_in_brief(values: settings.Values) -> str:
+def _specimen_in_brief(values: Values) -> str:
     if values["scan"]:
         return Path(values["scan"]["source"]["path"]).name
     count = len(values["positions"] or ()) or values["emitters"]

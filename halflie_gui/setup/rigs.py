@@ -8,9 +8,10 @@ from typing import Any
 from halflie.core.errors import InputError
 from halflie.core.rig import Rig
 from halflie.files.rigfile import load_rig, preset_names
+from halflie.run.forms import Values
 from halflie.run.instrument import Mode, mode_of
 
-from .values import Values, defaults
+from .values import defaults
 
 FIRST_RIG = "paper"
 # The source of a rig that came with a log or a study, and has no file.

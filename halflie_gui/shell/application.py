@@ -47,8 +47,9 @@ def guarded(window: MainWindow) -> Iterator[None]:
     sys.setswitchinterval(_SWITCH_INTERVAL_S)
 
     def leave() -> None:
-        if window.conductor.control is not None:
-            window.conductor.control.stop()
+        if window.runs.control is not None:
+            window.runs.control.stop()
+        window.microscope.stop()
         QTimer.singleShot(0, QApplication.exit)
 
     with stop_on_signals(leave):

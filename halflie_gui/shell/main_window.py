@@ -14,14 +14,14 @@ from halflie.control import RunControl
 from halflie.core.errors import InputError
 from halflie.log import open_log
 from halflie.run.instrument import Mode, mode_of
-from halflie.run.plan import Plan
+from halflie.run.plan import Plan, check_is_search
 from halflie.scans import Scan, ScanSource
 from halflie.studies import STUDY_SUFFIX
 
 from ..files import LOG_FILTERS, ExportBar, LogBrowser, ScanOpener, dropped_kind
 from ..live.displayed import Replay
-from ..search.conductor import Conductor
 from ..search.page import SearchPage
+from ..search.runs import RunManager
 from ..setup.rigs import BORROWED
 from ..widgets import (
     ask_open_path,
@@ -55,13 +55,15 @@ class MainWindow(QMainWindow):
         super().__init__()
         self.preferences = Preferences.load()
         apply_theme(self.preferences.theme)
-        self.conductor = Conductor(self)
+        self.runs = RunManager(self)
+        self.microscope = self.runs.link.microscope
+        self.microscope.logs = self.preferences.logs
         self.commands = Commands(self)
         self.toolbar = Toolbar(self.commands)
-        self.search = SearchPage(self.conductor, self.preferences.rigs, self.preferences.rig)
+        self.search = SearchPage(self.runs, self.preferences.rigs, self.preferences.rig)
         self.simulation = SimulationPage()
         self.logs = LogBrowser(self.preferences.logs)
-        self.rig_tools = RigTools(self.search, self.conductor)
+        self.rig_tools = RigTools(self.search, self.runs)
         self.scan_opener = ScanOpener(self)
         self.export_bar = ExportBar()
         self._log_name = label(role="muted")
@@ -101,13 +103,13 @@ class MainWindow(QMainWindow):
         self.statusBar().addPermanentWidget(self._log_name)
 
     def _bind_commands(self) -> None:
-        commands, conductor, search = self.commands, self.conductor, self.search
+        commands, runs, search = self.commands, self.runs, self.search
         field = search.view_area.field
         work: dict[QAction, Callable[[], object]] = {
             commands.start: self._start,
-            commands.pause: conductor.toggle_pause,
+            commands.pause: runs.toggle_pause,
             commands.step: self._step,
-            commands.stop: conductor.stop,
+            commands.stop: runs.stop,
             commands.preview: partial(self._start, "preview"),
             commands.find_all: partial(self._start, "survey"),
             commands.clear_region: partial(search.setup.fields["region"].enter, ""),
@@ -139,7 +141,7 @@ class MainWindow(QMainWindow):
     def _connect(self) -> None:
         search, bar = self.search, self.search.replay_bar
         self.toolbar.workspaces.currentChanged.connect(self._take_workspace)
-        for signal in (self.conductor.changed, search.setup.changed):
+        for signal in (self.runs.changed, search.setup.changed):
             signal.connect(self._show_state)
         for signal in (
             search.setup.changed,
@@ -148,7 +150,7 @@ class MainWindow(QMainWindow):
         ):
             signal.connect(lambda *_: self._save_timer.start())
         self._save_timer.timeout.connect(self._save_preferences)
-        self.conductor.run_ended.connect(lambda _: self.logs.refresh())
+        self.runs.link.ended.connect(lambda _: self.logs.refresh())
         search.remarked.connect(self.statusBar().showMessage)
         search.view_area.failed.connect(self.meet_error)
         bar.resume_requested.connect(lambda: self.run_again(self._log_on_show(), resume=True))
@@ -184,7 +186,7 @@ class MainWindow(QMainWindow):
                 self.simulation.workspace.open_study(path)
                 return
             openers: dict[str, Callable[[Path], object]] = {
-                "log": self.conductor.replay,
+                "log": self.runs.replay,
                 "rig": lambda path: self.rig_tools.choose(str(path.absolute())),
                 "points": self.search.open_points,
                 "scan": self.scan_opener.open,
@@ -197,6 +199,7 @@ class MainWindow(QMainWindow):
         with reporting_errors(self):
             with open_log(path) as log:
                 plan, note = log.plan, log.note
+                check_is_search(plan, path.name)
                 if resume and not log.resumable:
                     raise InputError(f"The search in {path.name} cannot be resumed ({log.status}).")
             question = (
@@ -207,14 +210,12 @@ class MainWindow(QMainWindow):
                 return
             self._adopt(plan)
             control = RunControl(self.search.setup.speed)
-            self.conductor.start(
-                plan, control, self.preferences.logs, note, path if resume else None
-            )
+            self.runs.start(plan, control, note, path if resume else None)
 
     def meet_error(self, error: BaseException) -> None:
         """Stop whatever runs, then say what went wrong. A repeated error opens one box."""
         try:
-            self.conductor.stop()
+            self.runs.stop()
         finally:
             if self._error_on_show is None:
                 box = self._error_on_show = show_error(self, error)
@@ -223,7 +224,7 @@ class MainWindow(QMainWindow):
     def shutdown(self) -> None:
         """Return once the instrument and the log are closed. Repeating it is harmless."""
         try:
-            self.conductor.shutdown()
+            self.runs.shutdown()
         finally:
             self.search.view_area.halt()
             self.search.result.save_note()
@@ -232,7 +233,7 @@ class MainWindow(QMainWindow):
 
     def closeEvent(self, event: QCloseEvent) -> None:
         # Before any question, so that the light is not on while it waits for an answer.
-        self.conductor.stop()
+        self.runs.stop()
         if self.simulation.may_close():
             self.shutdown()
         else:
@@ -262,18 +263,18 @@ class MainWindow(QMainWindow):
         control = RunControl(setup.speed)
         if stepping:
             control.step()
-        self.conductor.start(setup.plan(job), control, self.preferences.logs)
+        self.runs.start(setup.plan(job), control)
         self.show_workspace(self.search)
 
     def _step(self) -> None:
-        if self.conductor.running:
-            self.conductor.step()
+        if self.runs.running:
+            self.runs.step()
         else:
             self._start(stepping=True)
 
     def _adopt(self, plan: Plan) -> None:
-        self.conductor.check_idle("changing the settings")
-        self.conductor.clear()
+        self.runs.check_idle("changing the settings")
+        self.runs.clear()
         self.search.setup.adopt(plan)
         self.show_workspace(self.search)
 
@@ -283,8 +284,8 @@ class MainWindow(QMainWindow):
 
     def _take_scan(self, source: ScanSource, scan: Scan) -> None:
         with reporting_errors(self):
-            self.conductor.check_idle("opening a scan")
-            self.conductor.close_replay()
+            self.runs.check_idle("opening a scan")
+            self.runs.close_replay()
             self.search.setup.set_scan(source, scan)
             self.show_workspace(self.search)
 
@@ -301,18 +302,19 @@ class MainWindow(QMainWindow):
         self.search.show_alignment()
 
     def _log_on_show(self) -> Path:
-        if self.conductor.show is None:
+        if self.runs.show is None:
             raise InputError("There is no search on show; start one or open a log.")
-        return self.conductor.show.log_path
+        return self.runs.show.log_path
 
     def _ask_log(self) -> None:
         if path := ask_open_path(self, "Replay a log", LOG_FILTERS):
-            self.conductor.replay(path)
+            self.runs.replay(path)
             self.show_workspace(self.search)
 
     def _ask_log_folder(self) -> None:
         if name := QFileDialog.getExistingDirectory(self, "Log folder", str(self.preferences.logs)):
             self.preferences.log_folder = name
+            self.microscope.logs = Path(name)
             self.logs.set_folder(Path(name))
             self._save_preferences()
 
@@ -322,9 +324,9 @@ class MainWindow(QMainWindow):
         ask_save_plot(figure, figure.objectName().lower())
 
     def _show_state(self) -> None:
-        commands, conductor, rig = self.commands, self.conductor, self.search.rig_on_show
-        show, control = conductor.show, conductor.control
-        free = not conductor.busy and not conductor.replaying
+        commands, runs, rig = self.commands, self.runs, self.search.rig_on_show
+        show, control = runs.show, runs.control
+        free = not runs.busy and not runs.replaying
         # Only the Search workspace shows what would be started, or exported.
         in_sight = self.search is self._workspaces.currentWidget()
         ready, logged = free and in_sight, show is not None and in_sight
@@ -334,23 +336,23 @@ class MainWindow(QMainWindow):
             (commands.start, ready),
             (commands.pause, going),
             (commands.step, ready or going),
-            (commands.stop, conductor.busy),
+            (commands.stop, runs.busy),
             (commands.preview, ready and optical),
             (commands.find_all, ready and optical),
             (commands.clear_region, free and optical),
             (commands.mark, optical),
-            (commands.open_log, not conductor.busy),
-            (commands.open_scan, not conductor.busy),
+            (commands.open_log, not runs.busy),
+            (commands.open_scan, not runs.busy),
             (commands.export_log, logged),
-            (commands.report, logged and not conductor.running),
+            (commands.report, logged and not runs.running),
             (commands.edit_rig, own_rig and optical),
             (commands.check_rig, free and own_rig and optical),
             (commands.align, optical),
             (commands.truth, mode_of(rig) is not Mode.LIVE),
         ):
             action.setEnabled(allowed)
-        self.toolbar.show_state(rig, isinstance(show, Replay), conductor.paused)
-        self.logs.set_busy(conductor.busy)
+        self.toolbar.show_state(rig, isinstance(show, Replay), runs.paused)
+        self.logs.set_busy(runs.busy)
         self.setWindowTitle(f"{self.toolbar.badge.text()} · {rig.name} · Halflie")
         self._log_name.setText(f"Log: {show.log_path.name}" if show else "")
         self._log_name.setToolTip(str(show.log_path) if show else "")

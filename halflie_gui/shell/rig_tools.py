@@ -5,24 +5,24 @@ from PySide6.QtCore import QObject, Qt
 from halflie.core.errors import InputError
 
 from ..hardware import CheckDialog, RigDialog
-from ..search.conductor import Conductor
 from ..search.page import SearchPage
+from ..search.runs import RunManager
 from ..widgets import ask_open_path, reporting_errors
 
 
 class RigTools(QObject):
-    def __init__(self, page: SearchPage, conductor: Conductor) -> None:
+    def __init__(self, page: SearchPage, runs: RunManager) -> None:
         super().__init__(page)
-        self._page, self._conductor = page, conductor
+        self._page, self._runs = page, runs
         self._check: CheckDialog | None = None
         # A check belongs to the rig that it was opened for, which the mode badge must still name.
         page.setup.changed.connect(self._close_check)
 
     def choose(self, source: str) -> None:
         with reporting_errors(self._page):
-            if self._conductor.busy:
+            if self._runs.busy:
                 raise InputError(f"The instrument is in use; press Stop, then choose {source}.")
-            self._conductor.close_replay()
+            self._runs.close_replay()
             self._page.setup.choose_rig(source)
 
     def ask_open(self) -> None:
@@ -42,12 +42,11 @@ class RigTools(QObject):
         plan = setup.whole_plan()
         if plan.specimen.scan is None and plan.rig.dims == setup.base_rig.dims:
             plan = plan.replace(rig=setup.base_rig)
-        dialog = self._check = CheckDialog(plan, setup.source, self._page)
+        dialog = self._check = CheckDialog(plan, setup.source, self._runs.link, self._page)
         if spot is not None:
             dialog.set_spot(spot)
         dialog.saved.connect(self.choose, Qt.ConnectionType.QueuedConnection)
         dialog.finished.connect(self._forget_check)
-        self._conductor.add_holder(dialog)
         dialog.show()
 
     def _close_check(self) -> None:
@@ -57,5 +56,4 @@ class RigTools(QObject):
     def _forget_check(self) -> None:
         dialog, self._check = self._check, None
         if dialog is not None:
-            self._conductor.remove_holder(dialog)
             dialog.deleteLater()

@@ -6,16 +6,26 @@ from PySide6.QtCore import Signal
 from PySide6.QtWidgets import QComboBox, QLabel, QSizePolicy, QVBoxLayout, QWidget
 
 from halflie.core.budget import Budget
-from halflie.core.rig import FINEST_PRECISION, Beam, Rig, ideal_rig
+from halflie.core.rig import Beam, Rig, ideal_rig
 from halflie.files.rigfile import load_rig
-from halflie.run.plan import MAX_SEED, Plan, fresh_seed
+from halflie.montecarlo.running import usable_cores
+from halflie.run.forms import figures_of
+from halflie.run.plan import Plan, fresh_seed
+from halflie.run.settings import FIGURES, PLAN_SETTINGS
 from halflie.run.specimen import Specimen
 from halflie.studies import Study
 from halflie.studies.labels import strategy_label, with_strategy
-from halflie.studies.processes import usable_cores
 from halflie.studies.trials import MAX_TRIALS, simulated
 
-from ..widgets import NumberField, ask_open_path, form, label, length_field, reporting_errors
+from ..widgets import (
+    NumberField,
+    ask_open_path,
+    form,
+    label,
+    reporting_errors,
+    setting_field,
+    si_unit,
+)
 from .strategy_list import StrategyList
 from .sweep_form import SweepForm
 
@@ -60,26 +70,13 @@ class SettingsPanel(QWidget):
         self.strategies.changed.connect(self.changed)
 
     def _make_fields(self) -> None:
-        self.alpha = NumberField(minimum=0, maximum=1, tooltip="The chance that a photon is lost.")
-        self.precision = NumberField(
-            minimum=FINEST_PRECISION, maximum=1, tooltip="The widest box that is an answer."
-        )
-        self.dims = NumberField(value=1, minimum=1, maximum=3, integer=True)
-        self.signal = NumberField("cps", minimum=0, tooltip="An emitter's peak count rate.")
-        self.background = NumberField("cps", minimum=0, tooltip="From one lit spot.")
-        self.precision_um = length_field(minimum=0, tooltip="The widest box that is an answer.")
-        self.confidence = NumberField(minimum=0.5, maximum=1, tooltip="How sure an answer must be.")
-        self._game_fields = {"alpha": self.alpha, "precision": self.precision, "dims": self.dims}
-        self._optical_fields = {
-            "signal_cps": self.signal,
-            "background_cps": self.background,
-            "precision": self.precision_um,
-            "confidence": self.confidence,
+        described = FIGURES | {"dims": PLAN_SETTINGS["dims"]}
+        self.figures = {
+            name: setting_field(each, may_be_blank=False) for name, each in described.items()
         }
-        fields = [*self._game_fields.values(), *self._optical_fields.values()]
-        names = ("Loss α", "Precision", "Axes", "Signal", "Background", "Precision", "Confidence")
-        self._rig_form = form(("Rig", self.rig), *zip(names, fields, strict=True))
-        for field in fields:
+        rows = ((described[name].about.title, field) for name, field in self.figures.items())
+        self._rig_form = form(("Rig", self.rig), *rows)
+        for field in self.figures.values():
             field.edited.connect(self.changed)
         self.trials = NumberField(
             value=_GAME_TRIALS,
@@ -88,9 +85,7 @@ class SettingsPanel(QWidget):
             integer=True,
             tooltip="For each strategy, at each point of a sweep. 1e6 and 1M are both a million.",
         )
-        self.seed = NumberField(
-            value=None, minimum=0, maximum=MAX_SEED, integer=True, blank="new each run"
-        )
+        self.seed = setting_field(PLAN_SETTINGS["seed"])
         self.cores = NumberField(
             value=None, minimum=1, maximum=usable_cores(), integer=True, blank="all"
         )
@@ -102,19 +97,17 @@ class SettingsPanel(QWidget):
             each.setMinimumWidth(widest)
 
     def _grey_out_swept(self) -> None:
-        for name, field in (*self._game_fields.items(), *self._optical_fields.items()):
+        for name, field in self.figures.items():
             field.setEnabled(name != self.sweep.setting.currentData())
 
     def plans(self) -> list[Plan]:
         """A plan for each strategy. Bad text raises InputError."""
         base, seed = self._base, self.seed.optional()
-        if base.rig.is_game:
-            ideal = ideal_rig(self.alpha.value(), self.precision.value(), int(self.dims.value()))
+        figures = {name: self.figures[name].value() for name in _editable(base.rig)}
+        if (dims := int(figures.pop("dims", base.rig.dims))) != base.rig.dims:
             # A region or a specimen has its number of axes, so another number leaves them behind.
-            base = base if ideal.dims == base.rig.dims else Plan(ideal, budget=base.budget)
-            rig = base.rig.replace(alpha=ideal.alpha, precision=ideal.precision)
-        else:
-            rig = base.rig.replace(**{key: f.value() for key, f in self._optical_fields.items()})
+            base = Plan(ideal_rig(dims=dims), budget=base.budget)
+        rig = base.rig.replace(**figures)
         plan = base.replace(rig=rig, seed=fresh_seed() if seed is None else seed)
         return [with_strategy(plan, text) for text in self.strategies.labels]
 
@@ -127,7 +120,7 @@ class SettingsPanel(QWidget):
 
     def game_setting(self) -> tuple[float, float] | None:
         """The loss and precision last accepted, if the rig is the paper's game."""
-        alpha, precision = self.alpha.accepted, self.precision.accepted
+        alpha, precision = (self.figures[name].accepted for name in ("alpha", "precision"))
         if not self._base.rig.is_game or alpha is None or precision is None:
             return None
         return alpha, precision
@@ -135,9 +128,9 @@ class SettingsPanel(QWidget):
     def take_game_setting(self, alpha: float, precision: float | None = None) -> None:
         if not self._base.rig.is_game:
             self._show_rig(_PRESETS[0])
-        self.alpha.set_value(alpha)
+        self.figures["alpha"].set_value(alpha)
         if precision is not None:
-            self.precision.set_value(precision)
+            self.figures["precision"].set_value(precision)
         self.changed.emit()
 
     def offer_live_plan(self, plan: Plan) -> None:
@@ -151,7 +144,7 @@ class SettingsPanel(QWidget):
         plan = study.plans[0]
         self._offer(_OPENED, plan)
         self._show_rig(_OPENED)
-        self.strategies.offer(plan.rig.is_game, [strategy_label(each) for each in study.plans])
+        self.strategies.offer(plan.rig, [strategy_label(each) for each in study.plans])
         self.sweep.show_sweep(study.setting, study.values)
         self.trials.set_value(study.trials)
         self.seed.set_value(plan.seed)
@@ -176,18 +169,22 @@ class SettingsPanel(QWidget):
         self._entry, self._base = entry, self._plans[entry]
         rig = self._base.rig
         self.rig.setCurrentText(entry)
-        for fields in (self._game_fields, self._optical_fields):
-            suits = (fields is self._game_fields) == rig.is_game
-            for name, field in fields.items():
-                self._rig_form.setRowVisible(field, suits)
-                if suits:
-                    field.set_value(getattr(rig, name))
+        figures = _editable(rig)
+        self.figures["precision"].set_unit(*si_unit(rig.unit))
+        for name, field in self.figures.items():
+            self._rig_form.setRowVisible(field, name in figures)
+            field.set_value(figures.get(name))
         if rig.is_game != was_game:
             self.trials.set_value(_GAME_TRIALS if rig.is_game else _OPTICAL_TRIALS)
         self.about.setText(_describe(self._base))
-        self.strategies.offer(rig.is_game)
+        self.strategies.offer(rig)
         self.sweep.offer(rig)
         self.changed.emit()
+
+
+def _editable(rig: Rig) -> dict[str, float]:
+    """On optics the axes come with the rig, its region and its specimen."""
+    return {name: at for name, at in figures_of(rig).items() if rig.is_game or name != "dims"}
 
 
 def _apparatus(plan: Plan) -> tuple[Rig, Specimen, Budget]:

@@ -5,32 +5,32 @@ from collections.abc import Sequence
 from PySide6.QtCore import Qt, Signal
 from PySide6.QtWidgets import QComboBox, QSizePolicy, QToolButton, QVBoxLayout, QWidget
 
+from halflie.core.rig import Rig
+from halflie.strategies import search_strategies
 from halflie.studies.study import MAX_PLANS
 
 from ..widgets import button, label, row
 from ..widgets.theme import colours, on_theme
 
-GAME_STRATEGIES = {
+# What a new study compares: the paper's contenders, or the two adaptive kinds and the baseline.
+_SUGGESTED_IN_THE_GAME = {
     "qsection q=3": "Trisection with verification, the paper's usual winner.",
     "qsection q=2": "Bisection with verification.",
-    "planned": "Sections of unequal size and number, near the floor.",
-    "qsection": "q-sectioning with the best q for this loss and precision.",
-    "qsection q=4": "Four equal sections a level.",
-    "qsection q=5": "Five equal sections a level.",
-    "raster verify": "Rastering with verification: pass after pass, until a photon.",
-    "raster stop_early": "One pass that ends at the first photon. Set its dwell as dwell=100.",
-    "raster": "One whole pass, with the dwell that sees the emitter 99% of the time.",
-    "bisect": "Binary search with no verification. Set its dwell as dwell=100.",
+    "planned": "",
 }
-OPTICAL_STRATEGIES = {
-    "bayes": "Follows a posterior, and goes where a second teaches most.",
-    "planned": "q-sectioning with the number of sections chosen for each level.",
-    "raster": "A full scan, with its dwell tuned to the rig's confidence.",
-    "raster stop_early": "A scan that ends at the emitter.",
-    "qsection": "q-sectioning with one q throughout. Set it as q=3.",
-    "auto": "The strategy that the advice picks for this rig.",
-}
-_SUGGESTED = 3
+_SUGGESTED_ON_OPTICS = dict.fromkeys(("bayes", "planned", "raster"), "")
+
+
+def _choices(rig: Rig, suggested: dict[str, str]) -> dict[str, str]:
+    """The texts on offer, each with its help: every strategy, bare and with each of its flags."""
+    choices = dict(suggested)
+    for strategy in search_strategies(rig):
+        suited = [each for each in strategy.options.values() if each.suits(rig.is_game)]
+        typed = [f"{each.name}=…: {each.explanation}" for each in suited if each.kind != "flag"]
+        choices[strategy.name] = "\n".join([strategy.help, *typed])
+        for flag in (each for each in suited if each.default is False):
+            choices[f"{strategy.name} {flag.name}"] = flag.explanation
+    return choices
 
 
 class StrategyRow(QWidget):
@@ -76,15 +76,16 @@ class StrategyList(QWidget):
     def labels(self) -> list[str]:
         return [each.choice.currentText() for each in self.rows]
 
-    def offer(self, is_game: bool, labels: Sequence[str] | None = None) -> None:
+    def offer(self, rig: Rig, labels: Sequence[str] | None = None) -> None:
         """Offer the strategies of this kind of rig. Those listed stay, unless the kind changed."""
-        choices = GAME_STRATEGIES if is_game else OPTICAL_STRATEGIES
-        if labels is None and choices is self._choices:
+        suggested = _SUGGESTED_IN_THE_GAME if rig.is_game else _SUGGESTED_ON_OPTICS
+        choices = _choices(rig, suggested)
+        if labels is None and choices == self._choices:
             return
         self._choices = choices
         for each in self.rows.copy():
             self._drop(each)
-        for text in labels or list(choices)[:_SUGGESTED]:
+        for text in labels or suggested:
             self._add(text)
         self._refresh()
 

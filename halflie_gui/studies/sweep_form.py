@@ -4,9 +4,9 @@ import numpy as np
 from PySide6.QtWidgets import QCheckBox, QComboBox, QWidget
 
 from halflie.core.rig import Rig
-from halflie.studies.settings import MAX_VALUES, SETTINGS, spaced_values
+from halflie.studies.settings import MAX_VALUES, spaced_values, sweepables
 
-from ..widgets import NumberField, form
+from ..widgets import NumberField, form, si_unit
 
 _POINTS = {"alpha": 20, "precision": 11, "q": 9}
 _OPTICAL_POINTS = 5
@@ -41,9 +41,9 @@ class SweepForm(QWidget):
         if before is None or before.is_game != rig.is_game:
             self.setting.clear()
             self.setting.addItem("No sweep")
-            for name, setting in SETTINGS.items():
-                if setting.suits(rig):
-                    self.setting.addItem(setting.label, name)
+            for name, swept in sweepables().items():
+                if swept.suits(rig):
+                    self.setting.addItem(swept.label, name)
 
     def chosen(self) -> tuple[str | None, tuple[float, ...]]:
         if (name := self.setting.currentData()) is None:
@@ -66,14 +66,17 @@ class SweepForm(QWidget):
             self._form.setRowVisible(index, name is not None)
         if name is None or rig is None:
             return
-        setting = SETTINGS[name]
-        ends, unit = (setting.first, setting.last), setting.unit
+        swept = sweepables()[name]
+        ends, unit = (
+            swept.span[:2],
+            "" if rig.is_game and name == "precision" else swept.setting.unit,
+        )
         if name == "precision" and not rig.is_game:
-            ends, unit = (round(rig.fwhm_um / 10, 3), round(rig.fwhm_um * 3, 3)), rig.unit
+            ends = round(rig.fwhm_um / 10, 3), round(rig.fwhm_um * 3, 3)
         for field in (self.first, self.last):
-            field.set_unit(*(("m", 1e-6) if unit == "µm" else (unit, 1.0)))
+            field.set_unit(*si_unit(unit))
         self._show_range(*ends, _POINTS.get(name, 10) if rig.is_game else _OPTICAL_POINTS)
-        self.logarithmic.setChecked(setting.logarithmic)
+        self.logarithmic.setChecked(swept.span.logarithmic)
         self._forget_opened()
 
     def _show_range(self, first: float, last: float, points: int) -> None:

@@ -81,15 +81,15 @@ class SweepView(QWidget):
         self.curves.drop_the_rest()
 
     def _draw_sweep(self, study: Study, name: str) -> None:
-        setting, measure = setting_named(name), self.measure.currentText()
+        swept, measure = setting_named(name), self.measure.currentText()
         order = np.argsort(study.values)
         x = np.array(study.values, dtype=np.float64)[order]
         values, errors, exacts, floors = self._trends[measure][:, :, order]
-        unit = study.plans[0].rig.unit if name == "precision" else setting.unit
+        unit = study.plans[0].rig.unit if name == "precision" else swept.setting.unit
         log_y = _is_wide(np.concatenate([values.ravel(), floors.ravel()]))
-        self.plot.setLabel("bottom", setting.label + (f" ({unit})" if unit else ""))
+        self.plot.setLabel("bottom", swept.label + (f" ({unit})" if unit else ""))
         self.plot.setLabel("left", measure)
-        self.plot.setLogMode(x=setting.logarithmic and _is_wide(x, 8), y=log_y)
+        self.plot.setLogMode(x=swept.span.logarithmic and _is_wide(x, 8), y=log_y)
         lows = np.maximum(values - errors, values / 10 if log_y else 0)
         bars = np.stack([lows, values + errors], axis=-1)
         key = [

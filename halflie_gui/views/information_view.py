@@ -5,8 +5,8 @@ import numpy as np
 from halflie import theory
 from halflie.core.block import Floats
 from halflie.run.plan import Plan
+from halflie.strategies import locates_one
 
-from ..live.evidence import MAPPING_JOBS
 from ..live.traces import InformationRequest
 from .course_plot import EMPTY, CoursePlot
 from .key import Mark
@@ -34,7 +34,7 @@ class InformationView(View):
             self._floor_queries = self._needed_bits / theory.capacity_bits(rig.alpha)
             marks.append(Mark("line", "truth", "floor (best mean pace)"))
             self.key.setToolTip("The floor: no strategy gains bits faster than this on average")
-        mapping = plan.strategy in MAPPING_JOBS
+        mapping = not locates_one(plan.strategy)
         self._empty = "Shown for the search for one emitter." if mapping else EMPTY
         self.key.show_entries(*marks)
         self.plot.view_all()

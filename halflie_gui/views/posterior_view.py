@@ -6,8 +6,8 @@ from halflie.core.block import Box
 from halflie.core.rig import ideal_rig
 from halflie.core.units import format_si
 from halflie.run.plan import Plan
+from halflie.strategies import locates_one
 
-from ..live.evidence import MAPPING_JOBS
 from ..live.maps import PROJECTIONS, PosteriorPicture, PosteriorRequest, corners_of
 from ..widgets.theme import colours, on_theme
 from .camera import Camera
@@ -52,7 +52,7 @@ class PosteriorView(View):
 
     def begin(self, plan: Plan) -> None:
         rig = self.rig = plan.rig
-        self.has_posterior = plan.strategy not in MAPPING_JOBS
+        self.has_posterior = locates_one(plan.strategy)
         self.camera, self._moment = Camera(rig), Moment()
         self.follow.setChecked(True)
         self.key.set_lines(min(rig.dims, 2))

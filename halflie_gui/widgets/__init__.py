@@ -2,6 +2,7 @@
 
 from .dialogs import ask_open_path, ask_save_path, confirm, reporting_errors, show_error
 from .layouts import (
+    ElidedLabel,
     Fold,
     add_row,
     button,
@@ -13,12 +14,13 @@ from .layouts import (
     row,
     scrolled,
 )
-from .number_field import NumberField, length_field
+from .number_field import NumberField, length_field, setting_field, si_unit
 from .plot import Plot
 from .plot_export import ask_save_plot, save_plot
 from .task import Task, TaskBar, stop_all_tasks
 
 __all__ = [
+    "ElidedLabel",
     "Fold",
     "NumberField",
     "Plot",
@@ -40,6 +42,8 @@ __all__ = [
     "row",
     "save_plot",
     "scrolled",
+    "setting_field",
     "show_error",
+    "si_unit",
     "stop_all_tasks",
 ]

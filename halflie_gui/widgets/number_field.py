@@ -9,11 +9,13 @@ from PySide6.QtWidgets import QLineEdit, QWidget
 
 from halflie.core.checks import check_number
 from halflie.core.errors import InputError
+from halflie.core.settings import Setting
 from halflie.core.units import format_si, parse_si
 
 from .theme import set_style_property
 
 _DIGITS = 9
+_PREFIXED_UNITS = ("s", "cps", "V", "V/s")
 _STEPS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}
 
 
@@ -159,3 +161,25 @@ class NumberField(QLineEdit):
 def length_field(value_um: float | None = 0.0, **options: Any) -> NumberField:
     """A field whose value is in micrometres."""
     return NumberField("m", value_um, scale=1e-6, **options)
+
+
+def si_unit(unit: str) -> tuple[str, float]:
+    """The base unit in which a field reads prefixes, and the size of `unit` in it."""
+    return ("m", 1e-6) if unit == "µm" else (unit if unit in _PREFIXED_UNITS else "", 1.0)
+
+
+def setting_field(setting: Setting, *, may_be_blank: bool = True) -> NumberField:
+    """An empty field for a number that is described. An open bound is left to its own check."""
+    bounds, (unit, scale) = setting.bounds, si_unit(setting.unit)
+    field = NumberField(
+        unit,
+        None,
+        minimum=bounds.get("at_least", bounds.get("above", -math.inf)),
+        maximum=bounds.get("at_most", bounds.get("below", math.inf)),
+        scale=scale,
+        blank=setting.blank if may_be_blank else None,
+        integer=setting.kind == "whole",
+        tooltip=setting.explanation,
+    )
+    field.setAccessibleName(setting.about.title)
+    return field

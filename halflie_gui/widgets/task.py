@@ -111,6 +111,7 @@ class TaskBar(QWidget):
     def __init__(self, parent: QWidget | None = None) -> None:
         super().__init__(parent)
         self._task: Task | None = None
+        self._on_cancel: Callable[[], None] = lambda: None
         self.text = label(role="muted")
         self.bar = QProgressBar(textVisible=False)
         self.cancel_button = button("Cancel", self._cancel)
@@ -122,11 +123,17 @@ class TaskBar(QWidget):
         self.hide()
 
     def follow(self, task: Task, text: str = "") -> None:
+        """Show the task's progress until it has finished."""
         self._task = task
-        self._show_progress(None, text)
-        self.cancel_button.setEnabled(True)
+        self.begin(task.cancel, text)
         task.progressed.connect(self._show_progress)
         task.finished.connect(self._hide_if_idle)
+
+    def begin(self, cancel: Callable[[], None], text: str = "") -> None:
+        """Show that some work is under way, which `cancel` ends. Its owner hides the bar."""
+        self._on_cancel = cancel
+        self._show_progress(None, text)
+        self.cancel_button.setEnabled(True)
         self.show()
 
     def _show_progress(self, fraction: float | None, text: str) -> None:
@@ -139,6 +146,5 @@ class TaskBar(QWidget):
             self.hide()
 
     def _cancel(self) -> None:
-        if self._task is not None:
-            self._task.cancel()
-            self.cancel_button.setEnabled(False)
+        self._on_cancel()
+        self.cancel_button.setEnabled(False)

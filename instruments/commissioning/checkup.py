@@ -2,68 +2,101 @@
 
 import math
 from collections.abc import Callable
-from contextlib import closing
-from threading import Event
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from halflie import spots
+from halflie.control import RunControl
+from halflie.core.block import Block, Light
 from halflie.core.errors import InputError, InstrumentError
-from halflie.core.rig import AXIS_NAMES
+from halflie.core.result import Outcome, Result
+from halflie.core.rig import AXIS_NAMES, Rig
 from halflie.core.units import format_si
-from halflie.run.instrument import Instrument, Mode, check_rig, mode_of, open_instrument
-from halflie.run.plan import Plan
+from halflie.microscope import Job, Loop
+from halflie.microscope.loop import fixed_search
+from halflie.run.instrument import Instrument, Mode, can_darken, mode_of
+from halflie.run.plan import CHECK, Plan
 
-from ..light import can_darken
 from ..ni.driver import Driver
 from ..ni.link import find_cards
 from ..ni.wiring import Wiring
-from .measure import Bench, Cancelled, Measured
+from .measure import Measured, RigMeasurements
 from .report import Figure, Report, Severity
 
+# Stop is meant to leave the beam parked within a tenth of a second, of which this is the ramp's.
 _PARK_WITHIN_S = 0.08
+# Five times the worst of the usual avalanche diodes.
 _DARK_TO_WORRY_CPS = 5_000
+# At this rate the dark count's half second stays empty once in 20,000 checks.
+_SURELY_SEEN_CPS = 20
 
 
-def check_up(
-    plan: Plan,
-    *,
-    light: bool = True,
-    spot: ArrayLike | None = None,
-    cancel: Event | None = None,
-    progress: Callable[[str], None] = lambda step: None,
-) -> Report:
-    """Check the plan's rig. With `light` the shutter opens, and a `spot` is calibrated on.
+class CheckJob(Job):
+    """Checks the plan's rig. With `light` the shutter opens, and a `spot` is calibrated on.
 
-    Bad input raises. A fault ends the check and stands in the report.
+    Once it has ended, `report` is whole: a fault or a stop stands in it as a failure. `progress`
+    is told each step, on the instrument's thread.
     """
-    rig = plan.rig
-    if rig.is_game:
-        raise InputError("The paper's game has no microscope to check; name a rig with --rig.")
-    check_rig(rig)
-    if spot is not None:
-        rig.check_inside("The spot", spot)
-        if not light:
-            raise InputError("Calibrating on a spot needs light.")
-    report = Report()
-    try:
-        progress("Opening the instrument")
-        with closing(open_instrument(plan)) as instrument:
-            bench = Bench(rig, instrument, cancel or Event())
-            _judge_instrument(report, bench)
-            dark_cps = _measure_in_dark(report, bench, progress)
-            if light:
-                progress("Measuring the background")
-                background = bench.background_cps(dark_cps)
-                _add(report, "Background", "counts.background_cps", rig.background_cps, background)
-            if spot is not None:
-                _calibrate(report, bench, spot, progress)
-    except InstrumentError as error:
-        report.note(Severity.FAILED, str(error))
-    except Cancelled:
-        report.note(Severity.FAILED, "The check was stopped before its end.")
-    return report
+
+    def __init__(
+        self,
+        plan: Plan,
+        *,
+        light: bool = True,
+        spot: ArrayLike | None = None,
+        control: RunControl | None = None,
+        progress: Callable[[str], None] = lambda step: None,
+    ) -> None:
+        rig = plan.rig
+        if rig.is_game:
+            raise InputError("The paper's game has no microscope to check; name a rig with --rig.")
+        options: dict[str, object] = {"light": light}
+        if spot is not None:
+            rig.check_inside("The spot", spot)
+            options["spot"] = np.ravel(spot).tolist()
+            if not light:
+                raise InputError("Calibrating on a spot needs light.")
+        first = fixed_search(rig, [Block.points([rig.field.centre], rig.min_gate_s)])
+        super().__init__(plan.replace(strategy=CHECK, options=options), first, control)
+        self.report = Report()
+        self.step = "Opening the instrument"
+        self._light, self._spot, self._progress = light, spot, progress
+
+    def work(self, loop: Loop) -> Result:
+        rig, report, darkens = loop.rig, self.report, can_darken(loop.instrument)
+        _judge_instrument(report, rig, loop.instrument)
+        if not (darkens or self._light):
+            report.note(
+                Severity.WARNING,
+                "This instrument cannot count with the light off, so nothing was measured.",
+            )
+            return self.search.end(Outcome.DONE)
+        measurements = RigMeasurements(loop, Light.OFF if darkens else Light.GATED)
+        self._announce("Timing restarts")
+        _add(report, "Restart latency", "timing.block_s", rig.block_s, measurements.restart_s())
+        dark_cps = rig.dark_cps
+        if darkens:
+            self._announce("Counting in the dark")
+            dark_cps = _measure_dark_rate(report, measurements)
+        if self._light:
+            self._announce("Measuring the background")
+            background = measurements.background_cps(dark_cps)
+            _add(report, "Background", "counts.background_cps", rig.background_cps, background)
+        if self._spot is not None:
+            _calibrate(report, measurements, self._spot, self._announce)
+        assert loop.search is not None
+        return loop.search.result
+
+    def conclude(self, result: Result) -> None:
+        if result.outcome is Outcome.FAULT:
+            self.report.note(Severity.FAILED, result.message)
+        elif result.outcome is Outcome.STOPPED:
+            self.report.note(Severity.FAILED, "The check was stopped before its end.")
+
+    def _announce(self, step: str) -> None:
+        self.step = step
+        self._progress(step)
 
 
 def check_cards(server: str | None = None) -> Report:
@@ -89,13 +122,12 @@ def _add(report: Report, label: str, key: str, was: float, measured: Measured) -
     report.figures.append(Figure(label, key, unit, was, *measured))
 
 
-def _judge_instrument(report: Report, bench: Bench) -> None:
-    instrument: Instrument = bench.instrument
+def _judge_instrument(report: Report, rig: Rig, instrument: Instrument) -> None:
     if not isinstance(instrument, Driver):
-        report.note(Severity.OK, f"The {bench.rig.instrument} has no NI card to check.")
+        report.note(Severity.OK, f"The {rig.instrument} has no NI card to check.")
         return
-    card, wiring = instrument.card, Wiring(bench.rig)
-    if mode_of(bench.rig) is Mode.REHEARSAL:
+    card, wiring = instrument.card, Wiring(rig)
+    if mode_of(rig) is Mode.REHEARSAL:
         report.note(Severity.OK, "This is a rehearsal: the card and the specimen are virtual.")
     report.note(
         Severity.OK,
@@ -127,17 +159,11 @@ def _judge_instrument(report: Report, bench: Bench) -> None:
                 )
 
 
-def _measure_in_dark(report: Report, bench: Bench, progress: Callable[[str], None]) -> float:
-    """Return the dark rate, which is the rig's own figure if the light cannot be turned off."""
-    rig = bench.rig
-    progress("Timing restarts")
-    _add(report, "Restart latency", "timing.block_s", rig.block_s, bench.restart_s())
-    if not can_darken(bench.instrument):
-        return rig.dark_cps
-    progress("Counting in the dark")
-    dark = bench.dark_cps()
+def _measure_dark_rate(report: Report, measurements: RigMeasurements) -> float:
+    rig = measurements.rig
+    dark = measurements.dark_cps()
     _add(report, "Dark rate", "counts.dark_cps", rig.dark_cps, dark)
-    if dark.value == 0 and rig.dark_cps >= 20:
+    if dark.value == 0 and rig.dark_cps >= _SURELY_SEEN_CPS:
         report.note(
             Severity.WARNING,
             "No pulse arrived. Is the detector on, and wired to hardware.detector.terminal?",
@@ -151,11 +177,11 @@ def _measure_in_dark(report: Report, bench: Bench, progress: Callable[[str], Non
 
 
 def _calibrate(
-    report: Report, bench: Bench, near: ArrayLike, progress: Callable[[str], None]
+    report: Report, measurements: RigMeasurements, near: ArrayLike, progress: Callable[[str], None]
 ) -> None:
-    rig = bench.rig
+    rig = measurements.rig
     progress("Fitting the spot")
-    fit = bench.spot(near)
+    fit = measurements.spot(near)
     if fit.shape is not spots.Shape.SPOT:
         report.note(
             Severity.FAILED,
@@ -172,15 +198,15 @@ def _calibrate(
     signal = Measured(fit.rate_cps, fit.rate_error_cps)
     _add(report, "Signal", "counts.signal_cps", rig.signal_cps, signal)
     _add(report, "PSF width (FWHM)", "beam.fwhm_um", rig.fwhm_um, Measured(fit.fwhm_um))
-    if isinstance(bench.instrument, Driver):
+    if isinstance(measurements.loop.instrument, Driver):
         progress("Sweeping for the mirrors' lag")
-        _calibrate_lag(report, bench, fit)
+        _calibrate_lag(report, measurements, fit)
 
 
-def _calibrate_lag(report: Report, bench: Bench, fit: spots.SpotFit) -> None:
-    wiring = Wiring(bench.rig)
+def _calibrate_lag(report: Report, measurements: RigMeasurements, fit: spots.SpotFit) -> None:
+    wiring = Wiring(measurements.rig)
     was_s = wiring.hardware.mirrors.lag_s
-    swept = [bench.lag_error_s(fit, axis) for axis in range(len(wiring.mirrors))]
+    swept = [measurements.lag_error_s(fit, axis) for axis in range(len(wiring.mirrors))]
     found = [each for each in swept if each is not None]
     if not found:
         report.note(
@@ -193,7 +219,7 @@ def _calibrate_lag(report: Report, bench: Bench, fit: spots.SpotFit) -> None:
     error_s = math.hypot(*(each.error or 0 for each in found)) / len(found)
     lag = Measured(float(np.mean(lags_s)), error_s)
     _add(report, "Mirror lag", "hardware.mirrors.lag_s", was_s, lag)
-    if np.ptp(lags_s) > max(10 * error_s, bench.rig.min_gate_s):
+    if np.ptp(lags_s) > max(10 * error_s, measurements.rig.min_gate_s):
         each_s = " and ".join(
             f"{format_si(lag_s, 's')} in {axis}"
             for lag_s, axis in zip(lags_s, AXIS_NAMES, strict=False)

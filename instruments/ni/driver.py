@@ -9,16 +9,15 @@ from threading import Event
 import numpy as np
 from nidaqmx.errors import DaqError, Error
 
-from halflie.core.block import Block, Floats, Readout
+from halflie.control import exit_on_termination, signals_deferred
+from halflie.core.block import Block, Floats, Light, Readout
 from halflie.core.errors import InstrumentError
 
-from ..light import Light
 from .detector import Detector, counts_between
 from .faults import explain, explained
 from .link import Link
 from .scanner import READ_S, Scanner
 from .shutter import Shutter
-from .signals import exit_on_termination, signals_deferred
 from .stop_watcher import StopWatcher
 from .waveform import Waveform, WaveformBuilder
 from .wiring import SLACK, Wiring
@@ -65,6 +64,7 @@ class Driver:
 
     @property
     def can_darken(self) -> bool:
+        """Whether there is a shutter or a power channel."""
         return bool(self._shutter or self._wiring.hardware.power)
 
     @property
@@ -72,16 +72,17 @@ class Driver:
         """Whether the card told where its outputs were. If not, they are taken to be parked."""
         return self._scanner.reads_back
 
-    def run(self, block: Block, cancel: Event, light: Light = Light.GATED) -> Readout:
+    def run(self, block: Block, cancel: Event) -> Readout:
+        """Clock the block out and count. Any failure leaves the shutter closed."""
         with self._stop_watcher.lock:
             if self._cleanup is None:
                 raise InstrumentError("The card has been released; open it again.")
             self._stop_watcher.cancel = cancel
-            return self._run_safely(block, cancel, light)
+            return self._run_safely(block, cancel)
 
-    def _run_safely(self, block: Block, cancel: Event, light: Light) -> Readout:
+    def _run_safely(self, block: Block, cancel: Event) -> Readout:
         try:
-            readout = _NOTHING if cancel.is_set() else self._run(block, cancel, light)
+            readout = _NOTHING if cancel.is_set() else self._run(block, cancel)
             self._failed = False
         except BaseException as error:
             self._failed = True
@@ -97,8 +98,8 @@ class Driver:
             self.rest()
         return readout
 
-    def _run(self, block: Block, cancel: Event, light: Light) -> Readout:
-        scanner = self._scanner
+    def _run(self, block: Block, cancel: Event) -> Readout:
+        scanner, light = self._scanner, block.light
         began = self._counted_until or time.perf_counter()
         self._waveforms.check_gates(block)
         levels = self._wiring.levels(block)
@@ -128,7 +129,7 @@ class Driver:
             return _NOTHING
         scanner.start()
         # Worked out while the card plays, so that the next block need not wait for it.
-        elapsed_s, settling_s = self._times_s(block, waveform, began, light)
+        elapsed_s, settling_s = self._times_s(block, waveform, began)
         valid = self._follow(waveform, block.stop_on_photon, cancel)
         ran = int(waveform.ends.searchsorted(valid))
         if ran == 0:
@@ -216,9 +217,7 @@ class Driver:
                 "programs or lengthen hardware.shutter.watchdog_s, and start again."
             )
 
-    def _times_s(
-        self, block: Block, waveform: Waveform, began: float, light: Light
-    ) -> tuple[Floats, Floats]:
+    def _times_s(self, block: Block, waveform: Waveform, began: float) -> tuple[Floats, Floats]:
         """The time that each exposure takes, and the part of it that is lit but not counted."""
         tick_s, started = self._scanner.tick_s, self._scanner.started_at
         spent = waveform.ends.copy()
@@ -230,7 +229,7 @@ class Driver:
         )
         if self._lit_since is not None and not self._waits_aside:
             lit_s[0] += max(started - max(self._lit_since, began), 0)
-        if light is Light.OFF and self.can_darken:
+        if block.light is Light.OFF and self.can_darken:
             lit_s[:] = 0
         return np.maximum(elapsed_s, block.gate_s), np.maximum(lit_s - block.gate_s, 0)
 

@@ -1,4 +1,4 @@
-"""The [hardware] table of a rig file. Each description is also the editor's tooltip."""
+"""The [hardware] table of a rig file. The editor's fields and the manual's table come from it."""
 
 import re
 from itertools import pairwise
@@ -80,43 +80,58 @@ class _Table(Table):
 
 
 class Output(_Table):
-    channel: Annotated[str, _named_like(r"ao\d+", "ao0")] = Field(description="The analog output.")
+    channel: Annotated[str, _named_like(r"ao\d+", "ao0")] = Field(
+        title="Output", description="The analog output."
+    )
 
 
 class Slewed(Output):
-    max_slew_v_per_s: float = Field(ge=1, description="The fastest that the voltage may change.")
+    max_slew_v_per_s: float = Field(
+        ge=1, title="Slew limit", description="The fastest that the voltage may change."
+    )
 
 
 class Mirror(Slewed):
     um_per_v: Annotated[float, AfterValidator(_scale)] = Field(
-        description="How far a volt moves the spot. Negative mirrors the axis."
+        title="Scale", description="How far a volt moves the spot. Negative mirrors the axis."
     )
-    zero_v_um: float = Field(default=0.0, description="Where the spot is at 0 V.")
-    min_v: Volts = Field(description="No waveform may go below this.")
-    max_v: Volts = Field(description="No waveform may go above this.")
-    park_v: Volts = Field(default=0.0, description="Where the mirror rests between searches.")
+    zero_v_um: float = Field(
+        default=0.0, title="Position at 0 V", description="Where the spot is at 0 V."
+    )
+    min_v: Volts = Field(title="Lowest voltage", description="No waveform may go below this.")
+    max_v: Volts = Field(title="Highest voltage", description="No waveform may go above this.")
+    park_v: Volts = Field(
+        default=0.0, title="Park voltage", description="Where the mirror rests between searches."
+    )
 
 
 class Calibrated(Output):
     volts: Annotated[list[Volts], Field(min_length=2), AfterValidator(_one_way)] = Field(
-        description="The calibration's voltages. No waveform may leave their range."
+        title="Voltages (V)",
+        description="The calibration's voltages. No waveform may leave their range.",
     )
     settle_s: Annotated[Duration, _below(0.5)] = Field(
-        default=0.0, description="How long the device needs after a change."
+        default=0.0, title="Settling time", description="How long the device needs after a change."
     )
 
 
 class Focus(Calibrated, Slewed):
-    position_um: Column = Field(description="The focus position at each voltage.")
+    position_um: Column = Field(
+        title="Positions", description="The focus position at each voltage."
+    )
 
 
 class Size(Calibrated, Slewed):
-    width_um: Column = Field(description="The window's width at each voltage, from 0.")
+    width_um: Column = Field(
+        title="Widths", description="The window's width at each voltage, from 0."
+    )
 
 
 class Power(Calibrated):
-    power_mw: Column = Field(description="The laser power at each voltage, from 0.")
-    spot_mw: float = Field(gt=0, description="The power of the bare spot in a search.")
+    power_mw: Column = Field(title="Powers", description="The laser power at each voltage, from 0.")
+    spot_mw: float = Field(
+        gt=0, title="Spot power", description="The power of the bare spot in a search."
+    )
 
 
 class Mirrors(_Table):
@@ -144,7 +159,9 @@ class Detector(_Table):
         default=0.0, description="From the detector's data sheet. Counts are corrected for it."
     )
     max_rate_cps: float = Field(
-        gt=0, description="A higher count rate closes the shutter and ends the search."
+        gt=0,
+        title="Rate limit",
+        description="A higher count rate closes the shutter and ends the search.",
     )
 
 
@@ -156,7 +173,7 @@ class Shutter(_Table):
         default="high", description="The level that opens it."
     )
     delay_s: Annotated[Duration, _below(0.2)] = Field(
-        default=0.01, description="How long it takes to open."
+        default=0.01, title="Opening time", description="How long it takes to open."
     )
     watchdog_s: Annotated[float, Field(ge=0.1), _below(30)] = Field(
         default=1.0,
@@ -176,11 +193,12 @@ class Virtual(_Table):
 
 class Connection(_Table):
     device: Annotated[str, _named_like(r"[\w-]+", "Dev1")] = Field(
-        description="The card's name in NI MAX."
+        title="Card", description="The card's name in NI MAX."
     )
     server: Annotated[str, AfterValidator(_address)] | None = Field(
         default=None,
-        description="The host:port of an NI gRPC device server. Empty for a local card.",
+        title="Server",
+        description="The host:port of an NI gRPC device server. Leave it out for a local card.",
     )
 
 

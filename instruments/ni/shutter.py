@@ -31,13 +31,18 @@ class Shutter:
 
     def _set_up_watchdog(self, link: Link, card: Card, cleanup: ExitStack) -> None:
         self._watchdog = WatchdogTask(card.name, "", self._table.watchdog_s, link.options)
-        cleanup.callback(self._watchdog.close)
+        cleanup.callback(self._clear_watchdog)
         cleanup.callback(self._await_watchdog)
         closed = Level.LOW if self._opening_level else Level.HIGH
         self._watchdog.cfg_watchdog_do_expir_states([DOExpirationState(self._line, closed)])
         # One that expired after a crash would still have the card ignore digital writes.
         self._watchdog.start()
         self._disarm()
+
+    def _clear_watchdog(self) -> None:
+        # If the card has gone this fails, and the client would then warn of a task left open.
+        self._watchdog._close_on_exit = False
+        self._watchdog.close()
 
     def _await_watchdog(self) -> None:
         """Clearing its task would disarm it, and it is all that can close a shutter left open."""

@@ -1,7 +1,10 @@
 """Serves a virtual card on this computer only, alone or with a driver on it."""
 
-from concurrent.futures import ThreadPoolExecutor
-from typing import Self
+from collections.abc import Callable
+from concurrent.futures import Future
+from queue import SimpleQueue
+from threading import Thread
+from typing import Any, Self
 
 import grpc
 
@@ -20,6 +23,41 @@ _HOST = "127.0.0.1"
 _GRACE_S = 1.0
 
 
+class _Workers:
+    """The server's threads. An executor's would stop before a script's last clean-up calls them."""
+
+    def __init__(self, count: int) -> None:
+        self._calls: SimpleQueue[Callable[[], None] | None] = SimpleQueue()
+        self._threads = [
+            Thread(target=self._serve, name="halflie-virtual-daq", daemon=True)
+            for _ in range(count)
+        ]
+        for thread in self._threads:
+            thread.start()
+
+    def submit(self, function: Callable[..., Any], /, *arguments: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+
+        def call() -> None:
+            try:
+                future.set_result(function(*arguments))
+            except Exception as error:
+                future.set_exception(error)
+
+        self._calls.put(call)
+        return future
+
+    def shutdown(self) -> None:
+        for _ in self._threads:
+            self._calls.put(None)
+        for thread in self._threads:
+            thread.join()
+
+    def _serve(self) -> None:
+        while call := self._calls.get():
+            call()
+
+
 class VirtualDaq:
     """A card wired to the plan's rig and specimen. Port 0 takes any that is free."""
 
@@ -28,13 +66,14 @@ class VirtualDaq:
         self.card = Card(plan, clock)
         self._servicer = Servicer(self.card)
         # One may wait in a read while another closes the shutter.
-        self._workers = ThreadPoolExecutor(4, thread_name_prefix="halflie-virtual-daq")
+        self._workers = _Workers(4)
         self._server = grpc.server(
             self._workers, [self._servicer.handler()], options=[("grpc.so_reuseport", 0)]
         )
         try:
             self.address = f"{_HOST}:{self._server.add_insecure_port(f'{_HOST}:{port}')}"
         except RuntimeError:
+            self._workers.shutdown()
             raise InputError(f"Port {port} is in use; choose another, or 0 for any.") from None
         self._server.start()
 

@@ -3,6 +3,7 @@ import threading
 import pytest
 from support_window import Operator
 
+from halflie_gui.hardware import MicroscopeLink
 from halflie_gui.widgets.theme import apply_theme
 
 
@@ -21,3 +22,11 @@ def user(qtbot, monkeypatch):
     operator.until(
         lambda: not [t for t in set(threading.enumerate()) - before if t.name.startswith("halflie")]
     )
+
+
+@pytest.fixture
+def link(qtbot):
+    """The microscope of a panel that is tested without the window."""
+    made = MicroscopeLink()
+    yield made
+    made.close()

@@ -160,7 +160,7 @@ def test_a_click_selects_a_point_and_arrows_can_leave_it(user):
     field.plot.setFocus()
     user.qtbot.keyClick(field.plot, Qt.Key.Key_Left)
     assert user.page.alignment.position == pytest.approx((14.99, 15))
-    assert not user.window.conductor.busy
+    assert not user.window.runs.busy
 
 
 def test_a_replay_rebuilds_the_posterior_that_was_seen_live(user):

@@ -7,8 +7,10 @@ from threading import Event
 
 import numpy as np
 
-from halflie import Block, Emitter, Plan, Specimen, load_rig
+from halflie import Block, Emitter, Microscope, Plan, Specimen, load_rig
+from halflie.control import RunControl
 from halflie.files.rigfile import preset_text
+from halflie_instruments.commissioning.checkup import CheckJob
 from halflie_instruments.commissioning.rig_text import edited
 from halflie_instruments.ni import open_card
 from halflie_instruments.virtual.models import Clock
@@ -102,3 +104,9 @@ def rig_file_for(daq, folder, changes=None, preset="virtual-ni"):
     """A rig file whose card is this virtual one, reached as a real remote card is."""
     connection = {"instrument": "ni", "hardware.server": daq.address}
     return rig_file(folder, connection | (changes or {}), preset)
+
+
+def check_up(plan, cancel=None, **options):
+    job = CheckJob(plan, control=RunControl(stopping=cancel), **options)
+    Microscope(plan.rig).perform(job)
+    return job.report

@@ -83,10 +83,10 @@ class Operator:
 
     def finish(self):
         """Wait until the run has ended and is all on show, and give its result."""
-        conductor = self.window.conductor
-        self.until(lambda: not conductor.running and self.view_area.settled)
-        assert conductor.show is not None, self.errors()
-        return conductor.show.result
+        runs = self.window.runs
+        self.until(lambda: not runs.running and self.view_area.settled)
+        assert runs.show is not None, self.errors()
+        return runs.show.result
 
     def replay(self, path):
         self.drop(path)
@@ -103,7 +103,7 @@ class Operator:
 
     @property
     def log_path(self):
-        return self.window.conductor.show.log_path
+        return self.window.runs.show.log_path
 
     def boxes(self):
         return [box for box in self.window.findChildren(QMessageBox) if box.isVisible()]

@@ -9,11 +9,10 @@ from ...core.block import Exposures
 from ...core.errors import InputError
 from ...evidence import Posterior
 from ...evidence.light_map import LightMap
+from ...strategies import locates_one
 from ..reader import Log
 from ..table import ExposureTable
 
-# These map the whole field, so a posterior over one emitter's position says nothing of them.
-_MAPPING_JOBS = ("preview", "survey")
 _TRACE_BINS = 200
 _INFORMATION_POINTS = 120
 
@@ -49,7 +48,7 @@ class ReportData:
 
 
 def _fresh_posterior(log: Log) -> Posterior | None:
-    if log.plan.strategy in _MAPPING_JOBS or not log.queries:
+    if not locates_one(log.plan.strategy) or not log.queries:
         return None
     try:
         return log.plan.new_search().strategy.new_posterior()

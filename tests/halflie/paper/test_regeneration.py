@@ -86,6 +86,12 @@ def test_the_claims_that_fail_are_these_and_are_reported(read, regenerated):
     assert any("above 2^24" in row["claim"] for row in read("claims"))
 
 
+def test_a_claim_that_states_no_figure_gets_its_measure_and_no_verdict(read, regenerated):
+    (row,) = (row for row in read("claims") if "almost all" in row["claim"])
+    assert (row["holds"], row["found"]) == ("", "For 96.8% of them.")
+    assert row["found"] in regenerated[1]
+
+
 def test_every_figure_is_drawn(regenerated):
     pictures = sorted(regenerated[0].glob("*.png"))
     assert [picture.name.split("-")[1] for picture in pictures] == ["2", "4", "5", "6", "6"]

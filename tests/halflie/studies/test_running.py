@@ -158,7 +158,7 @@ def eager_processes(monkeypatch):
 
 def worker_processes():
     children = psutil.Process().children()
-    return [each for each in children if "spawn_main" in " ".join(each.cmdline())]
+    return [each for each in children if "LokyProcess" in " ".join(each.cmdline())]
 
 
 def test_processes_give_the_same_result_and_leave_none_behind(eager_processes):
@@ -340,3 +340,12 @@ def test_a_rig_in_place_of_a_plan_is_named_and_one_value_is_a_sweep():
     with pytest.raises(InputError, match=r"must be a Plan\(rig, strategy\), not Rig\("):
         Study(ideal_rig(), 1)
     assert Study(Plan(ideal_rig()), 1, "alpha", 0.5).values == (0.5,)
+
+
+@pytest.mark.parametrize(("emitters", "wrong"), [(2, 2), (0, 0)])
+def test_a_find_all_that_lists_nothing_is_wrong_if_the_field_has_emitters(emitters, wrong):
+    # Far too faint to be listed.
+    specimen = Specimen(emitters=emitters, signal_cps=100.0)
+    plan = SMALL_OPTICS.replace(strategy="survey", options={}, specimen=specimen)
+    summary = simulate(plan, 2, workers=1)
+    assert (summary.not_found, summary.wrong) == (2, wrong)

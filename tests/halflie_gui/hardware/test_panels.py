@@ -142,10 +142,10 @@ def test_the_cards_and_channels_found_are_listed(show, until, daq, tmp_path):
     assert (daq.state().samples, daq.state().tasks) == (0, 0)
 
 
-def test_the_check_offers_its_figures_and_saves_those_ticked(show, until, tmp_path):
+def test_the_check_offers_its_figures_and_saves_those_ticked(show, link, until, tmp_path):
     with VirtualDaq(plan_of(at=(9, 11), rate_cps=300e3), Clock.INSTANT) as daq:
         path = rig_file_for(daq, tmp_path)
-        dialog = show(CheckDialog(Plan(load_rig(path)), path))
+        dialog = show(CheckDialog(Plan(load_rig(path)), path, link))
         dialog.set_spot((9, 11))
         assert daq.state().samples == 0
         dialog.run_button.click()
@@ -158,9 +158,9 @@ def test_the_check_offers_its_figures_and_saves_those_ticked(show, until, tmp_pa
     assert rig.block_s == 2e-3
 
 
-def test_closing_the_check_makes_the_card_safe(show, until, daq, tmp_path):
+def test_closing_the_check_makes_the_card_safe(show, link, until, daq, tmp_path):
     path = rig_file_for(daq, tmp_path)
-    dialog = show(CheckDialog(Plan(load_rig(path)), path))
+    dialog = show(CheckDialog(Plan(load_rig(path)), path, link))
     dialog.set_spot(SPOT)
     dialog.run_button.click()
     until(lambda: daq.state().shutter_open)
@@ -172,8 +172,8 @@ def rate_cps(panel):
     return panel.reading.rate_cps if panel.reading else -1
 
 
-def test_the_meter_follows_the_crosshair(show, until, qtbot, daq):
-    panel = show(AlignmentPanel())
+def test_the_meter_follows_the_crosshair(show, link, until, qtbot, daq):
+    panel = show(AlignmentPanel(link))
     panel.set_plan(plan_of(daq.connect()))
     panel.crosshair.target.setPos(12, 5)
     assert (panel.position, daq.state().samples) == ((12, 5), 0)
@@ -193,16 +193,16 @@ def test_the_meter_follows_the_crosshair(show, until, qtbot, daq):
     assert_safe(daq)
 
 
-def test_a_place_outside_the_field_is_refused(show, daq):
-    panel = show(AlignmentPanel())
+def test_a_place_outside_the_field_is_refused(show, link, daq):
+    panel = show(AlignmentPanel(link))
     panel.set_plan(plan_of(daq.connect()))
     panel.go_to((25, 5))
     assert "must lie in the field" in errors(panel)[0]
     assert (panel.busy, panel.position, daq.state().samples) == (False, (10, 10), 0)
 
 
-def test_a_fault_stops_the_meter_and_says_why(show, until, daq):
-    panel = show(AlignmentPanel())
+def test_a_fault_stops_the_meter_and_says_why(show, link, until, daq):
+    panel = show(AlignmentPanel(link))
     panel.set_plan(plan_of(daq.connect()))
     daq.inject(Fault.PULLED, after_lit_s=0.08)
     panel.go_to(SPOT)
@@ -211,8 +211,8 @@ def test_a_fault_stops_the_meter_and_says_why(show, until, daq):
     assert_safe(daq)
 
 
-def test_the_beam_is_held_in_depth_too(show, until):
-    panel = show(AlignmentPanel())
+def test_the_beam_is_held_in_depth_too(show, link, until):
+    panel = show(AlignmentPanel(link))
     panel.set_plan(plan_of(focusing_rig(), (*SPOT, 2.0)))
     panel.go_to(SPOT)
     until(lambda: 0 < rate_cps(panel) < 8e3)

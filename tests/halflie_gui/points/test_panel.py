@@ -21,9 +21,9 @@ WAIT_MS = 30_000
 
 
 @pytest.fixture
-def new_panel(qtbot):
+def new_panel(qtbot, link):
     def make(plan=PLAN):
-        panel = PointsPanel()
+        panel = PointsPanel(link)
         qtbot.addWidget(panel)
         panel.resize(320, 440)
         panel.set_plan(plan)
@@ -173,7 +173,7 @@ def test_go_to_holds_the_beam_and_a_refocus_returns_it_to_the_peak(qtbot, panel,
     press(panel.refocus_button)
     qtbot.waitUntil(lambda: panel.status.text().startswith("On P2"), timeout=WAIT_MS)
     np.testing.assert_allclose(panel.points[1].position, PLACES[1], atol=0.03)
-    with qtbot.waitSignal(panel.busy_changed, timeout=WAIT_MS):
+    with qtbot.waitSignal(panel._link.ended, timeout=WAIT_MS):
         press(panel.stop_button)
     assert not panel.busy
     press(panel.undo_button)
@@ -247,8 +247,8 @@ def test_a_bad_interval_starts_nothing(panel, press):
 
 
 def test_the_beam_is_left_alone_unless_it_is_free(panel):
-    for forbid in (lambda: panel.set_available(False), lambda: panel.set_plan(None)):
-        panel.set_available(True)
+    for forbid in (lambda: panel._link.set_locked(True), lambda: panel.set_plan(None)):
+        panel._link.set_locked(False)
         assert panel.go_button.isEnabled()
         forbid()
         panel.go_to()

@@ -19,7 +19,7 @@ def test_a_setting_from_a_study_reaches_the_live_view_without_starting(user):
     user.window.simulation.workspace.plan_chosen.emit(plan)
     assert user.page.isVisible()
     assert user.page.setup.plan() == plan
-    assert not user.window.conductor.busy
+    assert not user.window.runs.busy
     user.page.advice.strategy_chosen.emit("qsection")
     assert user.page.setup.plan().strategy == "qsection"
 
@@ -57,7 +57,7 @@ def test_the_meter_would_start_on_the_selected_point(user):
     user.choose_rig("confocal")
     user.page.points.add_position((3.0, 17.0))
     assert user.view_area.field.crosshair.tolist() == list(user.page.alignment.position) == [3, 17]
-    assert not user.window.conductor.busy
+    assert not user.window.runs.busy
 
 
 def test_both_axes_of_a_plane_read_in_the_same_power_of_ten(qtbot):
@@ -75,7 +75,7 @@ def test_the_bar_is_never_full_while_the_search_goes_on(user):
     user.press("start")
     assert not user.window.commands.open_scan.isEnabled()
     user.until(lambda: user.queries)
-    user.until(lambda: user.queries > 1.1 * user.window.conductor.show.expected.queries)
+    user.until(lambda: user.queries > 1.1 * user.window.runs.show.job.search.expected_cost.queries)
     assert user.page.result.bar.maximum() == 0
 
 

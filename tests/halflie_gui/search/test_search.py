@@ -27,7 +27,7 @@ def test_start_runs_a_trisection_to_the_end_and_the_log_exports(user, tmp_path):
     user.press("start")
     user.set(speed=100)
     result = user.finish()
-    plan = user.window.conductor.show.plan
+    plan = user.window.runs.show.plan
     assert (plan.strategy, plan.options, plan.rig.alpha) == ("qsection", {"q": 3}, 0.99)
     assert result.box.holds(Truth(plan).at(0)[0])
     assert user.page.result.headline.text() == "Found"
@@ -77,7 +77,7 @@ def test_every_strategy_draws_its_posterior_and_searches_as_it_does_alone(user):
 
 def check_the_posterior_of_a_run(user):
     result = user.run()
-    alone = Runner(user.window.conductor.show.plan).run()
+    alone = Runner(user.window.runs.show.plan).run()
     assert result.found
     assert (result.queries, *result.position) == (alone.queries, *alone.position)
     picture = user.view_area.posterior.picture

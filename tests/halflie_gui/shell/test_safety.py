@@ -81,7 +81,7 @@ def test_pause_closes_the_shutter(live, card):
     begin_a_long_run(live, card)
     live.press("pause")
     live.until(lambda: not card.state().shutter_open)
-    assert live.window.conductor.running
+    assert live.window.runs.running
 
 
 def test_closing_the_window_closes_the_shutter(live, card):
@@ -112,7 +112,7 @@ def test_an_exception_closes_the_shutter_and_is_shown_once(live, card):
 def test_a_failure_to_draw_ends_the_run(live, card, monkeypatch):
     begin_a_long_run(live, card)
     monkeypatch.setattr(Evidence, "add", lambda *_: 1 / 0)
-    live.until(lambda: not live.window.conductor.running)
+    live.until(lambda: not live.window.runs.running)
     assert_ended_safely(card, live.log_path)
     assert "ZeroDivisionError" in live.errors()[0]
     assert live.page.result.headline.text() == "Stopped"
@@ -185,7 +185,7 @@ def test_only_one_thing_holds_the_instrument(live, card):
         if holder != "check":
             live.until(lambda: card.state().shutter_open)
         live.press("stop")
-        live.until(lambda: not live.window.conductor.busy)
+        live.until(lambda: not live.window.runs.busy)
         assert_safe(card)
 
 
@@ -212,7 +212,7 @@ def test_nothing_moves_while_a_live_log_is_browsed(live, card, monkeypatch):
     live.press(live.page.replay_bar.rerun_button)
     assert "real microscope" in asked[0]
     assert opened == []
-    assert not live.window.conductor.busy
+    assert not live.window.runs.busy
 
 
 def test_a_running_search_keeps_its_rig_and_its_place_on_show(user, tmp_path):
@@ -224,14 +224,14 @@ def test_a_running_search_keeps_its_rig_and_its_place_on_show(user, tmp_path):
     for path in (earlier, tmp_path / "rig.toml"):
         user.drop(path)
         assert "press Stop" in user.errors()[0]
-    assert user.window.conductor.running
+    assert user.window.runs.running
 
 
 def test_an_unwritable_log_folder_is_reported_before_anything_moves(live, card, tmp_path):
     (tmp_path / "file").touch()
-    live.window.preferences.log_folder = str(tmp_path / "file" / "logs")
+    live.window.microscope.logs = tmp_path / "file" / "logs"
     live.press("start")
-    live.until(lambda: not live.window.conductor.running)
+    live.until(lambda: not live.window.runs.running)
     assert "log folder" in live.errors()[0]
-    assert live.window.conductor.show is None
+    assert live.window.runs.show is None
     assert live.button("start").isEnabled()

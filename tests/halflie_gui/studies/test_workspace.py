@@ -51,7 +51,7 @@ class Researcher:
 
     def type(self, **texts):
         for name, text in texts.items():
-            self.type_in(getattr(self.form, name), text)
+            self.type_in(self.form.figures.get(name) or getattr(self.form, name), text)
 
     def pick(self, menu, text):
         assert menu.findText(text) >= 0
@@ -210,10 +210,10 @@ def test_a_sweep_is_plotted_and_a_row_shows_its_distributions(user, setting, end
 
 def test_an_optical_rig_is_studied_in_seconds(user):
     user.pick(user.form.rig, "shaped")
-    assert not user.form.alpha.isVisible()
+    assert not user.form.figures["alpha"].isVisible()
     assert "square beam, full power up to 100 spots" in user.form.about.text()
     user.compare("planned")
-    user.type(signal="400k", precision_um="500 nm", trials="2")
+    user.type(signal_cps="400k", precision="500 nm", trials="2")
     user.press("run")
     plan = Plan(load_rig("shaped").replace(signal_cps=4e5, precision=0.5), "planned", seed=1)
     assert user.page.study.summaries == (simulate(plan, 2, workers=1),)
@@ -229,7 +229,7 @@ def test_the_live_views_rig_is_offered_with_its_specimen_and_never_its_hardware(
     user.compare("raster stop_early")
     user.press("send")
     (plan,) = user.sent
-    assert plan.rig == load_rig("confocal")
+    assert plan.rig == load_rig("confocal").replace(turn_s=0.5e-3)
     assert (plan.options, plan.specimen.bleach_dose_s) == ({"stop_early": True}, 0.5)
 
 
@@ -238,7 +238,10 @@ def test_a_rig_file_joins_the_menu(user, tmp_path, monkeypatch):
     path.write_text(preset_text("confocal").replace("100_000.0 ", "7e4 "), encoding="utf-8")
     monkeypatch.setattr(QFileDialog, "getOpenFileName", lambda *_: (str(path), ""))
     user.pick(user.form.rig, "From a file…")
-    assert (user.form.rig.currentText(), user.form.signal.text()) == ("mine.toml", "70 kcps")
+    assert (user.form.rig.currentText(), user.form.figures["signal_cps"].text()) == (
+        "mine.toml",
+        "70 kcps",
+    )
 
 
 def test_the_information_map_reads_out_and_a_click_takes_the_loss(user, tmp_path):
@@ -253,7 +256,7 @@ def test_the_information_map_reads_out_and_a_click_takes_the_loss(user, tmp_path
     user.click(view.relative_box)
     assert np.all(view.image.image.max(axis=1) == 1)
     user.click_at(view.plot, 0.4, 0.5)
-    assert user.form.alpha.value() == alpha
+    assert user.form.figures["alpha"].value() == alpha
     user.press("table", tmp_path / "map.csv")
     assert {"alpha": "0.0", "share_lit": "0.5", "bits": "1.0"} in read_csv(tmp_path / "map.csv")
 
@@ -275,7 +278,7 @@ def test_the_best_q_map_reads_out_and_sends_its_winner(user, tmp_path):
     assert drawn == QColor(theme.colours().pick(1))
     user.click_at(view.plot, 18, 0.5)
     assert "too fine to simulate" in view.readout.text()
-    assert user.form.alpha.value() == 0.8
+    assert user.form.figures["alpha"].value() == 0.8
     user.press("table", tmp_path / "map.csv")
     assert read_csv(tmp_path / "map.csv")[-1]["last_cells"] == str(10**20)
 

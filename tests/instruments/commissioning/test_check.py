@@ -7,11 +7,11 @@ import sys
 import threading
 
 import pytest
-from support_hardware import SPOT, assert_safe, plan_of, rig_file, rig_file_for, rig_with
+from support_hardware import SPOT, assert_safe, check_up, plan_of, rig_file, rig_file_for, rig_with
 
 from halflie import load_rig
 from halflie_instruments.commissioning import checkup
-from halflie_instruments.commissioning.checkup import check_cards, check_up
+from halflie_instruments.commissioning.checkup import check_cards
 from halflie_instruments.commissioning.report import Figure
 from halflie_instruments.ni.link import find_cards
 from halflie_instruments.virtual.models import Clock, Fault

@@ -6,11 +6,19 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from nidaqmx import errors
-from support_hardware import SPOT, assert_safe, card_and_driver, plan_of, rig_with, run, stare
+from support_hardware import (
+    SPOT,
+    assert_safe,
+    card_and_driver,
+    check_up,
+    plan_of,
+    rig_with,
+    run,
+    stare,
+)
 
 from halflie import Block, InstrumentError, Outcome, Runner
 from halflie.log import LogWriter, open_log
-from halflie_instruments.commissioning.checkup import check_up
 from halflie_instruments.ni import open_card
 from halflie_instruments.ni.faults import explain
 from halflie_instruments.ni.scanner import Scanner

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from support_core import SMALL_CONFOCAL
 
-from halflie import InputError, InstrumentError, LogError, Outcome, Plan, Runner, ideal_rig
+from halflie import InputError, InstrumentError, LogError, Outcome, Plan, Readout, Runner, ideal_rig
 from halflie.control import RunControl
+from halflie.log import LogWriter, open_log
 from halflie_instruments.simulator import Simulator
 
 PLAN = Plan(ideal_rig(0.9, 1e-6), "qsection", {"q": 3}, seed=4)
@@ -81,7 +82,7 @@ def test_pacing_does_not_change_the_search():
     assert paced.result.to_dict() == at_once.result.to_dict()
 
 
-@pytest.mark.parametrize("plan", [PLAN, LIVE_PLAN], ids=["simulated", "live"])
+@pytest.mark.parametrize("plan", [PLAN, LIVE_PLAN], ids=["preset", "live"])
 def test_a_step_runs_one_exposure_and_a_pause_rests_the_instrument(plan):
     keeper = Keeper()
     runner = Runner(plan, [keeper], control=RunControl(paused=True), opener=Watched)
@@ -91,6 +92,7 @@ def test_a_step_runs_one_exposure_and_a_pause_rests_the_instrument(plan):
         for steps in (1, 2, 3):
             runner.control.step()
             wait_until(lambda steps=steps: len(keeper.counts) == steps)
+            wait_until(lambda: runner.instrument.calls[-2:] == ["run", "rest"])
     finally:
         runner.control.stop()
         thread.join()
@@ -136,6 +138,47 @@ def test_a_resumed_search_ends_as_the_unbroken_one(plan):
     assert resumed.counts == whole.counts
     assert np.array_equal(resumed.windows, whole.windows)
     assert resumed.result.time_s == pytest.approx(whole.result.time_s)
+
+
+def test_a_callers_own_instrument_is_not_exposed_again_on_resuming():
+    whole = kept(PLAN)
+    runner = Runner(PLAN, earlier=whole.records, opener=Watched)
+    assert runner.run().to_dict() == whole.result.to_dict()
+    assert runner.instrument.calls == ["close"]
+
+
+@pytest.mark.parametrize("time_s", [-1.0, np.nan, np.inf])
+def test_impossible_times_are_a_fault_in_a_log_that_opens(time_s, tmp_path):
+    class Clockless(Simulator):
+        def run(self, block, cancel):
+            counts = super().run(block, cancel).counts
+            return Readout(counts, np.full(len(counts), time_s))
+
+    result = Runner(PLAN, [LogWriter(tmp_path / "a.halflie", PLAN)], opener=Clockless).run()
+    assert (result.outcome, result.time_s) == (Outcome.FAULT, 0)
+    with open_log(tmp_path / "a.halflie") as log:
+        assert f"elapsed_s holds {time_s}".removesuffix(".0") in log.result.message
+
+
+@pytest.mark.parametrize(
+    ("counts", "cause"), [(0, "no counts at all"), (10**6, "1,000,000 counts")]
+)
+def test_an_instrument_that_answers_with_too_little_or_too_much_is_a_fault(counts, cause):
+    odd = type("Odd", (Simulator,), {"run": lambda *_: Readout(np.zeros(counts, int))})
+    assert cause in Runner(PLAN, opener=odd).run().message
+
+
+@pytest.mark.parametrize("method", ["ask", "tell", "estimate"])
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_strategy_that_raises_is_a_fault_and_the_recorders_are_finished(method, stopped):
+    keeper = Keeper(lambda _: stopped and runner.control.stop())
+    runner = Runner(PLAN, [keeper], opener=Watched)
+    setattr(runner.search.strategy, method, lambda *_: 1 / 0)
+    result = runner.run()
+    assert result is keeper.result
+    assert (result.outcome, result.queries) == (Outcome.FAULT, len(keeper.counts))
+    assert "ZeroDivisionError" in result.message
+    assert runner.instrument.calls[-1] == "close"
 
 
 def test_an_unknown_instrument_is_refused_before_the_run():

@@ -1,39 +1,23 @@
-"""Who has the instrument, and what is on show."""
+"""The run or the replay that is on show, and the operator's hand on it."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Protocol
 
-from PySide6.QtCore import QObject, QTimer, Signal, SignalInstance
+from PySide6.QtCore import QObject, Signal
 from PySide6.QtWidgets import QWidget
 
 from halflie.control import RunControl
 from halflie.core.errors import InputError
+from halflie.microscope import Job
 from halflie.run.plan import Plan
 
+from ..hardware import MicroscopeLink
 from ..live.displayed import DisplayedRun, LiveRun, Replay
 from ..widgets import Task, show_error
 
-_POLL_MS = 20
 
-
-class Holder(Protocol):
-    """A panel that opens the instrument by itself."""
-
-    @property
-    def busy_changed(self) -> SignalInstance: ...
-
-    @property
-    def busy(self) -> bool: ...
-
-    def set_available(self, available: bool) -> None: ...
-
-    def shutdown(self) -> None:
-        """Return once the instrument is closed."""
-
-
-class Conductor(QObject):
-    """Lets one thing have the instrument at a time, and nothing have it during a replay."""
+class RunManager(QObject):
+    """Starts searches on the window's microscope, and keeps it locked during a replay."""
 
     changed = Signal()
     show_changed = Signal(object)
@@ -41,55 +25,43 @@ class Conductor(QObject):
 
     def __init__(self, owner: QWidget) -> None:
         super().__init__(owner)
+        self.link = MicroscopeLink(self)
         self.show: DisplayedRun | None = None
-        # The hand on the run, from the press of Start until its log is closed.
+        # The hand on the search, from the press of Start until its log is closed.
         self.control: RunControl | None = None
         self._owner = owner
-        self._holders: list[Holder] = []
         self._opening: Task | None = None
-        self._timer = QTimer(self, interval=_POLL_MS)
-        self._timer.timeout.connect(self._notice_end)
+        self.link.changed.connect(self.changed)
+        self.link.ended.connect(self._take_end)
 
     @property
     def running(self) -> bool:
+        """Whether a search is under way, or about to be."""
         return self.control is not None
 
     @property
     def paused(self) -> bool:
+        """Whether that search waits for the operator."""
         return self.control is not None and self.control.paused
 
     @property
     def busy(self) -> bool:
         """Whether anything has the instrument."""
-        return self.running or any(holder.busy for holder in self._holders)
+        return self.running or self.link.busy
 
     @property
     def replaying(self) -> bool:
+        """Whether a log is on show, or is being opened."""
         return isinstance(self.show, Replay) or (self._opening is not None and not self.running)
 
-    def add_holder(self, holder: Holder) -> None:
-        self._holders.append(holder)
-        holder.busy_changed.connect(self._announce)
-        self._announce()
-
-    def remove_holder(self, holder: Holder) -> None:
-        holder.shutdown()
-        self._holders.remove(holder)
-        self._announce()
-
     def start(
-        self,
-        plan: Plan,
-        control: RunControl,
-        folder: Path,
-        note: str = "",
-        resumed: Path | None = None,
+        self, plan: Plan, control: RunControl, note: str = "", resumed: Path | None = None
     ) -> None:
-        """Run `plan` with a new log in `folder`. A refusal is shown, and then nothing has moved."""
+        """Run `plan` with a new log. A refusal is shown, and then nothing has moved."""
         self.check_idle("starting a search")
         self.close_replay()
         self.control = control
-        self._open(lambda: LiveRun(plan, control, folder, note, resumed))
+        self._open(lambda: LiveRun(self.link.microscope, plan, control, note, resumed))
 
     def replay(self, path: Path) -> None:
         self.check_idle("replaying a log")
@@ -119,8 +91,8 @@ class Conductor(QObject):
         """End whatever has the instrument."""
         if self.control is not None:
             self.control.stop()
-        for holder in self._holders:
-            holder.shutdown()
+        else:
+            self.link.end(self.link.job)
         self._announce()
 
     def shutdown(self) -> None:
@@ -128,9 +100,7 @@ class Conductor(QObject):
         self.stop()
         if self._opening is not None:
             self._opening.wait()
-        if isinstance(self.show, LiveRun):
-            self.show.stop_and_wait()
-        self._notice_end()
+        self.link.close()
         if self.show is not None:
             self.show.close(wait=True)
 
@@ -151,8 +121,7 @@ class Conductor(QObject):
     def _take_show(self, show: DisplayedRun) -> None:
         self._opening = None
         if isinstance(show, LiveRun):
-            show.start()
-            self._timer.start()
+            self.link.start(show.job, unlocking=True)
         self._put_on(show)
         self._announce()
 
@@ -167,16 +136,14 @@ class Conductor(QObject):
             before.close()
         self.show_changed.emit(show)
 
-    def _notice_end(self) -> None:
+    def _take_end(self, job: Job) -> None:
         run = self.show
-        if self._timer.isActive() and isinstance(run, LiveRun) and run.result is not None:
-            self._timer.stop()
+        if isinstance(run, LiveRun) and run.job is job:
+            run.close_earlier_log()
             self.control = None
             self._announce()
             self.run_ended.emit(run)
 
     def _announce(self) -> None:
-        free = not self.busy and not self.replaying
-        for holder in self._holders:
-            holder.set_available(free or holder.busy)
+        self.link.set_locked(self.replaying or self._opening is not None)
         self.changed.emit()

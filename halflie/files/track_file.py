@@ -15,8 +15,8 @@ from ..core.block import Floats
 from ..core.errors import InputError, LogError
 from ..core.result import Spot
 from ..core.rig import AXIS_NAMES
-from ..files import paths
-from ..files.textfile import PathLike, read_text
+from . import paths
+from .textfile import PathLike, read_text
 
 FORMAT_NAME = "halflie-track"
 FORMAT_VERSION = 1

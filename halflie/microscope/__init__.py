@@ -1,0 +1,23 @@
+"""The owner of the instrument, the one loop, and the jobs that run through it."""
+
+from .holding import HoldJob, Reading
+from .job import Job, SearchJob
+from .loop import Loop, Recorder, Stopped
+from .owner import Microscope
+from .runner import Runner
+from .tracking import LOST_AFTER, TrackJob, refocus_plan
+
+__all__ = [
+    "LOST_AFTER",
+    "HoldJob",
+    "Job",
+    "Loop",
+    "Microscope",
+    "Reading",
+    "Recorder",
+    "Runner",
+    "SearchJob",
+    "Stopped",
+    "TrackJob",
+    "refocus_plan",
+]

@@ -1,0 +1,157 @@
+"""A job: one use of the instrument, with one log and one closing record."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from threading import Event
+from typing import Any
+
+from ..control import RunControl, signals_deferred
+from ..core.block import Exposures
+from ..core.errors import HalflieError
+from ..core.result import Outcome, Result
+from ..run.instrument import Instrument, Mode
+from ..run.plan import Plan
+from ..run.search import Search
+from .loop import Loop, Recorder, Stopped
+
+# Waits are made in turns, because Windows delivers Ctrl+C only between them.
+TURN_S = 0.02
+
+_logger = logging.getLogger(__name__)
+
+
+class Job(ABC):
+    """Making one refuses bad input and moves nothing. A `Microscope` runs it, once.
+
+    `plan` goes into its log, and the instrument is opened for `setup`, by default the same.
+    `search` is its first. `control` pauses, steps, paces and stops it from any thread.
+    """
+
+    def __init__(
+        self, plan: Plan, search: Search, control: RunControl | None, setup: Plan | None = None
+    ) -> None:
+        self.plan, self.setup, self.search = plan, setup or plan, search
+        self.setup.specimen.check_fits(self.setup.rig)
+        self.control = control or RunControl()
+        self.recorders: list[Recorder] = []
+        self.log_path: Path | None = None
+        # Set once it is prepared.
+        self.mode: Mode | None = None
+        self.instrument: Instrument | None = None
+        # Set last of all: once it is not None, the light is off and the recorders are closed.
+        self.result: Result | None = None
+        # What ended the job, if its outcome is a fault.
+        self.error: Exception | None = None
+        self._loop: Loop | None = None
+        self._answer: Result | None = None
+        self._ended = Event()
+
+    @property
+    def choices(self) -> dict[str, Any]:
+        """What its strategy chose where the options left it free."""
+        return self.search.strategy.choices
+
+    @abstractmethod
+    def work(self, loop: Loop) -> Result:
+        """Run searches and exposures through the loop, and return the last one's result."""
+
+    def prepare(self, mode: Mode) -> None:
+        """Make the job's own files, before anything moves."""
+        self.mode = mode
+
+    def conclude(self, result: Result) -> None:  # noqa: B027
+        """Close the job's own files, and take note of how it ended. It must not raise."""
+
+    def run_on(self, instrument: Instrument) -> None:
+        """For the microscope: do the work. Making the instrument safe afterwards is its task."""
+        self.instrument, simulated = instrument, self.mode is Mode.SIMULATION
+        self._loop = Loop(instrument, self.setup.rig, self.control, self.recorders, simulated)
+        try:
+            self._answer = self.work(self._loop)
+        except Stopped:
+            self._answer = None
+
+    def note_fault(self, error: Exception) -> None:
+        """Have the job end as a fault. The first cause is the one that is told."""
+        if self.error is None and not isinstance(error, HalflieError):
+            _logger.error("The job failed unexpectedly.", exc_info=error)
+        self.error = self.error or error
+
+    def finish(self) -> Result:
+        """For the microscope, once the light is off: close the record, whatever has failed."""
+        result = self._with_fault(self._closing_record())
+        try:
+            for recorder in self.recorders:
+                try:
+                    recorder.finish(result)
+                except Exception as error:
+                    self.note_fault(error)
+                    result = self._with_fault(result)
+            self.conclude(result)
+        finally:
+            self.result = result
+            self._ended.set()
+        return result
+
+    def wait(self, ready: Callable[[float], object] | None = None) -> None:
+        """Block until the job has ended, or `ready(timeout)` is true.
+
+        Ctrl+C, or whatever else breaks the wait, stops the job before it is passed on.
+        """
+        try:
+            while not (self._ended.is_set() or (ready or self._ended.wait)(TURN_S)):
+                pass
+        except BaseException:
+            with signals_deferred():
+                self.control.stop()
+                self._ended.wait()
+            raise
+
+    def raise_fault(self) -> None:
+        """Raise what ended the job, if it was a fault."""
+        if self.error is not None:
+            raise self.error
+
+    def _closing_record(self) -> Result:
+        loop = self._loop
+        search = (loop and loop.search) or self.search
+        try:
+            last = self._answer or replace(search.end(), outcome=Outcome.STOPPED)
+        except Exception as error:
+            self.note_fault(error)
+            last = search.abandon("")
+        return loop.with_totals(last) if loop else last
+
+    def _with_fault(self, result: Result) -> Result:
+        if self.error is None:
+            return result
+        expected = isinstance(self.error, HalflieError)
+        message = str(self.error) if expected else f"Unexpected error: {self.error!r}"
+        return replace(result, outcome=Outcome.FAULT, message=message)
+
+
+class SearchJob(Job):
+    """The plan's one search, be it for an emitter, for all, a preview or a refocus.
+
+    `earlier` holds the records of an interrupted run on the same rig, which this one passes to
+    its recorders and then continues.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        recorders: Sequence[Recorder] = (),
+        *,
+        control: RunControl | None = None,
+        earlier: Iterable[Exposures] = (),
+        setup: Plan | None = None,
+    ) -> None:
+        super().__init__(plan, plan.new_search(), control, setup)
+        self.recorders += recorders
+        self._earlier = earlier
+
+    def work(self, loop: Loop) -> Result:
+        return loop.run(self.search, self._earlier)

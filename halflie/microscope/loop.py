@@ -1,0 +1,216 @@
+"""The one loop, which joins a search, an instrument and those who record them."""
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..control import RunControl
+from ..core.block import Block, Box, Exposures, Light, Readout
+from ..core.errors import InstrumentError
+from ..core.result import Outcome, Result
+from ..core.rig import Rig
+from ..run.instrument import Idles, Instrument, can_darken
+from ..run.search import Search, whole_blocks
+from ..strategies import Cost, Estimate, Script, ScriptedStrategy
+
+# The figures of a result that add up over the searches of one job.
+_TOTALS = ("queries", "photons", "blocks", "time_s", "dose_s", "light_spot_s", "saturated_queries")
+# A fifth of what the log takes to write a backlog.
+_RECORDER_POLL_S = 0.002
+# An instrument owes at least one exposure. One that slips is asked again, but not for ever.
+_MOST_EMPTY_READOUTS = 1000
+
+
+class Recorder(Protocol):
+    """A consumer of a job's records. Its methods are called on the instrument's thread."""
+
+    @property
+    def lagging(self) -> bool:
+        """True while much is queued. A simulation then waits; hardware never does."""
+
+    def record(self, exposures: Exposures) -> None:
+        """Queue the record and return at once. Raising ends the job as a fault."""
+
+    def finish(self, result: Result) -> None:
+        """Take the closing record. The light is off by now, so this may block."""
+
+
+class Stopped(Exception):
+    """The job was stopped before it had the exposures that it asked for."""
+
+
+class Loop:
+    """Runs the searches of one job, and hands them to its recorders as a single run.
+
+    `rig` is the one that the instrument was opened for. Only a `simulated` instrument is paced,
+    made to wait for recorders, or given a resumed run's exposures again.
+    """
+
+    def __init__(
+        self,
+        instrument: Instrument,
+        rig: Rig,
+        control: RunControl,
+        recorders: Sequence[Recorder],
+        simulated: bool,
+    ) -> None:
+        self.instrument, self.rig, self.simulated = instrument, rig, simulated
+        self.search: Search | None = None
+        self._control, self._recorders = control, recorders
+        self._before: dict[str, Any] = dict.fromkeys(_TOTALS, 0)
+        self._began = time.monotonic()
+
+    @property
+    def time_s(self) -> float:
+        """The job's own clock: the microscope's time since it began, with its waits."""
+        return float(self._before["time_s"] + (self.search.time_s if self.search else 0))
+
+    def run(
+        self,
+        search: Search,
+        earlier: Iterable[Exposures] = (),
+        keep: Callable[[Exposures], object] | None = None,
+    ) -> Result:
+        """Run the search until it ends or is stopped. `keep` is given each block as it is told."""
+        self._begin(search)
+        search.resume(self._passed_on(earlier))
+        control, empty = self._control, 0
+        while not search.done and control.wait_for_turn(self.instrument.rest):
+            block = search.ask()
+            if not self.simulated and control.take_step():
+                block = block[:1]
+            readout = self._run_block(block)
+            if not len(readout):
+                if (empty := empty + 1) > _MOST_EMPTY_READOUTS:
+                    raise InstrumentError("The instrument keeps answering with no counts at all.")
+                continue
+            record, empty = search.record_of(readout), 0
+            shown = self._play(search, record) if self.simulated else self._publish(record)
+            if shown:
+                told = record if shown == len(record) else record[:shown]
+                search.take(told)
+                if keep:
+                    keep(told)
+        return search.end()
+
+    def expose(self, *blocks: Block) -> Exposures:
+        """Run blocks that are fixed in advance, and return them as one record timed from 0."""
+        parts: list[Exposures] = []
+        if self.run(fixed_search(self.rig, blocks), keep=parts.append).outcome is not Outcome.DONE:
+            raise Stopped
+        return Exposures.joined(parts)
+
+    def wait_until(self, time_s: float) -> bool:
+        """Stay dark until the job is this old by the computer's clock, and say whether to go on."""
+        self.instrument.rest()
+        self._control.stopping.wait(max(self._began + time_s - time.monotonic(), 0))
+        if not self._control.wait_for_turn():
+            return False
+        waited_s = max(time.monotonic() - self._began - self.time_s, 0.0)
+        if isinstance(self.instrument, Idles):
+            self.instrument.idle(waited_s)
+        self._before["time_s"] += waited_s
+        return True
+
+    def with_totals(self, last: Result) -> Result:
+        """The result of the job's last search, with the costs of the whole job."""
+        return replace(last, **{name: self._before[name] + getattr(last, name) for name in _TOTALS})
+
+    def _begin(self, search: Search) -> None:
+        if self.search is not None:
+            totals = self.with_totals(self.search.result)
+            self._before = {name: getattr(totals, name) for name in _TOTALS}
+        self.search = search
+
+    def _run_block(self, block: Block) -> Readout:
+        if block.light is Light.OFF and not can_darken(self.instrument):
+            raise InstrumentError("This instrument cannot count with the light off.")
+        if block.lo.shape[1] < self.rig.dims:
+            # A search of the plane, on an instrument that is open for z too.
+            focus_um = np.full(len(block), self.rig.focus_um)
+            lo = np.column_stack([block.lo, focus_um])
+            hi = lo if block.hi is block.lo else np.column_stack([block.hi, focus_um])
+            block = replace(block, lo=lo, hi=hi)
+        readout = self.instrument.run(block, self._control.stopping)
+        if not isinstance(readout, Readout):
+            # Released programs may return bare counts, as `tell` takes them.
+            readout = Readout(np.atleast_1d(readout))
+        if len(readout) > len(block):
+            raise InstrumentError(
+                f"The instrument gave {len(readout):,} counts for {len(block):,} exposures."
+            )
+        return readout
+
+    def _passed_on(self, earlier: Iterable[Exposures]) -> Iterator[Exposures]:
+        for record in whole_blocks(earlier):
+            if self._control.stopping.is_set():
+                return
+            # The search checks it first.
+            yield record
+            if self.simulated:
+                # Unheard, so that the random stream, the clock and the doses go on from there.
+                self._run_block(record.block)
+            self._wait_for_recorders()
+            self._publish(record)
+
+    def _play(self, search: Search, record: Exposures) -> int:
+        """Publish a simulated block at the chosen pace, and say how much got out before a stop.
+
+        The block is already drawn whole, so pace, pauses and steps cannot change the search.
+        """
+        self._wait_for_recorders()
+        control, shown, from_s = self._control, 0, search.time_s
+        while shown < len(record) and control.wait_for_turn(self.instrument.rest):
+            if control.take_step():
+                due, from_s = shown + 1, float(record.end_s[shown])
+            else:
+                from_s = control.pace(from_s, float(record.end_s[-1]))
+                due = int(record.end_s.searchsorted(from_s, side="right"))
+            if due > shown:
+                shown += self._publish(record if due - shown == len(record) else record[shown:due])
+        return shown
+
+    def _publish(self, record: Exposures) -> int:
+        before = self._before
+        if before["time_s"] or before["blocks"]:
+            record = replace(
+                record,
+                block_index=before["blocks"] + record.block_index,
+                first_query=before["queries"] + record.first_query,
+                end_s=before["time_s"] + record.end_s,
+            )
+        for recorder in self._recorders:
+            recorder.record(record)
+        return len(record)
+
+    def _wait_for_recorders(self) -> None:
+        while any(each.lagging for each in self._recorders):
+            if self._control.stopping.wait(_RECORDER_POLL_S):
+                return
+
+
+def fixed_search(rig: Rig, blocks: Sequence[Block]) -> Search:
+    """A search that runs these blocks and looks for nothing, so that they get its checks."""
+    return Search(rig, _FixedBlocks(rig, blocks))
+
+
+class _FixedBlocks(ScriptedStrategy):
+    def __init__(self, rig: Rig, blocks: Sequence[Block]) -> None:
+        super().__init__(rig)
+        self._blocks = blocks
+
+    def script(self) -> Script[Outcome]:
+        for block in self._blocks:  # noqa: UP028  A tuple's iterator cannot be sent counts.
+            yield block
+        return Outcome.DONE
+
+    def estimate(self) -> Estimate:
+        last = self._blocks[-1]
+        return Estimate(Box(last.lo[-1], last.hi[-1]), 0.0)
+
+    def expected_cost(self) -> Cost:
+        gates_s = sum(float(block.gate_s.sum()) for block in self._blocks)
+        return Cost(sum(map(len, self._blocks)), gates_s)
