@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from motion cimport jump_time_s
 from window cimport axis_gain, axis_spots, top_hat_holds
 
@@ -70,3 +70,31 @@ def gates_and_moves_s(
         if resized:
             time_s[row] += resize_s
     return result
+
+
+cdef inline void widen(double* span, double value) noexcept nogil:
+    """Make [span[0], span[1]] hold the value. A nan stays, since nothing compares with it."""
+    if value < span[0] or value != value:
+        span[0] = value
+    if value > span[1] or value != value:
+        span[1] = value
+
+
+def extremes(const double[:, ::1] lo, const double[:, ::1] hi, const double[::1] gate_s):
+    """The least and the most of a block's gates and of x's width less y's; then, for each axis,
+    of its edges and of its widths."""
+    cdef Py_ssize_t row, axis, dims = lo.shape[1]
+    cdef double spans[8][2]
+    if not (1 <= dims <= 3 and hi.shape[1] == dims and lo.shape[0] == hi.shape[0] == len(gate_s)):
+        raise ValueError("The windows and the gates do not match in shape.")
+    for row in range(8):
+        spans[row][0], spans[row][1] = INFINITY, -INFINITY
+    cdef Py_ssize_t y = min(dims - 1, 1)
+    for row in range(lo.shape[0]):
+        widen(spans[0], gate_s[row])
+        widen(spans[1], hi[row, 0] - lo[row, 0] - (hi[row, y] - lo[row, y]))
+        for axis in range(dims):
+            widen(spans[2 + 2 * axis], lo[row, axis])
+            widen(spans[2 + 2 * axis], hi[row, axis])
+            widen(spans[3 + 2 * axis], hi[row, axis] - lo[row, axis])
+    return [(spans[row][0], spans[row][1]) for row in range(2 + 2 * dims)]

@@ -12,6 +12,7 @@ from .shell.qt_check import obstacle
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Open the window, or say why Qt cannot, and return the exit status."""
     parser = argparse.ArgumentParser(prog="halflie-gui", description="Open Halflie's window.")
     parser.add_argument(
         "file",

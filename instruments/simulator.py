@@ -80,13 +80,16 @@ class SpecimenModel:
         self._scene.clock_s += duration_s
 
     def true_positions(self) -> Floats:
+        """Where the emitters have drifted to, on the rig's axes."""
         moved = self._positions + self._drift * self._scene.clock_s
         return np.asarray(moved[:, : self._rig.dims])
 
     def true_doses_s(self) -> Floats:
+        """The seconds of full beam that each emitter has taken."""
         return self._scene.doses_s.copy()
 
     def bleached(self) -> Flags:
+        """Whether each emitter has had its fatal dose."""
         return self._scene.doses_s >= self._scene.fatal_doses_s
 
 
@@ -100,6 +103,7 @@ class Simulator(SpecimenModel):
         self._last_block: Block | None = None
 
     def run(self, block: Block, cancel: Event) -> Readout:
+        """Draw the block's counts, with the rig's moves as dark time between them."""
         wait_s = motion.elapsed_s(self._rig, block, self._last_block) - block.gate_s
         counts = self.expose(block, wait_s, float(block.light is not Light.OFF))
         self._last_block = block[: len(counts)]

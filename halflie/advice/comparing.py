@@ -25,10 +25,12 @@ from ..studies.workers import Batch, Workers
 from ..theory.baselines import dwell_for
 from .figures import Advice, Row
 
+# A search's time varies by about its mean, so these give the mean to 10% and to 30%.
 _USUAL_TRIALS = 100
 _FEWEST_TRIALS = 10
 # Unless the trials are given, each strategy gets about this many queries: seconds of work.
 _USUAL_QUERIES = 1e7
+# Every trial's figures are kept, at about 120 bytes each.
 _MOST_TRIALS = 10**7
 
 

@@ -35,6 +35,7 @@ class Row:
 
     @property
     def error_rate(self) -> float | None:
+        """The share of searches that were wrong or missed, if that is known."""
         return None if self.errors is None else self.errors / self.trials
 
     def cells(self) -> dict[str, str]:
@@ -62,10 +63,12 @@ class Advice:
 
     @property
     def recommended_row(self) -> Row | None:
+        """The figures of the recommended strategy, unless it cannot run on the rig."""
         return next((row for row in self.rows if row.strategy == self.recommended), None)
 
     @property
     def verdict(self) -> str:
+        """The recommendation in a sentence or two."""
         rig, best = self.rig, self.recommended_row
         if best is None:
             return f"{self.recommended} cannot run on this rig; search a region of the field."

@@ -23,6 +23,7 @@ def whole_number(text: str) -> int | None:
 
 
 def counted(count: int, one: str, many: str = "") -> str:
+    """Such as "1 block" or "2 blocks". `many` is for an irregular plural."""
     return f"{count:,} {one if count == 1 else many or one + 's'}"
 
 

@@ -15,6 +15,7 @@ from ..run.settings import BUDGET
 from ..strategies.auto import BAYES_OPTIONS
 from .options import JsonFlag, PlanFlags, emit_json, flag_of, takes_flags
 
+# About as wide as the table above the text.
 _TEXT_COLUMNS = 96
 
 

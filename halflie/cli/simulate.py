@@ -26,6 +26,7 @@ from ..studies.settings import setting_named, spaced_values
 from ..studies.trials import check_trials
 from .options import AllFlag, JsonFlag, PlanFlags, emit_json, takes_flags
 
+# Unless --trials is given: a mean to 0.1% from a kernel, and to 7% from whole searches.
 _COMPILED_TRIALS = 1_000_000
 _LOOPED_TRIALS = 200
 # Where the progress goes to a file, as on a cluster.

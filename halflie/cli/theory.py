@@ -10,7 +10,9 @@ from .. import theory as exact
 from ..core.errors import InputError
 from .numbers import counted, whole_number
 
+# The usual bounds of a run, and the tail that a budget should allow for.
 _USUAL_QUANTILES = (0.05, 0.95, 0.99)
+# The game is never wrong, which no raster is, so it is held to the optical rigs' figure.
 _RASTER_CONFIDENCE = 0.99
 
 

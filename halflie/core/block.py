@@ -36,6 +36,7 @@ class Box(NamedTuple):
 
     @classmethod
     def of(cls, lo: ArrayLike, hi: ArrayLike) -> "Box":
+        """A box from two corners of anything array-like."""
         box = cls(np.array(lo, dtype=np.float64, ndmin=1), np.array(hi, dtype=np.float64, ndmin=1))
         if box.lo.shape != box.hi.shape:
             raise InputError(f"A box from {box.lo} to {box.hi} needs the same number of axes.")
@@ -43,13 +44,16 @@ class Box(NamedTuple):
 
     @property
     def centre(self) -> Floats:
+        """The middle on each axis."""
         return self.lo + (self.hi - self.lo) / 2
 
     @property
     def width(self) -> Floats:
+        """The side on each axis."""
         return self.hi - self.lo
 
     def holds(self, position: ArrayLike) -> bool:
+        """Whether the position is inside, or on an edge."""
         at = np.asarray(position, dtype=np.float64)
         return bool(np.all((self.lo <= at) & (at <= self.hi)))
 

@@ -21,6 +21,7 @@ def cells_needed(precision: float, span: float = 1.0) -> int:
 
 
 def cells_per_axis(rig: "Rig") -> tuple[int, ...]:
+    """How many cells of the rig's precision span its field, on each axis."""
     return tuple(cells_needed(rig.precision, float(span)) for span in rig.field.width)
 
 

@@ -12,6 +12,8 @@ from .block import Box, Floats
 
 
 class Outcome(StrEnum):
+    """How a job ended. Each compares equal to its text."""
+
     FOUND = "found"
     NOTHING_THERE = "nothing there"
     BUDGET_SPENT = "budget spent"
@@ -35,6 +37,7 @@ class Spot:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Spot":
+        """The spot of a result's plain JSON values."""
         vectors = {name: tuple(values[name]) for name in ("position", "uncertainty")}
         return cls(**{**values, **vectors})
 
@@ -66,10 +69,12 @@ class Result:
 
     @property
     def found(self) -> bool:
+        """Whether the outcome is "found"."""
         return self.outcome is Outcome.FOUND
 
     @property
     def box(self) -> Box:
+        """`lo` and `hi` as one region."""
         return Box(self.lo, self.hi)
 
     def to_dict(self) -> dict[str, Any]:
@@ -82,6 +87,7 @@ class Result:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Result":
+        """The inverse of `to_dict`."""
         fields = {key: value for key, value in values.items() if key != "found"}
         fields |= {name: np.array(values[name], dtype=float) for name in ("lo", "hi", "position")}
         fields["outcome"] = Outcome(values["outcome"])

@@ -27,6 +27,8 @@ MOST_CPS = 1e10
 
 
 class Beam(StrEnum):
+    """The windows that the optics can make: only points, squares or any rectangle."""
+
     FIXED = "fixed"
     SQUARE = "square"
     RECTANGLE = "rectangle"
@@ -304,14 +306,17 @@ class Rig:
 
     @property
     def is_game(self) -> bool:
+        """Whether this is the paper's game, and not real optics."""
         return self.alpha is not None
 
     @property
     def dims(self) -> int:
+        """The number of axes that are searched."""
         return len(self.field_lo)
 
     @property
     def axes_in_words(self) -> str:
+        """Such as "two axes", for a message."""
         return ("one axis", "two axes", "three axes")[self.dims - 1]
 
     @property
@@ -321,6 +326,7 @@ class Rig:
 
     @cached_property
     def field(self) -> Box:
+        """The region that may be lit."""
         return Box.of(self.field_lo, self.field_hi)
 
     @cached_property
@@ -339,6 +345,7 @@ class Rig:
         return 0 if self.beam is Beam.FIXED else min(self.dims, 2)
 
     def replace(self, **changes: Any) -> "Rig":
+        """A copy with these figures changed, and checked again."""
         names = [each.name for each in dataclasses.fields(self)]
         for name in changes.keys() - names:
             raise unknown_choice("rig setting", name, names)
@@ -416,6 +423,7 @@ class Rig:
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Rig":
+        """The inverse of `to_dict`."""
         return cls(**values)
 
 

@@ -9,10 +9,13 @@ from numpy.typing import NDArray
 from .block import Block, Box, Floats
 from .rig import Rig
 
+# Odd 64-bit constants with well-mixed bits, one for each coordinate of a window.
 _MIXERS = np.array(
     [0x9E3779B97F4A7C15, 0xC2B2AE3D27D4EB4F, 0x165667B19E3779F9] * 2, dtype=np.uint64
 ) + np.arange(0, 12, 2, dtype=np.uint64)
+# Moving a point by up to half of this widens a spot by 2%: the root of 1 + 0.75² / 12.
 _LATTICE_SIGMAS = 0.75
+# These bound what waits to be merged to a few megabytes.
 _MERGE_AFTER_ROWS = 100_000
 _MERGE_AFTER_BLOCKS = 2_000
 
@@ -54,6 +57,7 @@ class WindowTally:
         self._unmerged_rows = 0
 
     def add(self, block: Block, counts: Floats) -> None:
+        """Take in a block, and a number to sum for each of its exposures."""
         self._parts.append((block, counts))
         # A short head keeps the whole of its block alive.
         self._unmerged_rows += len(block if block.lo.base is None else block.lo.base)
@@ -76,6 +80,7 @@ class WindowTally:
         )
 
     def merged(self) -> tuple[Block, Floats]:
+        """Each distinct window once, with its totals."""
         if len(self._parts) > 1:
             windows, counts = merge_windows(*join(self._parts))
             if len(windows) > self._most_windows:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from .._kernels import _optics
 from ..core.block import Block, Counts, Floats, Readout
 from ..core.errors import InputError, StrategyError
 from ..core.rig import AXIS_NAMES, Beam, Rig
@@ -13,6 +14,8 @@ from ..strategies import Cost, Estimate
 
 # As a share of the field or of a gate: far more than rounding, and far less than an optic resolves.
 _SLACK = 1e-9
+# The least and the most of some quantity.
+_Span = tuple[float, float]
 
 
 def checked_readout(counts: ArrayLike | Readout, block_length: int) -> Readout:
@@ -73,59 +76,52 @@ def check_block(rig: Rig, block: object) -> Block:
     """Refuse a block that leaves the field, or that the beam or the counter cannot make."""
     if not isinstance(block, Block):
         raise StrategyError(f"The strategy asked for {block!r:.60}, but must ask for a Block.")
-    arrays = (block.lo, block.hi, block.gate_s)
-    if not all(
-        isinstance(a, np.ndarray) and a.dtype == float and a.flags.c_contiguous for a in arrays
-    ):
-        raise StrategyError("A block holds contiguous arrays of floats; make it with Block.of.")
-    if (
-        block.gate_s.ndim != 1
-        or not len(block)
-        or {block.lo.shape, block.hi.shape} != {(len(block), rig.dims)}
-    ):
+    try:
+        gates_s, skews, *axes = _optics.extremes(block.lo, block.hi, block.gate_s)
+    except (TypeError, ValueError):
+        raise StrategyError(
+            "A block holds matching contiguous arrays of floats; make it with Block.of."
+        ) from None
+    if not len(block) or len(axes) != 2 * rig.dims:
         raise StrategyError(
             f"The strategy's windows have shape {block.lo.shape}, but must have a row for each of "
             f"one or more gates, and a column for each of {rig.axes_in_words}."
         )
-    if problem := _outside_field(rig, block) or _beyond_beam(rig, block) or _bad_gate(rig, block):
+    problem = _outside_field(rig, axes[::2]) or _beyond_beam(rig, axes[1::2], skews)
+    if problem := problem or _bad_gate(rig, *gates_s):
         raise StrategyError(f"The strategy asked for {problem}.")
     return block
 
 
-def _outside_field(rig: Rig, block: Block) -> str:
-    # Axis by axis, because NumPy reduces a narrow array down its columns many times slower.
-    for axis, (lo, hi) in enumerate(zip(rig.field_lo, rig.field_hi, strict=True)):
+def _outside_field(rig: Rig, edges: list[_Span]) -> str:
+    for axis, lo, hi, (least, most) in zip(
+        AXIS_NAMES, rig.field_lo, rig.field_hi, edges, strict=False
+    ):
         slack = _SLACK * (hi - lo)
-        least, most = block.lo[:, axis].min(), block.hi[:, axis].max()
+        # A comparison with nan is false.
         if not (lo - slack <= least and most <= hi + slack):
             at = most if lo - slack <= least else least
-            return f"{AXIS_NAMES[axis]} = {at:g}, but the field runs from {lo:g} to {hi:g}"
+            return f"{axis} = {at:g}, but the field runs from {lo:g} to {hi:g}"
     return ""
 
 
-def _beyond_beam(rig: Rig, block: Block) -> str:
-    if block.hi is block.lo:
-        return ""
-    widths = block.hi - block.lo
-    if not widths.min() >= 0:
+def _beyond_beam(rig: Rig, widths: list[_Span], skews: _Span) -> str:
+    narrowest, widest = zip(*widths, strict=True)
+    if min(narrowest) < 0:
         return "a window whose upper edge is below its lower"
     if rig.is_game:
         return ""
-    slack = _SLACK * float(rig.field.width.max())
-    if widths[:, rig.sizable_axes :].max(initial=0) > slack:
+    slack = _SLACK * (rig.field_hi[0] - rig.field_lo[0])
+    if max(widest[rig.sizable_axes :], default=0) > slack:
         return f"a wide window on an axis where a {rig.beam} beam makes only points"
-    if widths.max() > rig.max_width_um + slack:
-        return f"a window {widths.max():g} µm wide, but the widest is {rig.max_width_um:g} µm"
-    if (
-        rig.beam is Beam.SQUARE
-        and np.abs(widths[:, 0] - widths[:, rig.sizable_axes - 1]).max() > slack
-    ):
+    if max(widest) > rig.max_width_um + slack:
+        return f"a window {max(widest):g} µm wide, but the widest is {rig.max_width_um:g} µm"
+    if rig.beam is Beam.SQUARE and max(map(abs, skews)) > slack:
         return "a window that is not square, of a square beam"
     return ""
 
 
-def _bad_gate(rig: Rig, block: Block) -> str:
-    shortest_s, longest_s = block.gate_s.min(), block.gate_s.max()
+def _bad_gate(rig: Rig, shortest_s: float, longest_s: float) -> str:
     if shortest_s >= rig.min_gate_s * (1 - _SLACK) and math.isfinite(longest_s):
         return ""
     gate_s = longest_s if shortest_s >= rig.min_gate_s else shortest_s

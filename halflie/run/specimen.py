@@ -163,13 +163,16 @@ class Specimen:
         return np.array(starts, dtype=np.float64).reshape(-1, axes), np.array(velocity)
 
     def replace(self, **changes: Any) -> "Specimen":
+        """A copy with these fields changed, and checked again."""
         return dataclasses.replace(self, **changes)
 
     def to_dict(self) -> dict[str, Any]:
+        """Plain JSON values."""
         return dataclasses.asdict(self)
 
     @classmethod
     def from_dict(cls, values: Mapping[str, Any]) -> "Specimen":
+        """The inverse of `to_dict`."""
         fields = dict(values)
         if isinstance(fields.get("emitters"), list | tuple):
             fields["emitters"] = tuple(Emitter(**emitter) for emitter in fields["emitters"])

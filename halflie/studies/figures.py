@@ -10,6 +10,7 @@ from .study import Study
 from .summary import Summary
 
 MISSING = "-"
+# From here on a count is shown with an exponent, to fit its column.
 _LONG = 1e7
 
 

@@ -25,6 +25,7 @@ from .summary import Summary, Totals
 STUDY_SUFFIX = ".halflie-study"
 FORMAT_VERSION = 1
 _FORMAT = "halflie study"
+# A larger file is taken for something else, and is not read into memory.
 _MOST_BYTES = 2**30
 # How a constructor refuses its keywords.
 _BAD_KEY = re.compile(r"__init__\(\) (missing|got an unexpected) .*?('.*?')")
@@ -92,6 +93,7 @@ def export_study(
 def export_rows(
     columns: list[str], rows: list[dict[str, Any]], path: PathLike, overwrite: bool
 ) -> None:
+    """Write the rows as JSON, or these columns of them as CSV, as the suffix says."""
     as_json = check_export_name(path) == ".json"
     write_text(path, _json_text(rows) if as_json else _csv_text(columns, rows), overwrite)
 

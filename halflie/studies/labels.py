@@ -10,6 +10,7 @@ from ..run.plan import Plan
 
 
 def strategy_label(plan: Plan) -> str:
+    """The inverse of `with_strategy`."""
     return f"{plan.strategy} {options_text(plan.options)}".rstrip()
 
 

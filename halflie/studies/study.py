@@ -19,6 +19,7 @@ from .summary import Summary, Totals
 from .trials import check_trials, run_range, simulated
 from .workers import Batch, Workers
 
+# More curves than a plot's colours can tell apart.
 MAX_PLANS = 32
 # Hours of work for a single search.
 _MOST_LOOPED_QUERIES = 1e11
@@ -76,6 +77,7 @@ class Study:
 
     @property
     def complete(self) -> bool:
+        """Whether every point has all of its trials."""
         return all(summary.trials >= self.trials for summary in self.summaries)
 
     def series(self, plan_index: int) -> tuple[Summary, ...]:

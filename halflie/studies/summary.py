@@ -49,6 +49,7 @@ class Totals:
 
     @classmethod
     def of(cls, trials: Trials) -> "Totals":
+        """The sums over searches that were simulated one by one."""
         return cls(
             Histogram.of(trials.queries, int(trials.wrong.sum())),
             _time_histogram(trials.time_s),
@@ -78,6 +79,7 @@ class Summary:
 
     @property
     def label(self) -> str:
+        """The strategy and its options, such as "qsection q=3"."""
         return strategy_label(self.plan)
 
     @property
@@ -87,6 +89,7 @@ class Summary:
 
     @property
     def trials(self) -> int:
+        """How many searches have ended."""
         return self.queries.trials
 
     @property
@@ -96,10 +99,12 @@ class Summary:
 
     @property
     def not_found(self) -> int:
+        """How many ended in any outcome but "found"."""
         return self.trials - self.totals.outcomes.get(Outcome.FOUND, 0)
 
     @property
     def bleached(self) -> int:
+        """In how many the emitter had bleached by the end."""
         return self.totals.bleached
 
     @property
@@ -111,6 +116,7 @@ class Summary:
 
     @property
     def mean_time_s(self) -> float:
+        """The mean microscope time of a search."""
         histogram, unit_s = self.times
         return histogram.mean * unit_s
 
@@ -126,6 +132,7 @@ class Summary:
 
     @property
     def floor(self) -> float | None:
+        """The mean queries that no strategy that is never wrong can beat; None on optics."""
         return floor_of(self.plan.rig)
 
     def _mean_s(self, total_ns: int) -> float:

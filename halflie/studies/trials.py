@@ -25,6 +25,7 @@ from ..strategies import Purpose, purpose_of
 from .progress import Listener
 from .workers import Batch, Workers
 
+# Hours of the quickest kernel, so a larger number is a slip.
 MAX_TRIALS = 10**12
 
 
@@ -71,6 +72,7 @@ class Trials:
 
     @classmethod
     def of(cls, rows: Sequence[Trial]) -> "Trials":
+        """The rows turned into columns."""
         kinds = Trial.__annotations__.items()
         return cls(
             **{name: np.array([getattr(row, name) for row in rows], kind) for name, kind in kinds}
@@ -78,6 +80,7 @@ class Trials:
 
     @classmethod
     def joined(cls, parts: Sequence["Trials"]) -> "Trials":
+        """The parts end to end."""
         whole = [cls.of([]), *parts]
         names = [each.name for each in dataclasses.fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in whole]) for name in names})
@@ -149,6 +152,7 @@ def run_range(plan: Plan, trials: range, cancel: Event | None) -> Trials:
 
 
 def check_trials(trials: object) -> int:
+    """The number of trials as an int, or an InputError."""
     return check_integer("The number of trials", trials, at_least=1, at_most=MAX_TRIALS)
 
 

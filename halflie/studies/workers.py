@@ -19,13 +19,17 @@ Part = TypeVar("Part")
 # Runs a range of trials. It may return early, with a head of them, once the event is set.
 Work = Callable[[range, Event | None], Part]
 
+# More cores than one computer has, so a larger number is a slip.
 MAX_WORKERS = 1024
 # Short enough for smooth progress and a prompt cancel, long enough to hide the cost of sending.
 _CHUNK_S = 0.2
+# How late a cancel may be seen.
 _POLL_S = 0.05
+# About a millisecond of a kernel, which hides the cost of handing it to a thread.
 _LEAST_COMPILED_CHUNK = 2**14
 # Starting processes takes about a second, so less work than this stays in the caller's thread.
 _WORTH_PROCESSES_S = 3.0
+# An executor does not say how many it has. This keeps a cluster's node busy.
 _FOREIGN_WORKERS_ASSUMED = 32
 
 
@@ -47,6 +51,7 @@ class Batch(Generic[Part]):
 
     @property
     def trial_s(self) -> float:
+        """The wall time of one trial so far, or 0 until it is known."""
         return self.timed_s / self.timed if self.timed else 0.0
 
     def next_chunk(self, workers: int) -> range:

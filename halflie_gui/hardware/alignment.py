@@ -21,6 +21,7 @@ from ..widgets.theme import set_role
 from .crosshair import Crosshair
 from .link import MicroscopeLink
 
+# Long enough to compare a turn of a screw with the one before.
 _TRACE_S = 20.0
 _NO_RATE = "– counts/s"
 
@@ -87,6 +88,7 @@ class AlignmentPanel(QWidget):
         super().closeEvent(event)
 
     def set_plan(self, plan: Plan | None) -> None:
+        """Take another rig or specimen, which stops the meter. None disables the panel."""
         before, self._plan = self._plan, None if plan is None or plan.rig.is_game else plan
         now = self._plan
         if before and now and (before.rig, before.specimen) == (now.rig, now.specimen):
@@ -153,8 +155,12 @@ class AlignmentPanel(QWidget):
             show_error(self, job.error)
 
     def _show_reading(self) -> None:
-        reading = self._hold.reading if self._hold and self.busy else None
-        if reading is None or reading is self.reading:
+        if not (self._hold and self.busy):
+            return
+        if self._hold.control.paused:
+            self.rate.setText(_NO_RATE)
+            return
+        if (reading := self._hold.reading) is None or reading is self.reading:
             return
         self.reading = reading
         self._history.append((time.monotonic(), reading.rate_cps))

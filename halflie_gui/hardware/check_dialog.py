@@ -161,6 +161,7 @@ class CheckDialog(QDialog):
         self._enable()
 
     def save(self) -> None:
+        """Write the ticked figures into the rig's file, and close."""
         with reporting_errors(self, "The figures were not saved"):
             text = rig_text.text_of(self._source)
             changed = rig_text.edited(text, self._ticked())

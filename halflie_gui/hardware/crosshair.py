@@ -13,6 +13,7 @@ from halflie.core.rig import Rig
 from ..widgets import Plot
 from ..widgets.theme import colours, image_colormap, on_theme
 
+# A reading paints one pixel, which must stay large enough to see.
 _MOST_PIXELS = 200
 _ARROWS = {
     Qt.Key.Key_Left: (-1, 0),
@@ -56,6 +57,7 @@ class Crosshair(Plot):
             set_brush(pg.mkBrush(None))
 
     def set_rig(self, rig: Rig) -> None:
+        """Span this rig's field, and forget the rates seen."""
         # A field of one axis is drawn as a strip about y = 0.
         half_strip = rig.field.width[0] / 20
         lo, hi = [*rig.field_lo, -half_strip][:2], [*rig.field_hi, half_strip][:2]
@@ -71,6 +73,7 @@ class Crosshair(Plot):
         self.setRange(xRange=(lo[0], hi[0]), yRange=(lo[1], hi[1]))
 
     def show_position(self, position: tuple[float, ...]) -> None:
+        """Move the crosshair without emitting `aimed`."""
         at = (*position, 0.0)[:2]
         self.target.blockSignals(True)
         self.target.setPos(at)
@@ -79,6 +82,7 @@ class Crosshair(Plot):
             line.setPos(coordinate)
 
     def show_rate(self, position: tuple[float, ...], rate_cps: float) -> None:
+        """Paint a reading where it was taken."""
         shares = (np.array((*position, 0.0)[:2]) - self._plane.lo) / self._plane.width
         shape = np.array(self._rates.shape)
         self._rates[tuple(np.minimum(shares * shape, shape - 1).astype(int))] = rate_cps

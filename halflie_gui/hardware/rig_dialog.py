@@ -165,6 +165,7 @@ class RigDialog(QDialog):
         self._offer_channels()
 
     def find_cards(self) -> None:
+        """List the cards at the file's server, off this thread. Nothing on them changes."""
         with reporting_errors(self):
             text = self.text()
             given = {"server": self.fields["hardware.server"].value(), "device": "any"}
@@ -195,6 +196,7 @@ class RigDialog(QDialog):
                     field.offer(getattr(card, _OFFERS[field.setting.name]))
 
     def save(self, as_new: bool = False) -> None:
+        """Write the file, unless it holds a mistake."""
         self._judge()
         with reporting_errors(self, "The rig was not saved"):
             if path := save_rig_text(self, self._source, self._opened_text, self.text(), as_new):

@@ -58,6 +58,7 @@ class KeyField:
 
     @property
     def changed(self) -> bool:
+        """Whether its text differs from what the file had."""
         return self.line.text() != self._shown
 
     def show(self, value: Any) -> None:
@@ -76,6 +77,7 @@ class KeyField:
         self.line.setText(text)
 
     def value(self) -> Any:
+        """What to write in the file, or None to leave the key out."""
         if isinstance(self.line, NumberField):
             return self.line.optional()
         text = self.line.text().strip()
@@ -115,6 +117,7 @@ class SectionBox(QGroupBox):
         self.clicked.connect(lambda _: on_edit())
 
     def show_values(self, document: Mapping[str, Any]) -> None:
+        """Fill the fields from the whole parsed file."""
         table: Any = document
         for name in filter(None, self._table.split(".")):
             table = table.get(name) if isinstance(table, Mapping) else None
@@ -124,6 +127,7 @@ class SectionBox(QGroupBox):
             field.show(table.get(field.path.rpartition(".")[2]) if self._in_file else None)
 
     def changes(self) -> dict[str, Any]:
+        """The edits by dotted key. None removes a key or a table."""
         if self.isCheckable() and not self.isChecked():
             return {self._table: None} if self._in_file else {}
         added: dict[str, Any] = (

@@ -21,7 +21,9 @@ class Section:
 
 
 def _hardware(title: str, name: str, model: type[BaseModel], optional: bool = False) -> Section:
-    return Section(title, f"hardware.{name}".rstrip("."), settings_of(model), optional)
+    # Lists go last, which keeps a calibration's two together.
+    keys = sorted(settings_of(model).items(), key=lambda pair: pair[1].kind == "numbers")
+    return Section(title, f"hardware.{name}".rstrip("."), dict(keys), optional)
 
 
 def _table(name: str) -> Section:

@@ -8,6 +8,7 @@ from halflie.tracking import Track
 from ..widgets import Plot
 from ..widgets.theme import colours, on_theme
 
+# More would run together in the plot's width, so only the line is drawn.
 _MOST_MARKERS = 120
 # A longer track is drawn in the next unit.
 _TIME_UNITS = (("s", 1.0, 300), ("min", 60.0, 300), ("h", 3600.0, np.inf))
@@ -36,6 +37,7 @@ class DriftPlot(Plot):
         self.setAccessibleName("Drift against time")
 
     def show_track(self, track: Track) -> None:
+        """Plot each axis's offset from the first fix against time."""
         times_s, offsets_um = track.drift()
         last_s = float(times_s.max(initial=0))
         unit, unit_s = next((u, s) for u, s, most in _TIME_UNITS if last_s <= most * s)

@@ -97,7 +97,10 @@ class PointJobs(QObject):
 
     def _show_progress(self) -> None:
         job = self.job
-        if isinstance(job, HoldJob) and job.reading and job.reading is not self._shown:
+        if job and job.control.paused:
+            self._shown = None
+            self.said.emit("Paused, with the light off.", "muted")
+        elif isinstance(job, HoldJob) and job.reading and job.reading is not self._shown:
             self._shown = job.reading
             self._show_reading(job, job.reading)
         elif isinstance(job, TrackJob) and job.track.fixes and job.track is not self._shown:

@@ -26,6 +26,7 @@ from .table import PointsModel, PointsTable
 
 # A spot this many of its own widths from a point is that point, measured again.
 _SAME_POINT_FWHMS = 0.5
+# A click this near a point selects it: some ten pixels of the plot.
 _CLICK_SHARE_OF_FIELD = 0.02
 _Select = QItemSelectionModel.SelectionFlag
 
@@ -138,6 +139,7 @@ class PointsPanel(QWidget):
 
     @property
     def busy(self) -> bool:
+        """Whether one of its own jobs has the instrument."""
         return self._jobs.job is not None
 
     @property
@@ -146,6 +148,7 @@ class PointsPanel(QWidget):
         return self._jobs.track_path
 
     def actions_for_menu(self) -> list[QAction]:
+        """Its commands, for the window's Points menu."""
         return self.actions()
 
     def stop(self) -> None:
@@ -207,12 +210,14 @@ class PointsPanel(QWidget):
                 self._select({(there or self.points.add(position)).name})
 
     def select_near(self, position: ArrayLike) -> None:
+        """Select the point that a click at `position` means, if there is one."""
         rig = self._plan.rig if self._plan else None
         within_um = max(rig.fwhm_um, _CLICK_SHARE_OF_FIELD * rig.field.width.max()) if rig else 1.0
         if point := self.points.nearest(position, within_um):
             self._select({point.name})
 
     def open_list(self, path: Path) -> None:
+        """Add a file's points to the list, and say how many lie outside the field."""
         with reporting_errors(self):
             if self._plan is None:
                 self._say("Choose a rig with optics before importing points.", "warning")
@@ -224,12 +229,15 @@ class PointsPanel(QWidget):
                 self._say(text + note, "warning" if outside else "muted")
 
     def go_to(self) -> None:
+        """Hold the lit beam on the selected point."""
         self._use_beam(self._jobs.hold)
 
     def refocus(self) -> None:
+        """Move the selected point to its emitter."""
         self._use_beam(self._jobs.refocus)
 
     def track(self) -> None:
+        """Refocus on the selected point at the interval shown."""
         self._use_beam(lambda plan, point: self._jobs.track(plan, point, self.interval.value()))
 
     def _use_beam(self, job: Callable[[Plan, Point], None]) -> None:

@@ -110,13 +110,16 @@ class PointsModel(QAbstractTableModel):
         return len(self._columns) - len(_MEASURES)
 
     def is_kept(self, row: int) -> bool:
+        """Whether the row is on the list, and not only just found."""
         return row < len(self._kept)
 
     def point(self, row: int) -> Point:
+        """The point in this row, as the table is sorted now."""
         kept = len(self._kept)
         return self._kept[self._order[row]] if row < kept else self._found[row - kept]
 
     def rows_of(self, names: set[str]) -> list[int]:
+        """Where the points of these names stand now."""
         return [row for row, at in enumerate(self._order) if self._kept[at].name in names]
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:

@@ -33,6 +33,7 @@ def list_path(plan: Plan) -> Path:
 
 
 def ask_list(parent: QWidget) -> Path | None:
+    """The file that the user chooses to import, if any."""
     patterns = " ".join(f"*{suffix}" for suffix in POINT_SUFFIXES)
     return ask_open_path(parent, "Import points", f"Point lists ({patterns});;All files (*)")
 
@@ -50,5 +51,6 @@ def read_list(parent: QWidget, path: Path) -> tuple[Point, ...] | None:
 
 
 def ask_export(parent: QWidget, points: Sequence[Point], focus_um: float) -> Path | None:
+    """Export to a file that the user chooses, and return its path."""
     path = ask_save_path(parent, "Export points", "points", POINT_FILTERS)
     return path and export_points(points, path, overwrite=True, focus_um=focus_um)

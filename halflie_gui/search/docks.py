@@ -77,6 +77,7 @@ class TabbedDock(QDockWidget):
                 self.show()
 
     def offer_page(self, page: QWidget, offered: bool) -> None:
+        """Show or hide a page's tab."""
         index = self._pages.indexOf(page)
         if not offered and index == self.tabs.currentIndex():
             self.tabs.setCurrentIndex(0)

@@ -44,6 +44,8 @@ _Area = Qt.DockWidgetArea
 
 
 class SearchPage(QMainWindow):
+    """`remembered` and `source` are the settings' own. `remarked` is for the status bar."""
+
     remarked = Signal(str)
 
     def __init__(self, runs: RunManager, remembered: dict[str, Any], source: str) -> None:
@@ -116,14 +118,17 @@ class SearchPage(QMainWindow):
 
     @property
     def docks(self) -> tuple[QDockWidget, ...]:
+        """In the order of the View menu."""
         return self.setup_dock, self.result_dock, self.history_dock, self.points_dock
 
     @property
     def rig_on_show(self) -> Rig:
+        """The rig of the run on show, or else of the settings."""
         show = self._runs.show
         return show.plan.rig if show else self.setup.base_rig
 
     def restore_default_view(self) -> None:
+        """Put every dock back where it first stood."""
         left, right = _Area.LeftDockWidgetArea, _Area.RightDockWidgetArea
         for dock, area in zip(
             self.docks, (left, left, _Area.BottomDockWidgetArea, right), strict=True
@@ -150,17 +155,21 @@ class SearchPage(QMainWindow):
         return state
 
     def restore_layout(self, state: QByteArray) -> None:
+        """Take what `layout_state` gave. A state that Qt cannot read changes nothing."""
         if self.restoreState(state):
             self._points_put_away = False
             self._offer_points(self.rig_on_show)
 
     def show_alignment(self) -> None:
+        """Bring the Alignment tab to the front."""
         self.history_dock.reveal(self.alignment)
 
     def mark_crosshair(self) -> None:
+        """Keep the crosshair's place as a point."""
         self.points.add_position(self._under_crosshair())
 
     def open_points(self, path: Path) -> None:
+        """Import a list of points, which needs a rig with optics."""
         if self.rig_on_show.is_game:
             raise InputError(f"{path.name} lists points, which need a rig with optics; choose one.")
         self.points.open_list(path)
@@ -260,7 +269,7 @@ class SearchPage(QMainWindow):
     def _take_state(self) -> None:
         runs = self._runs
         self.setup.set_locked(runs.busy or runs.replaying)
-        self.result.set_paused(runs.paused)
+        self.result.set_paused(runs.paused and runs.running)
 
     def _take_moment(self, moment: Moment) -> None:
         self.result.show_moment(moment)

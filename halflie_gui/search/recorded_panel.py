@@ -9,6 +9,8 @@ from ..widgets import form, label
 
 
 class RecordedPanel(QWidget):
+    """Stands in for the settings during a replay."""
+
     def __init__(self) -> None:
         super().__init__()
         self._rows = form()
@@ -17,6 +19,7 @@ class RecordedPanel(QWidget):
         self.setLayout(self._rows)
 
     def show_facts(self, facts: Sequence[tuple[str, str]]) -> None:
+        """Show how the log's run was set up."""
         while self._rows.rowCount():
             self._rows.removeRow(0)
         for name, text in facts:

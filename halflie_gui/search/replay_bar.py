@@ -12,6 +12,7 @@ from ..views.view import Moment
 from ..widgets import button, described, label
 from ..widgets.icons import icon, icon_button
 
+# A step for each frame of the views.
 _TICK_MS = 20
 # Any log plays through in this long.
 _PLAY_S = 12.0
@@ -57,6 +58,7 @@ class ReplayBar(QWidget):
         self.hide()
 
     def begin(self, replay: Replay | None) -> None:
+        """Scrub through this replay, or hide if there is none."""
         self._set_playing(False)
         self.replay = None
         if replay is not None:
@@ -71,15 +73,18 @@ class ReplayBar(QWidget):
         self.setVisible(replay is not None)
 
     def show_moment(self, moment: Moment) -> None:
+        """Say how far the views have got."""
         if self.replay is not None:
             shown = moment.progress.queries if moment.progress else 0
             self.place.setText(f"{shown:,} of {self.replay.queries:,}")
 
     def step(self, queries: int) -> None:
+        """Pause, and move by this many queries, backwards if negative."""
         self._set_playing(False)
         self.slider.setValue(self.slider.value() + queries)
 
     def toggle_play(self) -> None:
+        """Play or pause. At the end it starts again."""
         if self.slider.value() == self.slider.maximum():
             self.slider.setValue(0)
         self._set_playing(not self._timer.isActive())

@@ -17,6 +17,7 @@ from ..views.view import Moment
 from ..widgets import caption_width, described, label, reporting_errors
 from ..widgets.theme import set_role, set_style_property
 
+# About one for each pixel of the bar.
 _BAR_STEPS = 200
 _TONES = {Outcome.FOUND: "good", Outcome.BUDGET_SPENT: "warning", Outcome.FAULT: "danger"}
 _DOINGS = {"preview": "Scanning…", "survey": "Finding all…"}
@@ -32,6 +33,8 @@ _FIGURES = {
 
 
 class ResultPanel(QWidget):
+    """The headline, the figures and the note of the run on show."""
+
     def __init__(self) -> None:
         super().__init__()
         self._show: DisplayedRun | None = None
@@ -68,6 +71,7 @@ class ResultPanel(QWidget):
         self.begin(None)
 
     def begin(self, show: DisplayedRun | None) -> None:
+        """Follow another run, having saved the last one's note."""
         self.save_note()
         self._show, self._moment = show, Moment()
         self.note.setText(show.note if show else "")
@@ -76,14 +80,17 @@ class ResultPanel(QWidget):
         self._redraw()
 
     def show_moment(self, moment: Moment) -> None:
+        """Show the figures as far as the views have got."""
         self._moment = moment
         self._redraw()
 
     def set_paused(self, paused: bool) -> None:
+        """Say so in the headline."""
         self._paused = paused
         self._redraw()
 
     def save_note(self) -> None:
+        """Write the note into the log, if it was edited."""
         if self._show is not None and self.note.isModified():
             self.note.setModified(False)
             with reporting_errors(self):

@@ -41,8 +41,13 @@ class RunManager(QObject):
 
     @property
     def paused(self) -> bool:
-        """Whether that search waits for the operator."""
-        return self.control is not None and self.control.paused
+        """Whether the job in hand waits for the operator."""
+        return (control := self.job_control) is not None and control.paused
+
+    @property
+    def job_control(self) -> RunControl | None:
+        """The hand on whatever has the instrument, be it a search or not."""
+        return self.control or (self.link.job.control if self.link.job else None)
 
     @property
     def busy(self) -> bool:
@@ -64,10 +69,12 @@ class RunManager(QObject):
         self._open(lambda: LiveRun(self.link.microscope, plan, control, note, resumed))
 
     def replay(self, path: Path) -> None:
+        """Put a log on show, once it has been opened off this thread."""
         self.check_idle("replaying a log")
         self._open(lambda: Replay(path))
 
     def close_replay(self) -> None:
+        """Take a replay off show, which frees the instrument."""
         if isinstance(self.show, Replay):
             self.clear()
 
@@ -78,11 +85,13 @@ class RunManager(QObject):
             self._announce()
 
     def toggle_pause(self) -> None:
-        if self.control is not None:
-            (self.control.resume if self.control.paused else self.control.pause)()
+        """Pause the job in hand, or let it go on."""
+        if control := self.job_control:
+            (control.resume if control.paused else control.pause)()
             self._announce()
 
     def step(self) -> None:
+        """Run one exposure of the search, and pause."""
         if self.control is not None:
             self.control.step()
             self._announce()
@@ -105,6 +114,7 @@ class RunManager(QObject):
             self.show.close(wait=True)
 
     def check_idle(self, doing: str) -> None:
+        """Refuse what the operator is `doing` while anything has the instrument."""
         if self._opening is not None and not self.running:
             self._opening.wait()
         if self.busy:

@@ -19,6 +19,7 @@ from ..views.query_table import QueryTable
 from ..views.view import Moment, View
 from ..views.windows_view import WindowsView
 
+# Fifty frames a second.
 _FRAME_MS = 20
 _PROGRESS = "progress"
 # The shares of the posterior and the field, by the number of axes.
@@ -53,6 +54,7 @@ class ViewArea(QSplitter):
 
     @property
     def views(self) -> tuple[View, ...]:
+        """Every view, those in the dock too."""
         return self.posterior, self.field, self.windows, self.information, self.counts, self.table
 
     @property
@@ -87,10 +89,12 @@ class ViewArea(QSplitter):
         self._preview_to_keep = False
 
     def show_truth(self, shown: bool) -> None:
+        """Mark where a simulation's emitters really are, or stop doing so."""
         self._truth_shown = shown
         self._show_moment(self.moment.progress)
 
     def halt(self) -> None:
+        """Draw no more frames."""
         self._timer.stop()
 
     def _is_up_to_date(self, show: DisplayedRun) -> bool:

@@ -1,4 +1,8 @@
-"""Fields that hold JSON values and behave as `NumberField` does."""
+"""Fields that hold JSON values and behave as `NumberField` does.
+
+Each has `accepted`, the last good value; `optional`, which reads what is there now and may refuse
+it; and `set_value`, which does not emit `edited`.
+"""
 
 import json
 import re
@@ -21,10 +25,13 @@ from ..files import ScanOpener
 from ..widgets.icons import icon_button
 from ..widgets.theme import set_style_property
 
+# One line on a small screen.
 _MOST_TOOLTIP_LETTERS = 120
 
 
 class Choice(QComboBox):
+    """A list whose entries each stand for a value."""
+
     edited = Signal()
 
     def __init__(self, choices: Mapping[str, Any], tooltip: str = "", default: Any = None) -> None:
@@ -62,6 +69,8 @@ class Choice(QComboBox):
 
 
 class Flag(QCheckBox):
+    """A tick box."""
+
     edited = Signal()
 
     def __init__(self, tooltip: str, default: bool = False) -> None:
@@ -210,6 +219,7 @@ class ScanField(QWidget):
         self.remove_button.setVisible(value is not None)
 
     def take(self, source: ScanSource, scan: Scan) -> None:
+        """Hold a scan that has been read, and emit `edited` if it is another."""
         value = {"source": asdict(source), "extent": [corner.tolist() for corner in scan.extent]}
         if value != self.accepted:
             self.set_value(value)

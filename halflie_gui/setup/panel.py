@@ -37,7 +37,9 @@ from .fields import Choice, PointsField
 from .rigs import BORROWED, FIRST_RIG, Rigs
 from .sections import SPECIMEN, sections
 
+# A held arrow key repeats sooner than this, so the cost is worked out once it is let go.
 _SETTLE_MS = 60
+# A tenth of a micrometre is at most 1% of a region this wide.
 _WIDE_REGION_UM = 10
 # What remembered settings raise if they are damaged, or were left in a state that is not allowed.
 _DAMAGE = (TypeError, ValueError, KeyError, IndexError, AttributeError)
@@ -116,6 +118,7 @@ class SetupPanel(QWidget):
 
     @property
     def speed(self) -> float:
+        """Simulated seconds a real second."""
         return float(self.fields["speed"].accepted or math.inf)
 
     def whole_plan(self) -> Plan:
@@ -131,6 +134,7 @@ class SetupPanel(QWidget):
         return plan.replace(strategy=job, options=settings.options_of(job, values)) if job else plan
 
     def region(self) -> Box | None:
+        """The part of the field that the search is held to, if any."""
         return region_of(self.whole_plan().rig, self._values())
 
     def commit_typing(self) -> None:
@@ -139,6 +143,7 @@ class SetupPanel(QWidget):
             field.clearFocus()
 
     def renew_blank_seed(self) -> None:
+        """Draw another seed, if the user has left it to chance."""
         if "seed" in self._names and self.fields["seed"].optional() is None:
             self._seed = fresh_seed()
             self.changed.emit()
@@ -149,6 +154,7 @@ class SetupPanel(QWidget):
         self._show(source, self._rigs.values(source))
 
     def set_region(self, region: Box) -> None:
+        """Take a region that was dragged on the field."""
         field = self.whole_plan().rig.field
         # No more digits than a drag can mean, so that all four numbers fit in the field.
         decimals = 1 if region.width[:2].min() >= _WIDE_REGION_UM else 2
@@ -171,6 +177,7 @@ class SetupPanel(QWidget):
         self._take_edit()
 
     def set_strategy(self, name: str) -> None:
+        """Choose a strategy, and leave q to it."""
         self.fields["strategy"].set_value(name)
         self.fields["q"].set_value(None)
         self._take_edit()

@@ -44,9 +44,11 @@ class Rigs:
             self._rigs[source] = load_rig(source)
 
     def borrow(self, rig: Rig) -> None:
+        """Offer the rig of a log or a study, which has no file."""
         self._rigs[BORROWED] = rig
 
     def named(self, name: str) -> list[str]:
+        """The sources whose rigs have this name."""
         return [source for source, rig in self._rigs.items() if rig.name == name]
 
     def titles(self) -> dict[str, str]:
@@ -72,6 +74,7 @@ class Rigs:
         return values | {name: stated[name] for name in changed.intersection(stated)}
 
     def remember(self, source: str, values: Values) -> None:
+        """Keep a rig's settings, with its figures as they are now."""
         if source != BORROWED:
             given = {name: value for name, value in values.items() if value is not None}
             self._remembered[source] = {"rig": self._described(source), "values": given}

@@ -18,6 +18,7 @@ from .main_window import MainWindow
 # A thread that wants the interpreter waits this long for it. Painting a frame asks hundreds of
 # times, and the instrument asks between blocks, so Python's own 5 ms would stall both.
 _SWITCH_INTERVAL_S = 2e-4
+# How late Ctrl+C may be seen.
 _SIGNAL_POLL_MS = 20
 
 

@@ -39,7 +39,9 @@ from .rig_tools import RigTools
 from .simulation_page import SimulationPage
 from .toolbar import Toolbar
 
+# A burst of edits is saved once.
 _SAVE_AFTER_MS = 500
+# The first size, unless the screen less a usual title bar and frame is smaller.
 _SIZE = QSize(1500, 920)
 _TITLE_AND_FRAME = QSize(8, 36)
 _ABOUT = (
@@ -176,6 +178,7 @@ class MainWindow(QMainWindow):
         self.search.view_area.setFocus()
 
     def show_workspace(self, page: QWidget) -> None:
+        """Turn to Search, Simulation or Logs."""
         self.toolbar.workspaces.setCurrentIndex(self._workspaces.indexOf(page))
 
     def open_file(self, path: Path) -> None:
@@ -325,7 +328,7 @@ class MainWindow(QMainWindow):
 
     def _show_state(self) -> None:
         commands, runs, rig = self.commands, self.runs, self.search.rig_on_show
-        show, control = runs.show, runs.control
+        show, control = runs.show, runs.job_control
         free = not runs.busy and not runs.replaying
         # Only the Search workspace shows what would be started, or exported.
         in_sight = self.search is self._workspaces.currentWidget()
@@ -335,7 +338,7 @@ class MainWindow(QMainWindow):
         for action, allowed in (
             (commands.start, ready),
             (commands.pause, going),
-            (commands.step, ready or going),
+            (commands.step, ready or (going and runs.running)),
             (commands.stop, runs.busy),
             (commands.preview, ready and optical),
             (commands.find_all, ready and optical),

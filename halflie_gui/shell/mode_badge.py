@@ -31,6 +31,7 @@ class ModeBadge(QLabel):
         self.setMinimumWidth(self.fontMetrics().horizontalAdvance("0") * 29)
 
     def show_rig(self, rig: Rig, replaying: bool) -> None:
+        """Name the rig's mode, or that of the log being replayed."""
         word, detail, meaning = _WORDS[mode_of(rig)]
         self.mode = "replay" if replaying else mode_of(rig).value
         self.setText(f"REPLAY of {_RECORDED[mode_of(rig)]}" if replaying else f"{word} · {detail}")

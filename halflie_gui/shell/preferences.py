@@ -44,13 +44,16 @@ class Preferences(BaseModel):
 
     @property
     def complaint(self) -> str:
+        """Why the saved ones were not used, or empty."""
         return self._complaint
 
     @property
     def logs(self) -> Path:
+        """The folder that logs are written to."""
         return Path(self.log_folder) if self.log_folder else paths.log_dir()
 
     def save(self) -> None:
+        """Write them, unless the file is a newer Halflie's."""
         if not self._read_only:
             _path().parent.mkdir(parents=True, exist_ok=True)
             write_text(_path(), self.model_dump_json(indent=1), overwrite=True)

@@ -10,6 +10,7 @@ from .qt_check import NO_SCREEN
 
 
 def application() -> QApplication:
+    """The process's one QApplication, made if need be."""
     if isinstance(existing := QApplication.instance(), QApplication):
         return existing
     previous = qInstallMessageHandler(_explain_failure_to_start)

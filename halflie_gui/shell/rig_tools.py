@@ -11,6 +11,8 @@ from ..widgets import ask_open_path, reporting_errors
 
 
 class RigTools(QObject):
+    """What the Rig menu does."""
+
     def __init__(self, page: SearchPage, runs: RunManager) -> None:
         super().__init__(page)
         self._page, self._runs = page, runs
@@ -19,6 +21,7 @@ class RigTools(QObject):
         page.setup.changed.connect(self._close_check)
 
     def choose(self, source: str) -> None:
+        """Take a preset or a rig file, unless the instrument is in use."""
         with reporting_errors(self._page):
             if self._runs.busy:
                 raise InputError(f"The instrument is in use; press Stop, then choose {source}.")
@@ -26,16 +29,19 @@ class RigTools(QObject):
             self._page.setup.choose_rig(source)
 
     def ask_open(self) -> None:
+        """Have the user pick a rig file."""
         if path := ask_open_path(self._page, "Open a rig file", "Rig file (*.toml)"):
             self.choose(str(path))
 
     def edit(self, source: str) -> None:
+        """Open the editor on a preset or a file. Saving chooses that rig."""
         dialog = RigDialog(source, self._page)
         dialog.setAttribute(Qt.WidgetAttribute.WA_DeleteOnClose)
         dialog.saved.connect(self.choose)
         dialog.show()
 
     def check(self) -> None:
+        """Open the check of the chosen rig. Nothing moves until it is run."""
         self._close_check()
         setup, spot = self._page.setup, self._page.view_area.field.crosshair
         # Figures are measured against the file's, not against what the settings override.

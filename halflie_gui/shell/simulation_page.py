@@ -11,10 +11,13 @@ if TYPE_CHECKING:
 
 
 class SimulationPage(QWidget):
+    """Stands in for the Simulation workspace until it is first shown."""
+
     plan_chosen = Signal(object)
 
     @cached_property
     def workspace(self) -> "SimulationWorkspace":
+        """Made on first use, so that the window opens without waiting for it."""
         from ..studies import SimulationWorkspace
 
         workspace = SimulationWorkspace()
@@ -25,4 +28,5 @@ class SimulationPage(QWidget):
         return workspace
 
     def may_close(self) -> bool:
+        """Whether the window may close, which the workspace may ask the user."""
         return self.layout() is None or self.workspace.may_close()

@@ -13,6 +13,8 @@ from .mode_badge import ModeBadge
 
 
 class Toolbar(QToolBar):
+    """The workspaces' tabs, the main commands and the mode's badge."""
+
     def __init__(self, commands: Commands) -> None:
         super().__init__("Search", movable=False)
         self._commands = commands
@@ -48,11 +50,13 @@ class Toolbar(QToolBar):
         on_theme(self, self._colour_icons)
 
     def button(self, action: QAction) -> QToolButton:
+        """The button of one of its commands."""
         button = self.widgetForAction(action)
         assert isinstance(button, QToolButton)
         return button
 
     def show_state(self, rig: Rig, replaying: bool, paused: bool) -> None:
+        """Word and colour the buttons for the rig's mode."""
         commands = self._commands
         self.badge.show_rig(rig, replaying)
         set_style_property(self, "mode", self.badge.mode)

@@ -9,6 +9,8 @@ from halflie.core.units import format_si
 
 
 class Severity(StrEnum):
+    """How much a remark of the check matters. One failure fails the check."""
+
     OK = "ok"
     WARNING = "warning"
     FAILED = "failed"
@@ -16,6 +18,8 @@ class Severity(StrEnum):
 
 @dataclass(frozen=True)
 class Remark:
+    """One thing that the check found, in a sentence."""
+
     verdict: Severity
     text: str
 
@@ -32,10 +36,12 @@ class Figure:
     error: float | None = None
 
     def shown(self, value: float) -> str:
+        """A value of this figure, with its unit."""
         return f"{value:.3g} µm" if self.unit == "µm" else format_si(value, self.unit)
 
     @property
     def measured(self) -> str:
+        """The measured value and its error, as text."""
         if not (self.error and self.value):
             return self.shown(self.value)
         # The error takes the value's prefix.
@@ -45,6 +51,8 @@ class Figure:
 
 @dataclass
 class Report:
+    """The remarks and the measured figures of one check."""
+
     findings: list[Remark] = field(default_factory=list)
     figures: list[Figure] = field(default_factory=list)
     # The chance of no photon from the spot in one shortest gate.
@@ -52,13 +60,16 @@ class Report:
 
     @property
     def passed(self) -> bool:
+        """Whether nothing failed. Warnings do not count."""
         return not self.failures
 
     @property
     def failures(self) -> list[str]:
+        """The texts of the remarks that fail it."""
         return [each.text for each in self.findings if each.verdict is Severity.FAILED]
 
     def note(self, verdict: Severity, text: str) -> None:
+        """Add a remark."""
         self.findings.append(Remark(verdict, text))
 
     def changes(self) -> dict[str, float]:

@@ -15,6 +15,7 @@ from halflie.run.instrument import check_rig
 
 
 def is_preset(source: PathLike) -> bool:
+    """Whether this names a rig that comes with Halflie, and so cannot be saved over."""
     return isinstance(source, str) and source in preset_names()
 
 

@@ -76,7 +76,7 @@ def test_a_spent_budget_shows_the_best_box(run_cli):
     flags = ("--alpha", 0, "--q", 4, "--emitter", 0.1, "--max-queries", 1)
     out = run_cli("search", *flags).out
     assert "Best box   0.0000 to 0.2500, at 100%" in out
-    assert "1 in 1 block, 1 photon\n" in out
+    assert "1, with 1 photon\n" in out
 
 
 @pytest.fixture
@@ -96,7 +96,7 @@ def test_what_was_assumed_of_a_scan_is_said(run_cli, scan_file, flag):
 
 def test_a_scan_keeps_its_two_axes_and_has_no_known_truth(run_cli, scan_file):
     on_scan = (*SHORT_ON_A_SCAN, "--specimen", scan_file)
-    assert "--dims is 1, but a measured scan has 2 axes" in run_cli(*on_scan, "--dims", 1).err
+    assert "dims is 1, but a measured scan has two axes" in run_cli(*on_scan, "--dims", 1).err
     assert "Added      (1.00, 1.00) µm" in run_cli(*on_scan, "--emitter", "1,1").out
 
 

@@ -96,3 +96,11 @@ def test_the_library_and_every_command_load_without_qt():
     )
     ran = subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, text=True)
     assert ran.returncode == 0, ran.stderr
+
+
+def test_making_every_strategys_flags_does_not_wait_for_scipy():
+    program = (
+        "import sys, halflie.cli; halflie.cli.main(['search']); assert 'scipy' not in sys.modules"
+    )
+    ran = subprocess.run([sys.executable, "-P", "-c", program], capture_output=True, text=True)
+    assert ran.returncode == 0, ran.stderr

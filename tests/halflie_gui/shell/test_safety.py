@@ -84,6 +84,21 @@ def test_pause_closes_the_shutter(live, card):
     assert live.window.runs.running
 
 
+def test_a_held_beam_pauses_and_is_logged_as_a_search_is(live, card):
+    live.page.points.add_position(SPOT)
+    live.press(live.page.points.go_button)
+    live.until(lambda: "kcounts/s" in live.page.points.status.text())
+    live.press("pause")
+    live.until(lambda: not card.state().shutter_open and "Paused" in live.page.points.status.text())
+    live.press("pause")
+    live.until(lambda: card.state().shutter_open)
+    live.press("stop")
+    assert_ended_safely(card, live.window.microscope.job.log_path)
+    live.replay(live.window.microscope.job.log_path)
+    assert live.queries > 0
+    assert not live.page.replay_bar.rerun_button.isVisible()
+
+
 def test_closing_the_window_closes_the_shutter(live, card):
     begin_a_long_run(live, card)
     assert live.window.close()
