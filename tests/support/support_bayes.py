@@ -12,10 +12,12 @@ SMALL_SHAPED = SHAPED.replace(field_hi=(20.0, 20.0))
 
 
 def plan_for(rig, specimen=None, seed=1, budget=None, **options):
+    """A bayes plan, by default for one emitter placed at random and with no budget."""
     return Plan(rig, "bayes", options, budget or Budget(), specimen or Specimen(), seed)
 
 
 def trials(rig, count, specimen=None, seed=1, budget=None, **options):
+    """The figures of `count` searches, run in this process on seeds spawned from `seed`."""
     return run_range(plan_for(rig, specimen, seed, budget, **options), range(count), None)
 
 

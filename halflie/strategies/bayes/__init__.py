@@ -1,4 +1,4 @@
-"""Search on real optics: sweep lightly, return to what shows promise, then look closely."""
+"""Search on real optics: sweep lightly, return to what shows promise, then test it closely."""
 
 from ...core.checks import check_number
 from ...core.errors import InputError

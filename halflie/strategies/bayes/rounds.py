@@ -1,4 +1,4 @@
-"""The blocks of a look: even light over a candidate, and some on its surroundings."""
+"""The blocks, or rounds, of a candidate test: even light on a spot, and some on its rim."""
 
 import math
 from functools import lru_cache
@@ -11,45 +11,38 @@ from ...core.rig import Rig
 from ...motion import turn_s
 from ...motion.orders import serpentine, to_and_fro
 from ..base import Cost
-from .posterior.candidate import points_a_spot
-from .posterior.grid import Grid, Width, zoomed_width
+from . import tuning
+from .posterior.grid import Grid, Width, points_a_spot, zoomed_width
 
-_PEAK_SIGMAS = 1.6
-_CORE_SIGMAS = 2.9
-_RIM_SIGMAS = 4.6
-_RIM_SHARE = 0.2
-# Light this far out costs the emitter next to nothing, and makes its few photons count for more.
-_DARK_SIGMAS = 3.4
-_SPARING_RIM_SHARE = 6.0
-_INSPECTED_SIGMAS = (5.4, 5.4, 2.4)
-# The more passes share the light, the less a blink favours one side of the spot.
-_MOST_PASSES = 16
-_DETECTION_PHOTONS = 14.0
-# A dose budget this many times what a look needs does not bind.
-_AMPLE_ROOM = 12.0
+# The approximation to the normal quantile falls to zero as the doubt nears a half.
+_LEAST_SDS2 = 0.5
+# A disc of radius r holds pi r^2 / (2 pi sigma^2) = (r / 1.41 sigma)^2 spots. The same figure
+# serves for a line, where it is 1.25, and for a ball, where it is 1.56.
+_SPOT_RADIUS_SIGMAS = 1.4
 
 
 def needed_photons(rig: Rig, empty_cps: float) -> float:
     """About how many photons of the stated signal place an emitter in the rig's box."""
     doubt = (1 - rig.confidence) / rig.dims
     # The square of the normal quantile of that doubt.
-    sds2 = max(-2 * math.log(doubt) - math.log(1 - math.pi * math.log(doubt)), 0.5)
+    sds2 = max(-2 * math.log(doubt) - math.log(1 - math.pi * math.log(doubt)), _LEAST_SDS2)
     placing = sds2 * (2 * float(rig.sigma.max()) / rig.precision) ** 2
-    return max(1.4 * placing, _DETECTION_PHOTONS) * (1 + 6 * empty_cps / rig.signal_cps)
+    clean = max(tuning.PLACING_MARGIN * placing, tuning.DETECTION_PHOTONS)
+    return clean * (1 + tuning.PLACING_BACKGROUND_COST * empty_cps / rig.signal_cps)
 
 
 def _photon_s(rig: Rig, reach_sigmas: float) -> float:
     """The time for which a round of this reach runs for each photon that it expects."""
-    return (reach_sigmas / 1.4) ** rig.dims / rig.signal_cps
+    return (reach_sigmas / _SPOT_RADIUS_SIGMAS) ** rig.dims / rig.signal_cps
 
 
 def budget_weight(rig: Rig, budget_s: float) -> float:
-    """The dose weight at which a search nearly always stays within a dose budget."""
+    """The dose weight at which most searches finish within a dose budget."""
     room = budget_s * rig.signal_cps / needed_photons(rig, rig.background_cps + rig.dark_cps)
-    if room > _AMPLE_ROOM:
+    if room > tuning.AMPLE_BUDGET:
         return 0.0
-    # With no room to spare, a photon is worth many blocks.
-    return 150 * max(rig.block_s, 1e-3) * rig.signal_cps / max(room, 1) ** 3
+    tightest_photon_s = tuning.TIGHT_PHOTON_BLOCKS * max(rig.block_s, tuning.LEAST_BLOCK_S)
+    return tightest_photon_s * rig.signal_cps / max(room, 1) ** tuning.BUDGET_POWER
 
 
 class RoundShape(NamedTuple):
@@ -64,34 +57,41 @@ class RoundShape(NamedTuple):
     rim_share: float
 
 
-def care_for(rig: Rig, dose_weight: float, budgeted: bool) -> RoundShape:
+def round_shape(rig: Rig, dose_weight: float, budgeted: bool) -> RoundShape:
     """A round is sparing if a photon from the emitter costs more than a few jumps."""
-    if dose_weight / rig.signal_cps <= 10 * rig.move_s + _photon_s(rig, _RIM_SIGMAS):
-        return RoundShape(False, False, _RIM_SHARE)
-    # A budget holds on every point of the field, so there light is best spread evenly.
-    return RoundShape(True, False, 1.0) if budgeted else RoundShape(True, True, _SPARING_RIM_SHARE)
+    jumps_s = tuning.SPARING_JUMPS * rig.move_s
+    if dose_weight / rig.signal_cps <= jumps_s + _photon_s(rig, tuning.RIM_SIGMAS):
+        return RoundShape(sparing=False, hollow=False, rim_share=tuning.RIM_SHARE)
+    if budgeted:
+        # A budget holds on every point of the field, so light is best spread evenly.
+        return RoundShape(sparing=True, hollow=False, rim_share=1.0)
+    return RoundShape(sparing=True, hollow=True, rim_share=tuning.SPARING_RIM_SHARE)
 
 
 def round_photons(rig: Rig, empty_cps: float, dose_weight: float) -> float:
     """The size of round that balances the latency of another against light that is not needed."""
     needed = needed_photons(rig, empty_cps)
-    photon_s = 1.3 * _photon_s(rig, _CORE_SIGMAS) + dose_weight / rig.signal_cps
-    latency_s = rig.block_s + 8 * turn_s(rig)
-    return min(max(math.sqrt(2 * needed * latency_s / photon_s), needed / 8), 1.5 * needed)
+    photon_s = (
+        tuning.RIM_OVERHEAD * _photon_s(rig, tuning.CORE_SIGMAS) + dose_weight / rig.signal_cps
+    )
+    latency_s = rig.block_s + tuning.TURNS_A_ROUND * turn_s(rig)
+    # Rounds of n photons cost needed / n latencies, and overshoot by n / 2 photons.
+    best = math.sqrt(2 * needed * latency_s / photon_s)
+    return min(max(best, needed / tuning.MOST_ROUNDS), tuning.LARGEST_ROUND * needed)
 
 
 @lru_cache(maxsize=16)
-def look_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
-    """The mean cost of the look that follows a first screen of `width`."""
+def candidate_cost(rig: Rig, width: Width, dose_weight: float) -> Cost:
+    """The mean cost of the candidate test that follows a sweep with windows of `width`."""
     while finer := zoomed_width(rig, width):
         width = finer
     empty_cps = rig.background_cps + rig.dark_cps
     each = round_photons(rig, empty_cps, dose_weight)
-    rounds = max(needed_photons(rig, empty_cps) / each + 0.5, 1.1)
-    reach = _CORE_SIGMAS + max(width) / rig.sigma[0] / 4
-    lit_s = rounds * each * 1.3 * _photon_s(rig, reach)
-    points = 5.0**rig.dims
-    queries = min(lit_s / rig.min_gate_s, rounds * _MOST_PASSES * points)
+    rounds = max(needed_photons(rig, empty_cps) / each + 0.5, tuning.FEWEST_MEAN_ROUNDS)
+    reach = tuning.CORE_SIGMAS + tuning.LIKELY_WINDOW_SHARE * max(width) / rig.sigma[0]
+    lit_s = rounds * each * tuning.RIM_OVERHEAD * _photon_s(rig, reach)
+    points = tuning.POINTS_ACROSS_CORE**rig.dims
+    queries = min(lit_s / rig.min_gate_s, rounds * tuning.MOST_PASSES * points)
     moves_s = rig.move_s * (1 if rig.free_move_um > 2 * rig.sigma[0] else 2 * points)
     return Cost(queries, float(lit_s + rounds * (rig.block_s + moves_s)))
 
@@ -116,36 +116,40 @@ def _passes(rig: Rig, lattice: Grid, points: Floats, each_s: float) -> tuple[Flo
     """Light each point for `each_s` in all, going to and fro."""
     gates = max(round(each_s / rig.min_gate_s), 1)
     free = not turn_s(rig) and rig.free_move_um >= 2 * lattice.pitch[0]
-    most = _MOST_PASSES if free and rig.dims < 3 else 2
+    most = tuning.MOST_PASSES if free and rig.dims < 3 else 2
     # One exposure must fit in a block.
     passes = max(min(gates, most), math.ceil(2 * each_s / MAX_BLOCK_S))
     tour = to_and_fro(points, passes)
     return tour, np.full(len(tour), max(round(gates / passes), 1) * rig.min_gate_s)
 
 
-def glance_round(
-    rig: Rig, lattice: Grid, likely: Box, photons: float, care: RoundShape, seen: bool
+def placing_round(
+    rig: Rig, lattice: Grid, likely: Box, photons: float, shape: RoundShape, seen: bool
 ) -> Block:
     """A round that expects `photons` from an emitter of the stated signal anywhere in `likely`."""
-    points, parity = _corners(rig, lattice, likely.grown(_RIM_SIGMAS * rig.sigma, rig.field))
+    points, parity = _corners(rig, lattice, likely.grown(tuning.RIM_SIGMAS * rig.sigma, rig.field))
     density = points_a_spot(rig, lattice)
     # Every other corner lights a fine lattice just as evenly.
-    if rig.dims > 1 and density > 1.8**rig.dims and lattice.cells.min() > 1:
+    if (
+        rig.dims > 1
+        and density > tuning.THINNED_POINTS_A_SPOT**rig.dims
+        and lattice.cells.min() > 1
+    ):
         points, density = points[parity % 2 == 0], density / 2
     beyond = np.maximum(np.maximum(likely.lo - points, points - likely.hi), 0) / rig.sigma
     distances = np.sqrt((beyond**2).sum(axis=1))
-    in_core = distances <= _CORE_SIGMAS
+    in_core = distances <= tuning.CORE_SIGMAS
     # The background hardly changes with the focus, so the rim stays near the spot's plane.
-    in_rim = (distances <= _RIM_SIGMAS) & (beyond[:, 2:] < 1).all(axis=1)
-    if care.sparing:
-        in_rim &= distances > _DARK_SIGMAS
-    flanks = in_core & (distances > _PEAK_SIGMAS)
-    if care.hollow and seen and np.count_nonzero(flanks) > rig.dims:
-        in_core, density = flanks, density * math.exp(-(_PEAK_SIGMAS**2) / 2)
+    in_rim = (distances <= tuning.RIM_SIGMAS) & (beyond[:, 2:] < 1).all(axis=1)
+    if shape.sparing:
+        in_rim &= distances > tuning.DARK_SIGMAS
+    flanks = in_core & (distances > tuning.PEAK_SIGMAS)
+    if shape.hollow and seen and np.count_nonzero(flanks) > rig.dims:
+        in_core, density = flanks, density * math.exp(-(tuning.PEAK_SIGMAS**2) / 2)
     each_s = photons / (rig.signal_cps * density)
     core, core_s = _passes(rig, lattice, points[in_core], each_s)
     rim = points[in_rim][::-1]
-    rim_s = max(round(care.rim_share * each_s / rig.min_gate_s), 1) * rig.min_gate_s
+    rim_s = max(round(shape.rim_share * each_s / rig.min_gate_s), 1) * rig.min_gate_s
     tour = np.concatenate([rim, core])
     return Block(
         tour, tour, np.concatenate([np.full(len(rim), min(rim_s, MAX_BLOCK_S / 2)), core_s])
@@ -154,7 +158,8 @@ def glance_round(
 
 def inspection_round(rig: Rig, lattice: Grid, centre: Floats, photons: float) -> Block:
     """Even light over a spot and all of its surroundings."""
-    reach = np.array(_INSPECTED_SIGMAS[: rig.dims]) * rig.sigma
+    across, along = tuning.INSPECTED_SIGMAS, tuning.INSPECTED_AXIAL_SIGMAS
+    reach = np.array([across, across, along][: rig.dims]) * rig.sigma
     points, _ = _corners(rig, lattice, Box(centre - reach, centre + reach))
     each_s = photons / (rig.signal_cps * points_a_spot(rig, lattice))
     tour, gate_s = _passes(rig, lattice, points, each_s)

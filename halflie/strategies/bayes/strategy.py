@@ -1,4 +1,4 @@
-"""What bayes does next: sweep a screen, zoom, look at a candidate, or answer."""
+"""What bayes does next: sweep a map, zoom, test a candidate, or answer."""
 
 import math
 
@@ -12,57 +12,50 @@ from ...core.units import format_si
 from ...evidence.dose import DoseLedger
 from ...motion import turn_s
 from ..base import Cost, Estimate, Strategy
+from . import tuning
 from .posterior import BayesPosterior
-from .posterior.candidate import CandidateKind, CandidateReport, inspection_photons
 from .posterior.grid import zoomed_width
-from .posterior.likelihood_map import DIM_SHARE, LikelihoodMap
+from .posterior.inspection import inspection_photons
+from .posterior.likelihood_map import LikelihoodMap
 from .posterior.prior import Prior
+from .posterior.report import CandidateKind, CandidateReport
 from .rounds import (
     budget_weight,
-    care_for,
-    glance_round,
     inspection_round,
     needed_photons,
+    placing_round,
     round_photons,
+    round_shape,
 )
-from .sweeps import best_pace, pace_on, whole_cost, zoom_pace
+from .sweeps import best_sweep, sweep_on, whole_cost, zoom_sweep
 
-# A candidate with this share of the posterior is examined, and a zoom with less than this is left.
-_PROMISING = 0.3
-_ABANDONED = 0.1
-# Once a spot is this sure, a gentle look spends its light on the position alone.
-_SEEN = 0.9
-# A small field is soon ruled out, but an emitter may be dark for a while, so it is watched on.
-_LEAST_WATCH_S = 0.5
-# A look ends the search once it has taken the light of this many usual ones.
-_FUTILE_LOOKS = 200
-# A spot below this share of the PSF's width is remarked on.
-_NARROWEST = 0.65
-_DEEPEST_NATS = 12.0
-# Wide windows cannot tell glow from a spot, so they are narrowed after this many false leads.
-_FALSE_LEADS = 6
+# A route stops only once it is past this, so 5% is left for its last step. A judgement.
+_LONGEST_BLOCK_S = 0.95 * MAX_BLOCK_S
 
 
 class Bayes(Strategy):
+    """Sweeps until a place stands out, zooms in on it, and tests it in rounds of the bare spot."""
+
     def __init__(self, rig: Rig, dose_weight: float, prior: Prior | None) -> None:
         super().__init__(rig)
         self._dose_weight, self._prior = dose_weight, prior
         self._posterior = BayesPosterior(rig, prior)
         self._widest_um = math.inf
-        self._paced_for_cps = rig.background_cps
-        self._pace = best_pace(rig, rig.background_cps, dose_weight, math.inf)
-        self._expected = whole_cost(rig, self._pace, dose_weight)
+        self._planned_background_cps = rig.background_cps
+        self._settings = best_sweep(rig, rig.background_cps, dose_weight, math.inf)
+        self._expected = whole_cost(rig, self._settings, dose_weight)
         self._routes: dict[LikelihoodMap, Route] = {}
         self._ledger = DoseLedger(rig)
         # What is left of the block last planned. Nothing is decided until all of it has run.
         self._pending: Block | None = None
-        self._looking = False
-        self._look_photons = 0.0
+        self._testing = False
+        # What an emitter of the stated signal would have given in the present candidate test.
+        self._test_photons = 0.0
         self._false_leads = 0
         self._watched_s = 0.0
         self._fallback: CandidateReport | None = None
         self._answer: Estimate | None = None
-        self._posterior.screen_for(self._pace.width)
+        self._posterior.map_for(self._settings.width)
 
     def expected_cost(self) -> Cost:
         return self._expected
@@ -73,13 +66,13 @@ class Bayes(Strategy):
     def ask(self) -> Block:
         if self._pending is None:
             self._heed_budget()
-            self._pending = self._sweep(self._posterior.screen_for(self._pace.width))
+            self._pending = self._sweep(self._posterior.map_for(self._settings.width))
         return self._pending
 
     def tell(self, block: Block, counts: Counts) -> None:
         planned = self.ask()
-        self._posterior.take(block, counts, in_look=self._looking)
-        if self._watched_s < _LEAST_WATCH_S:
+        self._posterior.take(block, counts, in_test=self._testing)
+        if self._watched_s < tuning.LEAST_WATCH_S:
             self._watched_s += float(block.gate_s.sum()) + self.rig.block_s * (
                 len(block) == len(planned)
             )
@@ -88,13 +81,13 @@ class Bayes(Strategy):
         if len(block) < len(planned):
             self._pending = planned[len(block) :]
         else:
-            self._pending = self._after_round() if self._looking else self._after_sweep()
+            self._pending = self._after_round() if self._testing else self._after_sweep()
 
     def resume_from(self, windows: Block, counts: Floats) -> None:
         """Weigh them on the map of the whole field. A candidate is then tested afresh."""
         self._heed_budget()
-        self._posterior.screen_for(self._pace.width)
-        self._posterior.take(windows, counts.astype(np.int64), in_look=False)
+        self._posterior.map_for(self._settings.width)
+        self._posterior.take(windows, counts.astype(np.int64), in_test=False)
         self._watched_s = float(windows.gate_s.sum())
         self._ledger.add(windows, windows.gate_s)
         self._pending = self._after_sweep()
@@ -103,8 +96,8 @@ class Bayes(Strategy):
         if self._answer:
             return self._answer
         posterior = self._posterior
-        seen = [*posterior.dim_spots, *([posterior.look.finding()] if posterior.look else [])]
-        best = max(seen, key=lambda finding: finding.confidence, default=None)
+        seen = [*posterior.dim_spots, *([posterior.test.report()] if posterior.test else [])]
+        best = max(seen, key=lambda report: report.confidence, default=None)
         if best and best.real > 0.5:
             return Estimate(best.box, best.confidence, best.position)
         box = posterior.focus()
@@ -119,173 +112,178 @@ class Bayes(Strategy):
         weight = budget_weight(rig, self.budget.dose_s)
         if weight > self._dose_weight:
             self._dose_weight = weight
-            self._pace = best_pace(rig, self._paced_for_cps, weight, self._widest_um)
+            self._settings = best_sweep(rig, self._planned_background_cps, weight, self._widest_um)
             self._posterior = BayesPosterior(rig, self._prior)
 
     @property
     def _empty_cps(self) -> float:
         return self._posterior.background_cps + self.rig.dark_cps
 
-    def _sweep(self, screen: LikelihoodMap) -> Block:
-        self._looking = False
-        if screen not in self._routes:
-            self._routes = {s: r for s, r in self._routes.items() if s in self._posterior.screens}
-            self._routes[screen] = self._new_route(screen)
-        centres, gate_s = self._routes[screen].plan()
-        if not any(screen.width):
+    def _sweep(self, swept: LikelihoodMap) -> Block:
+        self._testing = False
+        if swept not in self._routes:
+            self._routes = {s: r for s, r in self._routes.items() if s in self._posterior.maps}
+            self._routes[swept] = self._new_route(swept)
+        centres, gate_s = self._routes[swept].plan()
+        if not any(swept.width):
             return Block(centres, centres, gate_s)
-        return Block(*windows_at(centres, screen.width, *self.rig.field), gate_s)
+        return Block(*windows_at(centres, swept.width, *self.rig.field), gate_s)
 
-    def _new_route(self, screen: LikelihoodMap) -> Route:
-        rig, pace = self.rig, self._pace
-        if screen is not self._posterior.screens[0]:
-            pitch = tuple(screen.grid.pitch.round(9).tolist())
-            pace = zoom_pace(rig, screen.width, pitch, self._paced_for_cps)
-        latency_s = max(rig.block_s, 20 * pace.gate_s)
+    def _new_route(self, swept: LikelihoodMap) -> Route:
+        rig, settings = self.rig, self._settings
+        if swept is not self._posterior.maps[0]:
+            # Rounded, so that equal zooms share their cached settings.
+            pitch = tuple(swept.grid.pitch.round(9).tolist())
+            settings = zoom_sweep(rig, swept.width, pitch, self._planned_background_cps)
+        latency_s = max(rig.block_s, tuning.LEAST_LATENCY_GATES * settings.gate_s)
         # Each nat beyond what was needed is light wasted on the emitter.
-        nat_s = self._dose_weight / pace.nats_per_s
-        depth_nats = math.sqrt(16 * latency_s / nat_s) if nat_s else math.inf
+        nat_s = self._dose_weight / settings.nats_per_s
+        depth_nats = math.sqrt(tuning.DEPTH_BALANCE * latency_s / nat_s) if nat_s else math.inf
         return Route(
-            screen.evidence,
-            pace.width,
-            pace.stride,
-            gate_s=pace.gate_s,
-            glides=pace.glides,
+            swept.evidence,
+            settings.width,
+            settings.stride,
+            gate_s=settings.gate_s,
+            glides=settings.glides,
             free_move=rig.free_move_um,
             move_s=rig.move_s,
             speed=rig.move_speed_um_per_s,
             turn_s=turn_s(rig),
             latency_s=latency_s,
-            longest_s=0.95 * MAX_BLOCK_S,
-            depth_nats=min(max(depth_nats, 1.0), _DEEPEST_NATS),
+            longest_s=_LONGEST_BLOCK_S,
+            depth_nats=min(max(depth_nats, tuning.SHALLOWEST_NATS), tuning.DEEPEST_NATS),
         )
 
     def _after_sweep(self) -> Block | None:
         posterior = self._posterior
-        screen = posterior.screens[-1]
-        beyond = posterior.rest_of(screen)
-        if screen.total < _ABANDONED * min(beyond, 1) or posterior.exhausted():
-            if screen is not posterior.screens[0]:
+        finest = posterior.maps[-1]
+        beyond = posterior.rest_of(finest)
+        if finest.total < tuning.ABANDONED_SHARE * min(beyond, 1) or posterior.exhausted():
+            if finest is not posterior.maps[0]:
                 return self._zoom_out()
             # Watching would spend a dose budget.
-            if posterior.dim_spots or self.budget.dose_s or self._watched_s >= _LEAST_WATCH_S:
+            if posterior.dim_spots or self.budget.dose_s or self._watched_s >= tuning.LEAST_WATCH_S:
                 return self._give_up()
-        if self._repaced():
-            return self._sweep(posterior.screen_for(self._pace.width))
-        if screen.candidate_weight() < _PROMISING * min(screen.total + beyond, 3):
-            return self._sweep(screen)
-        if finer := zoomed_width(self.rig, screen.width):
-            return self._sweep(posterior.screen_for(finer))
-        self._look_photons = 0.0
-        return self._glance(self._around(*screen.locate()))
+        if self._replan_sweep():
+            return self._sweep(posterior.map_for(self._settings.width))
+        rivals = min(finest.total + beyond, tuning.DECISIVE_WEIGHT)
+        if finest.candidate_weight() < tuning.PROMISING_SHARE * rivals:
+            return self._sweep(finest)
+        if finer := zoomed_width(self.rig, finest.width):
+            return self._sweep(posterior.map_for(finer))
+        self._test_photons = 0.0
+        return self._place(self._around(*finest.locate()))
 
     def _zoom_out(self) -> Block:
         self._false_leads += 1
         posterior = self._posterior
-        return self._sweep(posterior.screen_for(posterior.screens[-2].width))
+        return self._sweep(posterior.map_for(posterior.maps[-2].width))
 
-    def _repaced(self) -> bool:
+    def _replan_sweep(self) -> bool:
         """Choose the window again if the background is not as thought. True if it is another."""
-        rig, posterior, old = self.rig, self._posterior, self._pace
+        rig, posterior, old = self.rig, self._posterior, self._settings
         measured_cps = posterior.background_cps
-        floor_cps = 1e-3 * rig.signal_cps
-        change = (measured_cps + floor_cps) / (self._paced_for_cps + floor_cps)
-        misled = any(old.width) and self._false_leads + 2 * posterior.rejections >= _FALSE_LEADS
-        if misled and (posterior.rejections or posterior.screens[0].is_uneven()):
-            self._widest_um = max(old.width) / 5
-            self._false_leads = -2 * posterior.rejections
+        floor_cps = tuning.LEAST_BACKGROUND_SHARE * rig.signal_cps
+        change = (measured_cps + floor_cps) / (self._planned_background_cps + floor_cps)
+        rejected_leads = tuning.LEADS_A_REJECTION * posterior.rejections
+        misled = any(old.width) and self._false_leads + rejected_leads >= tuning.FALSE_LEADS
+        if misled and (posterior.rejections or posterior.maps[0].is_uneven()):
+            self._widest_um = max(old.width) / tuning.GLOW_NARROWING
+            self._false_leads = -rejected_leads
             change = math.inf
-        if 0.5 < change < 2:
+        if 1 / tuning.REPLAN_FACTOR < change < tuning.REPLAN_FACTOR:
             return False
-        # Few distinct figures keep the cache of paces useful.
-        self._paced_for_cps = float(f"{measured_cps:.1g}")
-        pace = best_pace(rig, self._paced_for_cps, self._dose_weight, self._widest_um)
-        root = posterior.screens[0]
-        kept = pace_on(rig, root.grid, old.width, self._paced_for_cps)
-        worth_restart = pace.sweep.time_s < 0.6 * kept.sweep.time_s or math.isinf(change)
-        self._pace = pace if worth_restart else kept
-        if self._pace.width != old.width:
+        # Few distinct figures keep the cache of sweep settings useful.
+        self._planned_background_cps = float(f"{measured_cps:.1g}")
+        settings = best_sweep(rig, self._planned_background_cps, self._dose_weight, self._widest_um)
+        field_map = posterior.maps[0]
+        kept = sweep_on(rig, field_map.grid, old.width, self._planned_background_cps)
+        quicker = settings.cost.time_s < tuning.RESTART_TIME_SHARE * kept.cost.time_s
+        self._settings = settings if quicker or math.isinf(change) else kept
+        if self._settings.width != old.width:
             return True
-        if self._pace.gate_s != old.gate_s or self._pace.stride != old.stride:
-            self._routes.pop(root, None)
+        if self._settings.gate_s != old.gate_s or self._settings.stride != old.stride:
+            self._routes.pop(field_map, None)
         return False
 
     def _around(self, position: Floats, spread: Floats) -> Box:
-        margin = np.clip(1.5 * spread - 0.8 * self.rig.sigma, 0, 8 * self.rig.sigma)
+        """Where the emitter is likely to be, less what a round on one point covers anyway."""
+        sigma = self.rig.sigma
+        margin = tuning.LIKELY_SDS * spread - tuning.COVERED_SIGMAS * sigma
+        margin = np.clip(margin, 0, tuning.WIDEST_LIKELY_SIGMAS * sigma)
         return Box(position, position).grown(margin, self.rig.field)
 
     def _affordable(self, position: Floats, photons: float) -> float:
         """At most half of what is left of the dose budget, so that the round is not cut short."""
         if not self.budget.dose_s:
             return photons
-        left_s = 0.85 * self.budget.dose_s - self._ledger.totals(position)[0]
+        left_s = tuning.USABLE_BUDGET_SHARE * self.budget.dose_s - self._ledger.totals(position)[0]
         return min(photons, left_s * self.rig.signal_cps / 2)
 
-    def _glance(self, likely: Box, seen: bool = False) -> Block:
-        self._looking = True
+    def _place(self, likely: Box, seen: bool = False) -> Block:
+        self._testing = True
         photons = round_photons(self.rig, self._empty_cps, self._dose_weight)
         # Rounds grow, so that a dim emitter does not take a great many of them.
-        photons = max(photons, self._look_photons / (6 if self._dose_weight else 2))
+        divisor = tuning.GENTLE_GROWTH_DIVISOR if self._dose_weight else tuning.GROWTH_DIVISOR
+        photons = max(photons, self._test_photons / divisor)
         photons = self._affordable(likely.centre, photons)
-        self._look_photons += photons
-        care = care_for(self.rig, self._dose_weight, bool(self.budget.dose_s))
-        return glance_round(self.rig, self._posterior.lattice, likely, photons, care, seen)
+        self._test_photons += photons
+        shape = round_shape(self.rig, self._dose_weight, bool(self.budget.dose_s))
+        return placing_round(self.rig, self._posterior.lattice, likely, photons, shape, seen)
 
     def _inspect(self, position: Floats) -> Block:
-        photons = max(inspection_photons(self.rig, self._empty_cps), self._look_photons / 2)
+        photons = inspection_photons(self.rig, self._empty_cps)
+        photons = max(photons, self._test_photons / tuning.GROWTH_DIVISOR)
         photons = self._affordable(position, photons)
-        self._look_photons += photons
+        self._test_photons += photons
         return inspection_round(self.rig, self._posterior.lattice, position, photons)
 
-    def _look_is_futile(self) -> bool:
+    def _test_is_futile(self) -> bool:
         usual = max(
             each(self.rig, self._empty_cps) for each in (needed_photons, inspection_photons)
         )
-        return self._look_photons > _FUTILE_LOOKS * usual
+        return self._test_photons > tuning.FUTILE_TESTS * usual
 
     def _after_round(self) -> Block | None:
         posterior = self._posterior
-        assert posterior.look is not None
-        finding = posterior.look.finding()
-        if (
-            finding.verdict in (CandidateKind.UNSURE, CandidateKind.INSPECT)
-            and self._look_is_futile()
-        ):
+        assert posterior.test is not None
+        report = posterior.test.report()
+        if report.kind in (CandidateKind.UNSURE, CandidateKind.INSPECT) and self._test_is_futile():
             message = "More light does not place this spot any better; it may be drifting."
             self.outcome = Outcome.BUDGET_SPENT
-            self._answer = Estimate(finding.box, finding.confidence, finding.position, message)
+            self._answer = Estimate(report.box, report.confidence, report.position, message)
             return None
-        if finding.verdict is CandidateKind.UNSURE:
-            return self._glance(
-                self._around(finding.position, finding.uncertainty),
-                finding.real > _SEEN and finding.inside < self.rig.confidence,
+        if report.kind is CandidateKind.UNSURE:
+            return self._place(
+                self._around(report.position, report.uncertainty),
+                report.real > tuning.SEEN_CHANCE and report.inside < self.rig.confidence,
             )
-        if finding.verdict is CandidateKind.INSPECT:
-            return self._inspect(finding.position)
-        if finding.verdict is CandidateKind.BRIGHT:
-            self._found(finding)
+        if report.kind is CandidateKind.INSPECT:
+            return self._inspect(report.position)
+        if report.kind is CandidateKind.BRIGHT:
+            self._found(report)
         elif self._fallback:
-            self._found_dim(finding, self._fallback)
+            self._found_dim(report, self._fallback)
         else:
-            return self._sweep(posterior.screen_for(posterior.screens[-1].width))
+            return self._sweep(posterior.map_for(posterior.maps[-1].width))
         return None
 
-    def _found(self, finding: CandidateReport, message: str = "") -> None:
-        if finding.stretched:
+    def _found(self, report: CandidateReport, message: str = "") -> None:
+        if report.stretched:
             message += " The spot is not round: it may be two emitters, or astigmatic."
-        if finding.width < _NARROWEST:
+        if report.width < tuning.NARROWEST_WIDTH:
             message += " The spot is narrower than the rig's FWHM allows: it may be an artefact."
         self.outcome = Outcome.FOUND
-        self._answer = Estimate(finding.box, finding.confidence, finding.position, message.strip())
+        self._answer = Estimate(report.box, report.confidence, report.position, message.strip())
 
     def _found_dim(self, again: CandidateReport, first: CandidateReport) -> None:
-        shines = again.verdict is CandidateKind.DIM
-        finding = again if shines else first
+        shines = again.kind is CandidateKind.DIM
+        report = again if shines else first
         message = (
-            f"It gives about {format_si(finding.rate_cps, 'cps', 2)}, well below the stated "
+            f"It gives about {format_si(report.rate_cps, 'cps', 2)}, well below the stated "
             f"{format_si(self.rig.signal_cps, 'cps')}, and the field has none as bright as that."
         )
-        self._found(finding, message if shines else f"{message} It has since faded.")
+        self._found(report, message if shines else f"{message} It has since faded.")
 
     def _give_up(self) -> Block | None:
         """No emitter as sought is left: return to the best dim spot, or say that there is none."""
@@ -295,9 +293,10 @@ class Bayes(Strategy):
             self._fallback = posterior.brightest_dim_spot()
             # Rounds grow with the light already spent, and a dim spot needs a long one.
             dimness = self.rig.signal_cps / self._fallback.rate_cps
-            self._look_photons = 2 * dimness * needed_photons(self.rig, self._empty_cps)
-            return self._glance(Box(self._fallback.position, self._fallback.position))
-        faintest = format_si(DIM_SHARE * self.rig.signal_cps, "cps", 2)
+            needed = needed_photons(self.rig, self._empty_cps)
+            self._test_photons = tuning.GROWTH_DIVISOR * dimness * needed
+            return self._place(Box(self._fallback.position, self._fallback.position))
+        faintest = format_si(tuning.DIM_SHARE * self.rig.signal_cps, "cps", 2)
         message = f"No emitter of {faintest} or more is in the field."
         if posterior.rejections:
             message += f" Places that shone but were no such emitter: {posterior.rejections}."

@@ -12,26 +12,30 @@ from ...core.optics import intensity, lit_spots
 from ...core.rig import Beam, Rig
 from ...motion import move_s, turn_s
 from ..base import Cost
+from . import tuning
 from .posterior.grid import MOST_CELLS, WIDTH_DECIMALS, Grid, Width, field_grid, zoomed_width
-from .rounds import look_cost
+from .posterior.numerics import CELL_ROUNDING, TINY
+from .rounds import candidate_cost
 
-# Sweeps of the bare spot this far apart hardly light the same place twice.
-_SPOT_SIGMAS = 3.4
+# Where a window's edge is cut to integrate over it. The gain is within 0.3% of 1 and of 0 at the
+# ends; for the bare spot it is 0.5% at the last cut.
+_EDGE_SIGMAS = np.linspace(-2.75, 3.25, 13)
+# The bare spot is taken as a window this narrow, since a width of zero gives 0 / 0.
+_LEAST_HALF_WIDTH = 1e-3
+# A pass that teaches nothing would have to be made infinitely often.
+_LEAST_NATS = 1e-12
+# Gates to try, in shortest gates. The best is within 14% of one, up to 1.3^79 = 1e9.
+_GATE_MULTIPLES = np.unique(np.round(1.3 ** np.arange(80)))
+# Windows to try. The best side is within 9% of one, and the best aspect within a factor of 2.
 _WIDTH_STEP = 2**0.25
 _ASPECTS = (1, 4, 16, 64)
-_GATE_MULTIPLES = np.unique(np.round(1.3 ** np.arange(80)))
-# The share of the places in a pass that background alone makes worth a second visit.
-_FALSE_ALARMS = 0.1
-_TRIP_PLACES = 2.5
-_ZOOMED_WINDOWS = 6
-_EDGE_SIGMAS = np.linspace(-2.75, 3.25, 13)
 
 
 @dataclass(frozen=True)
 class SweepSettings:
-    """How a screen is swept. It `glides` in free steps, or else hops from window to window.
+    """How a map is swept. It `glides` in free steps, or else hops from window to window.
 
-    `nats_per_s` is how fast a window on an empty place rules it out. `sweep` is the cost of
+    `nats_per_s` is how fast a window on an empty place rules it out. `cost` is that of
     finding a candidate, and `dose_s` what the emitter takes meanwhile.
     """
 
@@ -40,44 +44,48 @@ class SweepSettings:
     gate_s: float
     glides: bool
     nats_per_s: float
-    sweep: Cost
+    cost: Cost
     dose_s: float
 
 
 @lru_cache(maxsize=256)
-def best_pace(
+def best_sweep(
     rig: Rig, background_cps: float, dose_weight: float, widest_um: float
 ) -> SweepSettings:
-    """The pace at which to screen the whole field, with no window wider than `widest_um`."""
+    """How best to sweep the whole field, with no window wider than `widest_um`."""
 
-    def cost_s(pace: SweepSettings) -> float:
-        return whole_cost(rig, pace, dose_weight).time_s + dose_weight * pace.dose_s
+    def cost_s(settings: SweepSettings) -> float:
+        return whole_cost(rig, settings, dose_weight).time_s + dose_weight * settings.dose_s
 
     grids = [(width, field_grid(rig, width)) for width in _widths(rig, widest_um)]
     fitting = [pair for pair in grids if pair[1].size <= MOST_CELLS] or grids[:1]
-    return min((pace_on(rig, grid, width, background_cps) for width, grid in fitting), key=cost_s)
+    return min((sweep_on(rig, grid, width, background_cps) for width, grid in fitting), key=cost_s)
 
 
 @lru_cache(maxsize=256)
-def zoom_pace(
+def zoom_sweep(
     rig: Rig, width: Width, pitch: tuple[float, ...], background_cps: float
 ) -> SweepSettings:
-    """The pace on a part of the field a few windows across, cut into cells of `pitch`."""
-    cells = np.ceil(_ZOOMED_WINDOWS * np.hypot(width, rig.sigma) / pitch).astype(np.int64)
-    return pace_on(rig, Grid(Box.of(0 * cells, cells * pitch), cells), width, background_cps)
+    """How best to sweep a part of the field a few windows across, cut into cells of `pitch`."""
+    cells = np.ceil(tuning.ZOOMED_WINDOWS * np.hypot(width, rig.sigma) / pitch).astype(np.int64)
+    return sweep_on(rig, Grid(Box.of(0 * cells, cells * pitch), cells), width, background_cps)
 
 
 @lru_cache(maxsize=256)
-def whole_cost(rig: Rig, pace: SweepSettings, dose_weight: float) -> Cost:
-    """The mean cost of a search that starts at `pace`: its sweep, its zooms and its look."""
-    queries, time_s = look_cost(rig, pace.width, dose_weight)
-    hops = 1 if pace.glides else _ZOOMED_WINDOWS**rig.sizable_axes
-    zoom_s = 2.5 * rig.block_s + hops * rig.move_s + 6 / pace.nats_per_s
-    width: Width | None = pace.width
+def whole_cost(rig: Rig, settings: SweepSettings, dose_weight: float) -> Cost:
+    """The mean cost of a search that starts with `settings`: its sweep, zooms and test."""
+    queries, time_s = candidate_cost(rig, settings.width, dose_weight)
+    hops = 1 if settings.glides else tuning.ZOOMED_WINDOWS**rig.sizable_axes
+    zoom_s = (
+        tuning.ZOOM_BLOCKS * rig.block_s
+        + hops * rig.move_s
+        + tuning.ZOOM_NATS / settings.nats_per_s
+    )
+    width: Width | None = settings.width
     while width is not None and any(width):
         width = zoomed_width(rig, width)
         time_s += rig.resize_s + (zoom_s if width else 0)
-    return Cost(float(queries + pace.sweep.queries), float(time_s + pace.sweep.time_s))
+    return Cost(float(queries + settings.cost.queries), float(time_s + settings.cost.time_s))
 
 
 def _widths(rig: Rig, widest_um: float) -> Iterator[Width]:
@@ -90,7 +98,7 @@ def _widths(rig: Rig, widest_um: float) -> Iterator[Width]:
         limits[:] = limits.min()
     # Rounding must never take a window beyond the field.
     limits = np.floor(limits * 10**WIDTH_DECIMALS) / 10**WIDTH_DECIMALS
-    side = 3 * float(rig.sigma[0])
+    side = tuning.NARROWEST_WINDOW_SIGMAS * float(rig.sigma[0])
     while side <= limits.max() * _WIDTH_STEP:
         for aspect in _ASPECTS if rig.beam is Beam.RECTANGLE and sizable == 2 else (1,):
             # A line swept sideways covers the field sooner than a square of the same area.
@@ -105,47 +113,48 @@ def _profile(width: float, sigma: float) -> tuple[Floats, Floats]:
     offsets = width / 2 + sigma * _EDGE_SIGMAS
     cuts = np.concatenate([[0], offsets[offsets > 0]])
     middles = ((cuts[1:] + cuts[:-1]) / (2 * math.sqrt(2) * sigma)).tolist()
-    half = max(width / (2 * math.sqrt(2) * sigma), 1e-3)
+    half = max(width / (2 * math.sqrt(2) * sigma), _LEAST_HALF_WIDTH)
     gains = [(math.erf(half - x) + math.erf(half + x)) / (2 * math.erf(half)) for x in middles]
     return np.array(gains), 2 * np.diff(cuts)
 
 
-def pace_on(rig: Rig, grid: Grid, width: Width, background_cps: float) -> SweepSettings:
+def sweep_on(rig: Rig, grid: Grid, width: Width, background_cps: float) -> SweepSettings:
     """The gate and the way of moving that find an emitter soonest with this window."""
     sides = np.array(width)
     window = Block.of([0 * sides], [sides], 1.0)
     spots = lit_spots(rig, window)
     share = float(intensity(rig, spots)[0])
     peak_cps = share * rig.signal_cps
-    empty_cps = max(rig.dark_cps + share * float(spots[0]) * background_cps, 1e-3 * peak_cps)
+    floor_cps = tuning.LEAST_BACKGROUND_SHARE * peak_cps
+    empty_cps = max(rig.dark_cps + share * float(spots[0]) * background_cps, floor_cps)
     gains, lengths = zip(*map(_profile, width, rig.sigma.tolist()), strict=True)
     cps = peak_cps * reduce(np.multiply.outer, gains)
     nats_per_s = cps - empty_cps * np.log1p(cps / empty_cps)
     swept = float((nats_per_s * reduce(np.multiply.outer, lengths)).sum() / grid.box.width.prod())
     # The emitter is lit until its evidence outweighs all the other places.
-    footprint = np.hypot(sides, _SPOT_SIGMAS * rig.sigma)
+    footprint = np.hypot(sides, tuning.FOOTPRINT_SIGMAS * rig.sigma)
     places = float(np.maximum(grid.box.width / footprint, 1).prod())
     learnt_per_s = (peak_cps + empty_cps) * math.log1p(peak_cps / empty_cps) - peak_cps
-    dose_s = (math.log(places) + 2) * share / max(learnt_per_s, 1e-300)
+    dose_s = (math.log(places) + tuning.STANDING_OUT_NATS) * share / max(learnt_per_s, TINY)
 
-    hop = np.maximum(np.floor(footprint / grid.pitch + 1e-9), 1)
-    free_cells = math.floor(rig.free_move_um / grid.pitch[0] + 1e-9)
+    hop = np.maximum(np.floor(footprint / grid.pitch + CELL_ROUNDING), 1)
+    free_cells = math.floor(rig.free_move_um / grid.pitch[0] + CELL_ROUNDING)
     glide = np.array([min(max(free_cells, 1), hop[0]), *hop[1:]])
     ways = [(hop, False)]
-    if free_cells or (width[0] and rig.free_move_um > grid.pitch[0] / 100):
+    if free_cells or (width[0] and rig.free_move_um > grid.pitch[0] / tuning.MOST_STEPS_A_CELL):
         ways.append((glide, True))
     gates_s = rig.min_gate_s * _GATE_MULTIPLES
     gates_s = gates_s[: max(int(gates_s.searchsorted(MAX_BLOCK_S / 2)), 1)]
-    paces = []
+    choices = []
     for stride, glides in ways:
         queries, times_s = _sweep_costs(rig, grid, stride, glides, gates_s, swept, places)
         best = int(times_s.argmin())
-        sweep = Cost(float(queries[best]), float(times_s[best]))
+        cost = Cost(float(queries[best]), float(times_s[best]))
         strides, gate_s = tuple(map(int, stride)), float(gates_s[best])
-        paces.append(
-            SweepSettings(width, strides, gate_s, glides, float(nats_per_s.max()), sweep, dose_s)
+        choices.append(
+            SweepSettings(width, strides, gate_s, glides, float(nats_per_s.max()), cost, dose_s)
         )
-    return min(reversed(paces), key=lambda pace: pace.sweep.time_s)
+    return min(reversed(choices), key=lambda settings: settings.cost.time_s)
 
 
 def _sweep_costs(
@@ -158,17 +167,18 @@ def _sweep_costs(
     steps, counts = stride * grid.pitch, np.maximum(grid.cells / stride, 1)
     lines, along = float(counts[1:].prod()), float(counts[0])
     across = float(steps[min(1, rig.dims - 1)])
-    trip = _TRIP_PLACES * (float(grid.box.width.prod()) / places) ** (1 / rig.dims)
+    trip = tuning.TRIP_PLACES * (float(grid.box.width.prod()) / places) ** (1 / rig.dims)
     line_s, trip_s = (np.full_like(gates_s, move_s(rig, d) + turn_s(rig)) for d in (across, trip))
     if glides:
-        along *= math.ceil(steps[0] / rig.free_move_um - 1e-9)
+        along *= math.ceil(steps[0] / rig.free_move_um - CELL_ROUNDING)
         if not turn_s(rig):
             line_s = np.minimum(line_s, across / rig.free_move_um * gates_s)
             trip_s = np.minimum(trip_s, trip / rig.free_move_um * gates_s)
     else:
         line_s = line_s + along * (move_s(rig, float(steps[0])) + turn_s(rig))
-    nats = np.maximum(swept * gates_s * lines * along, 1e-12)
-    pass_s = lines * (along * gates_s + line_s) + _FALSE_ALARMS * places * trip_s
+    nats = np.maximum(swept * gates_s * lines * along, _LEAST_NATS)
+    pass_s = lines * (along * gates_s + line_s) + tuning.FALSE_ALARMS * places * trip_s
+    # Each pass finds it with a chance of 1 - exp(-nats), and the last is half run on average.
     passes = -1 / np.expm1(-nats) - 0.5
     time_s = pass_s * passes
     # A block's length balances its latency against the delay in following up what it saw.

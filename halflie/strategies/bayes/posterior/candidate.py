@@ -1,110 +1,70 @@
-"""A close look at one candidate with the bare spot, and the verdict on it."""
+"""The test of one candidate with the bare spot: is it an emitter, how bright, and where?"""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from enum import Enum, auto
+from dataclasses import replace
 
 import numpy as np
 
 from ....core.block import Block, Box, Counts, Floats
 from ....core.rig import Rig
 from ....core.tally import WindowTally
-from .grid import Grid
-from .spot_samples import Hint, SpotSamples, is_cramped, roomy_axes, take_glance
+from .. import tuning
+from .grid import Grid, points_a_spot
+from .inspection import inspection_photons, judge_shape
+from .numerics import TINY
+from .report import CandidateKind, CandidateReport, claimable, kind_by_rate
+from .spot_samples import SpotPrior, SpotSamples, is_spot_sized, sample_spot, wide_axes
 
-# A spot below the first share of the stated signal is an answer only if the field has no
-# brighter one. One below the second is not what is sought.
-BRIGHT_SHARE = 0.45
-FAINTEST_SHARE = 0.15
-
-_INSPECTION_PHOTONS = 150.0
-# After this many times as much light, a verdict on the kind of spot is no longer put off.
-_PATIENCE = 6.0
-# A screen's evidence rests on a background and a brightness that may be wrong, so it is capped.
-_MOST_ODDS = 10.0
-_DISMISSED_NATS = -2.0
-# Fewer photons than this can come from a spot and still look even.
-_GLOW_PHOTONS = 50
-_SEEN_NATS = 4.0
-_UNDECIDED_PHOTONS = 100.0
-# A round spot on an even background passes each of these about 999 times in 1,000.
-_MOST_STRETCH = 13.8
-_MOST_UNEVENNESS = 26.0
-_SUSPECT_STRETCH = 6.0
-_WIDEST = 1.55
-_ROUNDEST_PAIR = 1.3
-_DOUBLED_FLUX = 1.4
-_CLEAR_SIGNIFICANCE = 8.0
-_FARTHEST_SIGMAS = 5.0
+# Odds of zero have no logarithm, and an uncertainty of zero cannot be drawn.
+_LEAST_ODDS = 1e-6
+_LEAST_UNCERTAINTY_SIGMAS = 1e-6
+# exp overflows at 709.
+_LOG_CEILING = 700
 
 
-class CandidateKind(Enum):
-    UNSURE = auto()
-    # It may be glow or a cluster, and only a deep look at its surroundings can tell.
-    INSPECT = auto()
-    NOTHING = auto()
-    NO_EMITTER = auto()
-    DIM = auto()
-    BRIGHT = auto()
-
-
-@dataclass(frozen=True, eq=False)
-class CandidateReport:
-    """`real` is the chance that a spot is there, and `inside` that `box` then holds it."""
-
-    verdict: CandidateKind
-    position: Floats
-    uncertainty: Floats
-    box: Box
-    real: float
-    inside: float
-    rate_cps: float
-    background_cps: float
-    # Over the rig's PSF.
-    width: float
-    stretched: bool = False
-
-    @property
-    def confidence(self) -> float:
-        return self.real * self.inside
-
-
-def inspection_photons(rig: Rig, empty_cps: float) -> float:
-    """How many photons of the stated signal it takes to judge a spot's shape."""
-    return _INSPECTION_PHOTONS * (1 + 3 * empty_cps / rig.signal_cps)
-
-
-def points_a_spot(rig: Rig, lattice: Grid) -> float:
-    """The light on an emitter, in gates, when each corner of the lattice has one gate."""
-    return float(np.prod(math.sqrt(2 * math.pi) * rig.sigma / lattice.pitch))
+def glow_cps(rig: Rig, expected_cps: float) -> float:
+    """The background above which a place glows, if `expected_cps` is usual."""
+    return tuning.GLOW_FACTOR * expected_cps + tuning.GLOW_SHARE * rig.signal_cps
 
 
 class CandidateTest:
     """The exposures of one candidate, which lie on the corners of `lattice`.
 
-    A screen's exposures give only a loose hint of the position. They are uneven in space and
-    spread in time, so an emitter that blinked or drifted would bias them.
+    A map's exposures give only a loose prior on the position. They are uneven in space and spread
+    in time, so an emitter that blinked or drifted would bias them.
     """
 
     def __init__(
-        self, rig: Rig, lattice: Grid, odds: float, hint: Hint, wary: bool, cleared: Sequence[Box]
+        self,
+        rig: Rig,
+        lattice: Grid,
+        odds: float,
+        prior: SpotPrior,
+        cluttered: bool,
+        measured: Sequence[Box],
     ) -> None:
         """`odds` are those on an emitter beforehand.
 
-        A `wary` look inspects whatever it sees. One that strays into a `cleared` box ends.
+        A field is `cluttered` once it has shown glow or other spots, and then every spot is
+        inspected. A test that strays onto a spot already `measured` ends.
         """
-        self._rig, self._lattice, self._wary, self._cleared = rig, lattice, wary, cleared
-        self._log_odds = math.log(min(max(odds, 1e-6), 1.0 if wary else _MOST_ODDS))
-        empty_cps = rig.background_cps + rig.dark_cps if is_cramped(rig) else hint.empty_cps
-        self.empty_cps = max(empty_cps, 1e-3 * rig.signal_cps)
-        self.hint = hint._replace(empty_cps=self.empty_cps)
+        self._rig, self._lattice = rig, lattice
+        self._cluttered, self._measured = cluttered, measured
+        most_odds = 1.0 if cluttered else tuning.MOST_MAP_ODDS
+        self._log_odds = math.log(min(max(odds, _LEAST_ODDS), most_odds))
+        empty_cps = rig.background_cps + rig.dark_cps if is_spot_sized(rig) else prior.empty_cps
+        self._empty_cps = max(empty_cps, tuning.LEAST_BACKGROUND_SHARE * rig.signal_cps)
+        self._faintest_cps = tuning.FAINTEST_SHARE * rig.signal_cps
+        self._inspection_photons = inspection_photons(rig, self._empty_cps)
+        self.prior = prior._replace(empty_cps=self._empty_cps)
         self._tally = WindowTally(rig)
-        self._finding: CandidateReport | None = None
+        self._report: CandidateReport | None = None
 
     def update(self, block: Block, counts: Counts) -> None:
+        """Add exposures. They are not judged until a report is asked for."""
         self._tally.add(block, counts.astype(np.float64))
-        self._finding = None
+        self._report = None
 
     @property
     def lit(self) -> tuple[Box, float]:
@@ -112,160 +72,125 @@ class CandidateTest:
         block, _ = self._tally.merged()
         return Box(block.lo.min(axis=0), block.lo.max(axis=0)), float(block.gate_s.sum())
 
-    def finding(self) -> CandidateReport:
-        if self._finding is None:
-            self._finding = self._judge(*self._tally.merged())
-        return self._finding
-
-    def _unjudged(self, glance: SpotSamples) -> CandidateReport:
-        rig = self._rig
-        position = np.clip(glance.weights @ glance.positions, *rig.field)
-        box = rig.answer_box(position)
-        return CandidateReport(
-            CandidateKind.UNSURE,
-            position,
-            np.sqrt(glance.weights @ (glance.positions - position) ** 2) + 1e-6 * rig.sigma,
-            box,
-            1 / (1 + math.exp(min(-self._log_odds - glance.log_ratio, 700))),
-            # The samples cannot resolve a smaller doubt than this.
-            min(glance.inside(box), 1 - (1 - rig.confidence) / 20),
-            math.exp(glance.weights @ np.log(glance.rates_cps + 1e-300)),
-            float(glance.weights @ glance.backgrounds_cps),
-            float(glance.weights @ glance.widths),
-        )
+    def report(self) -> CandidateReport:
+        """What all the exposures so far say."""
+        if self._report is None:
+            self._report = self._judge(*self._tally.merged())
+        return self._report
 
     def _judge(self, block: Block, counts: Floats) -> CandidateReport:
         rig, total_s = self._rig, float(block.gate_s.sum())
-        glance = take_glance(rig, block.lo, block.gate_s, counts, self.hint)
-        finding = self._unjudged(glance)
-        if glance.log_ratio + max(self._log_odds, 0) < _DISMISSED_NATS:
-            mean_cps = float(counts.sum()) / total_s
-            finding = replace(finding, position=block.gate_s @ block.lo / total_s, rate_cps=0.0)
-            return self._dismissed(replace(finding, background_cps=mean_cps), total_s)
-        offsets2 = (((block.lo - finding.position) / rig.sigma) ** 2).sum(axis=1)
+        samples = sample_spot(rig, block.lo, block.gate_s, counts, self.prior)
+        unsure = self._summary(samples)
+        distances2 = (((block.lo - unsure.position) / rig.sigma) ** 2).sum(axis=1)
         # What an emitter of the stated signal would have given so far.
-        photons = rig.signal_cps * float(block.gate_s @ np.exp(-offsets2 / 2))
-        needed = inspection_photons(rig, self.empty_cps)
-        tired = photons > _PATIENCE * needed
-        if glance.log_ratio < _SEEN_NATS:
-            lost = photons > needed or offsets2.min() > _FARTHEST_SIGMAS**2
-            return self._dismissed(finding, total_s) if lost else finding
-        if any(box.holds(finding.position) for box in self._cleared):
-            return replace(finding, verdict=CandidateKind.NO_EMITTER, rate_cps=0.0, real=0.0)
-        outside = glance.outside > (0.8 if tired else 0.999)
-        if outside or glance.chance(glance.rates_cps > self._faintest_cps) < 0.01:
-            return replace(finding, verdict=CandidateKind.NO_EMITTER)
-        if glance.outside > 0.08 and not (tired or self._wary):
-            return finding
-        wary = self._wary and roomy_axes(rig).all()
-        if is_cramped(rig) or not (wary or self._is_odd(glance)):
-            return replace(finding, verdict=self._kind(finding, glance, photons))
-        around_s = block.gate_s[offsets2 < _FARTHEST_SIGMAS**2]
-        depth = float(np.median(around_s)) if len(around_s) else 0.0
-        if depth * rig.signal_cps * points_a_spot(rig, self._lattice) < 0.8 * needed and not tired:
-            return replace(finding, verdict=CandidateKind.INSPECT)
-        return self._inspected(finding, block, counts, photons / needed)
+        photons = rig.signal_cps * float(block.gate_s @ np.exp(-distances2 / 2))
+        inspections = photons / self._inspection_photons
+        must_decide = inspections > tuning.MOST_INSPECTIONS
 
-    @property
-    def _faintest_cps(self) -> float:
-        return FAINTEST_SHARE * self._rig.signal_cps
+        # Is there a spot?
+        if samples.log_ratio + max(self._log_odds, 0) < -tuning.DISMISSED_NATS:
+            return self._without_spot(_as_even_light(unsure, block, counts), total_s)
+        if samples.log_ratio < tuning.SEEN_NATS:
+            strayed = distances2.min() > tuning.SURROUNDINGS_SIGMAS**2
+            return self._without_spot(unsure, total_s) if inspections > 1 or strayed else unsure
 
-    def _dismissed(self, finding: CandidateReport, total_s: float) -> CandidateReport:
-        """No spot shows. Glow explains the candidate for good; a dark emitter may come back."""
-        excess = (finding.background_cps - self.empty_cps) * total_s
-        glows = excess > max(self._faintest_cps * total_s, 4 * math.sqrt(self.empty_cps * total_s))
-        if glows and finding.background_cps * total_s < _GLOW_PHOTONS:
-            return finding
-        return replace(
-            finding, verdict=CandidateKind.NO_EMITTER if glows else CandidateKind.NOTHING
+        # Is it a new one, in the field, and bright enough to matter?
+        if any(box.holds(unsure.position) for box in self._measured):
+            return replace(unsure, kind=CandidateKind.NO_EMITTER, rate_cps=0.0, real=0.0)
+        if self._is_outside(samples, must_decide) or self._is_too_faint(samples):
+            return replace(unsure, kind=CandidateKind.NO_EMITTER)
+        if samples.outside > tuning.MAYBE_OUTSIDE_CHANCE and not (must_decide or self._cluttered):
+            return unsure
+
+        # A round spot on even ground is judged from the samples, and any other from its shape.
+        if not self._needs_inspection(samples):
+            return replace(unsure, kind=self._kind_of_round_spot(unsure, samples, photons))
+        if must_decide or self._surroundings_are_lit(block, distances2):
+            return judge_shape(rig, unsure, block, counts, inspections)
+        return replace(unsure, kind=CandidateKind.INSPECT)
+
+    def _summary(self, samples: SpotSamples) -> CandidateReport:
+        """The samples' means, with the kind left open."""
+        rig, weights = self._rig, samples.weights
+        position = np.clip(weights @ samples.positions, *rig.field)
+        spread = np.sqrt(weights @ (samples.positions - position) ** 2)
+        box = rig.answer_box(position)
+        return CandidateReport(
+            kind=CandidateKind.UNSURE,
+            position=position,
+            uncertainty=spread + _LEAST_UNCERTAINTY_SIGMAS * rig.sigma,
+            box=box,
+            real=1 / (1 + math.exp(min(-self._log_odds - samples.log_ratio, _LOG_CEILING))),
+            inside=claimable(rig, samples.inside(box)),
+            rate_cps=math.exp(weights @ np.log(samples.rates_cps + TINY)),
+            background_cps=float(weights @ samples.backgrounds_cps),
+            width=float(weights @ samples.widths),
         )
 
-    def _is_odd(self, glance: SpotSamples) -> bool:
-        glow_cps = 2 * self.empty_cps + 0.05 * self._rig.signal_cps
+    def _without_spot(self, unsure: CandidateReport, total_s: float) -> CandidateReport:
+        """Glow explains the candidate for good; a dark emitter may come back."""
+        excess = (unsure.background_cps - self._empty_cps) * total_s
+        noise = math.sqrt(self._empty_cps * total_s)
+        if excess <= max(self._faintest_cps * total_s, tuning.GLOW_SDS * noise):
+            return replace(unsure, kind=CandidateKind.NOTHING)
+        if unsure.background_cps * total_s < tuning.GLOW_PHOTONS:
+            return unsure
+        return replace(unsure, kind=CandidateKind.NO_EMITTER)
+
+    def _is_outside(self, samples: SpotSamples, must_decide: bool) -> bool:
+        doubt = tuning.FORCED_OUTSIDE_DOUBT if must_decide else tuning.OUTSIDE_DOUBT
+        return samples.outside > 1 - doubt
+
+    def _is_too_faint(self, samples: SpotSamples) -> bool:
+        return samples.chance(samples.rates_cps > self._faintest_cps) < tuning.TOO_FAINT_DOUBT
+
+    def _needs_inspection(self, samples: SpotSamples) -> bool:
+        rig = self._rig
+        if is_spot_sized(rig):
+            return False
+        glowing = samples.backgrounds_cps > glow_cps(rig, self._empty_cps)
         return (
-            glance.stretch > _MOST_STRETCH
-            or glance.unevenness > _MOST_UNEVENNESS
-            or glance.chance(glance.widths > _WIDEST) > 0.5
-            or glance.chance(glance.backgrounds_cps > glow_cps) > 0.8
+            (self._cluttered and bool(wide_axes(rig).all()))
+            or samples.stretch > tuning.MOST_STRETCH
+            or samples.unevenness > tuning.MOST_UNEVENNESS
+            or samples.chance(samples.widths > tuning.WIDEST_WIDTH) > 0.5
+            or samples.chance(glowing) > 1 - tuning.GLOW_DOUBT
         )
 
-    def _kind(self, finding: CandidateReport, glance: SpotSamples, photons: float) -> CandidateKind:
-        if finding.confidence < self._rig.confidence:
-            return CandidateKind.UNSURE
-        # Two emitters too close to resolve pass for one, until more light shows them stretched.
-        flux = glance.rates_cps * glance.widths**self._rig.dims / self._rig.signal_cps
-        doubled = glance.chance(flux > _DOUBLED_FLUX) > 0.9 or glance.stretch > _SUSPECT_STRETCH
-        if doubled and photons * (glance.weights @ flux) < _UNDECIDED_PHOTONS:
-            return CandidateKind.UNSURE
-        bright = glance.chance(glance.rates_cps > BRIGHT_SHARE * self._rig.signal_cps)
-        if 0.02 < bright < 0.85 and photons < 2 * _UNDECIDED_PHOTONS:
-            return CandidateKind.UNSURE
-        return self._by_rate(finding.rate_cps)
+    def _surroundings_are_lit(self, block: Block, distances2: Floats) -> bool:
+        """Whether a typical point near the spot has had about an inspection's light."""
+        rig = self._rig
+        gates_s = block.gate_s[distances2 < tuning.SURROUNDINGS_SIGMAS**2]
+        typical_s = float(np.median(gates_s)) if len(gates_s) else 0.0
+        photons = typical_s * rig.signal_cps * points_a_spot(rig, self._lattice)
+        return photons >= tuning.INSPECTED_SHARE * self._inspection_photons
 
-    def _by_rate(self, rate_cps: float) -> CandidateKind:
-        if rate_cps < self._faintest_cps:
-            return CandidateKind.NO_EMITTER
-        return (
-            CandidateKind.BRIGHT
-            if rate_cps > BRIGHT_SHARE * self._rig.signal_cps
-            else CandidateKind.DIM
+    def _kind_of_round_spot(
+        self, unsure: CandidateReport, samples: SpotSamples, photons: float
+    ) -> CandidateKind:
+        settled = (
+            unsure.confidence >= self._rig.confidence
+            and not self._may_be_a_pair(samples, photons)
+            and not self._may_be_bright_or_dim(samples, photons)
         )
+        return kind_by_rate(self._rig, unsure.rate_cps) if settled else CandidateKind.UNSURE
 
-    def _inspected(
-        self, glanced: CandidateReport, block: Block, counts: Floats, effort: float
-    ) -> CandidateReport:
-        # Deferred, because it needs SciPy and a clean specimen never gets here.
-        from ....spots import Shape, fit_spot
+    def _may_be_a_pair(self, samples: SpotSamples, photons: float) -> bool:
+        """Two emitters too close to resolve pass for one, until more light shows them stretched."""
+        flux = samples.rates_cps * samples.widths**self._rig.dims / self._rig.signal_cps
+        doubled = samples.chance(flux > tuning.PAIR_FLUX) > 1 - tuning.PAIR_DOUBT
+        suspect = doubled or samples.stretch > tuning.PAIR_STRETCH
+        return suspect and photons * float(samples.weights @ flux) < tuning.PAIR_PHOTONS
 
-        rig, tired = self._rig, effort > _PATIENCE
-        axes = roomy_axes(rig)
-        fit = fit_spot(
-            block.lo[:, axes],
-            block.gate_s,
-            counts,
-            sigma=rig.sigma[axes],
-            start=glanced.position[axes],
-            within=Box(rig.field.lo[axes], rig.field.hi[axes]),
-        )
-        if fit.shape is Shape.CLUSTER:
-            fit = next(member for member in fit.members if member.shape is Shape.SPOT)
-        if fit.shape is not Shape.SPOT:
-            sure = effort > _PATIENCE / 3 or fit.significance > _CLEAR_SIGNIFICANCE
-            verdict = CandidateKind.NO_EMITTER if sure else CandidateKind.INSPECT
-            return replace(glanced, verdict=verdict, rate_cps=0.0, real=0.0)
-        if not axes.all():
-            # Only a spot taken to be round can be placed across a field thinner than itself.
-            sure = glanced.confidence >= rig.confidence
-            return replace(glanced, verdict=self._by_rate(glanced.rate_cps)) if sure else glanced
-        box = rig.answer_box(fit.position)
-        finding = CandidateReport(
-            self._by_rate(fit.rate_cps),
-            fit.position,
-            fit.uncertainty,
-            box,
-            glanced.real,
-            _normal_inside(rig, box, fit.position, fit.uncertainty),
-            fit.rate_cps,
-            fit.background_cps,
-            fit.fwhm_um / rig.fwhm_um,
-            fit.aspect > _ROUNDEST_PAIR,
-        )
-        close_call = abs(fit.rate_cps - BRIGHT_SHARE * rig.signal_cps) < 2.5 * fit.rate_error_cps
-        sought = finding.verdict is not CandidateKind.NO_EMITTER
-        if (close_call and not tired) or (sought and finding.confidence < rig.confidence):
-            hopeless = tired and finding.verdict is CandidateKind.DIM and fit.misfit > 2
-            return replace(
-                finding, verdict=CandidateKind.NO_EMITTER if hopeless else CandidateKind.INSPECT
-            )
-        return finding
+    def _may_be_bright_or_dim(self, samples: SpotSamples, photons: float) -> bool:
+        bright = samples.chance(samples.rates_cps > tuning.BRIGHT_SHARE * self._rig.signal_cps)
+        undecided = tuning.DIM_DOUBT < bright < 1 - tuning.BRIGHT_DOUBT
+        return undecided and photons < tuning.BRIGHTNESS_PHOTONS
 
 
-def _normal_inside(rig: Rig, box: Box, position: Floats, uncertainty: Floats) -> float:
-    """The share of a normal error's mass in the field that lies in `box`."""
-    # A fit's errors are themselves uncertain, which lengthens the tails.
-    scale = 1 / (1.15 * math.sqrt(2) * uncertainty)
-    inside = 1.0
-    for edges in ((np.array([*box, *rig.field]) - position) * scale).T.tolist():
-        lo, hi, field_lo, field_hi = map(math.erf, edges)
-        inside *= (hi - lo) / (field_hi - field_lo + 1e-300)
-    return min(inside, 1 - (1 - rig.confidence) / 20)
+def _as_even_light(report: CandidateReport, block: Block, counts: Floats) -> CandidateReport:
+    """The report with no spot: all the counts are background, in the middle of what was lit."""
+    total_s = float(block.gate_s.sum())
+    middle, mean_cps = block.gate_s @ block.lo / total_s, float(counts.sum()) / total_s
+    return replace(report, position=middle, rate_cps=0.0, background_cps=mean_cps)

@@ -8,20 +8,17 @@ import numpy as np
 
 from ....core.block import Box, Counts, Floats
 from ....core.rig import Rig
+from .. import tuning
+from .numerics import CELL_ROUNDING
 
 # A window's width on each axis, rounded so that it can be read back from an exposure's corners.
+# Six decimals of a micrometre are far above the rounding of a float, and far below any optics.
 Width = tuple[float, ...]
 WIDTH_DECIMALS = 6
-# A screen takes 24 bytes a cell.
+# A map takes about 24 bytes a cell, so this is 0.6 GB.
 MOST_CELLS = 24_000_000
-
-_POINT_PITCH_SIGMAS = 1.12
-_COARSEST_POINT_PITCH_SIGMAS = 2.0
-# Cells across a window on each axis. It is swept along x, which places a photon more finely.
-_CELLS_ACROSS_WINDOW = np.array([8, 5, 5])
-# Each zoom narrows the window by this factor, until the bare spot can take over.
-_ZOOM = 4.0
-_NARROWEST_ZOOM_SIGMAS = 4.0
+# A coarsened grid aims this far below the limit, since each axis is then rounded up.
+_COARSENED_CELLS = 0.99 * MOST_CELLS
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +30,16 @@ class Grid:
 
     @cached_property
     def pitch(self) -> Floats:
+        """A cell's width on each axis, in µm."""
         return self.box.width / self.cells
 
     @property
     def size(self) -> int:
+        """The number of cells, as an integer that cannot overflow."""
         return math.prod(self.cells.tolist())
 
     def edges(self, axis: int) -> Floats:
+        """The bounds of the cells along one axis, both ends included."""
         return np.linspace(self.box.lo[axis], self.box.hi[axis], self.cells[axis] + 1)
 
     def span(self, box: Box) -> tuple[slice, ...]:
@@ -47,32 +47,33 @@ class Grid:
         axes = (each.tolist() for each in (*box, self.box.lo, self.pitch, self.cells))
         spans = []
         for lo, hi, origin, pitch, cells in zip(*axes, strict=True):
-            first = min(max(math.floor((lo - origin) / pitch + 1e-9), 0), cells - 1)
-            end = min(math.ceil((hi - origin) / pitch - 1e-9), cells)
+            first = min(max(math.floor((lo - origin) / pitch + CELL_ROUNDING), 0), cells - 1)
+            end = min(math.ceil((hi - origin) / pitch - CELL_ROUNDING), cells)
             spans.append(slice(first, max(end, first + 1)))
         return tuple(spans)
 
     def part(self, span: tuple[slice, ...]) -> "Grid":
+        """The cells of `span` as a grid of their own."""
         first, end = np.array([(each.start, each.stop) for each in span]).T
         hi = np.minimum(self.box.lo + end * self.pitch, self.box.hi)
         return Grid(Box(self.box.lo + first * self.pitch, hi), end - first)
 
 
 def width_of(lo: Floats, hi: Floats) -> Width:
+    """A window's width, rounded so that equal windows compare equal."""
     return tuple((hi - lo).round(WIDTH_DECIMALS).tolist())
 
 
 @lru_cache(maxsize=16)
 def wanted_pitch(rig: Rig, width: Width) -> Floats:
     """A pitch that resolves the window and, where it can, divides the longest free move."""
-    pitch = np.maximum(
-        np.array(width) / _CELLS_ACROSS_WINDOW[: rig.dims], _POINT_PITCH_SIGMAS * rig.sigma
-    )
+    cells = [tuning.CELLS_ALONG_WINDOW, *[tuning.CELLS_ACROSS_WINDOW] * (rig.dims - 1)]
+    pitch = np.maximum(np.array(width) / cells, tuning.POINT_PITCH_SIGMAS * rig.sigma)
     for axis, wanted in enumerate(pitch.tolist()):
         steps = rig.free_move_um / wanted
-        if steps >= 0.7:
+        if steps >= tuning.LEAST_PITCH_SHARE:
             pitch[axis] = rig.free_move_um / round(steps)
-        elif width[axis] and steps > 0.01:
+        elif width[axis] and steps > 1 / tuning.MOST_STEPS_A_CELL:
             pitch[axis] = rig.free_move_um * round(1 / steps)
     return np.asarray(pitch)
 
@@ -81,18 +82,28 @@ def wanted_pitch(rig: Rig, width: Width) -> Floats:
 def field_grid(rig: Rig, width: Width) -> Grid:
     """The grid of the whole field. That of a huge field is coarser, so as to fit in memory."""
     pitch = wanted_pitch(rig, width)
-    crowding = float(np.prod(np.ceil(rig.field.width / pitch))) / (0.99 * MOST_CELLS)
+    crowding = float(np.prod(np.ceil(rig.field.width / pitch))) / _COARSENED_CELLS
     if crowding > 1:
-        coarsest = np.maximum(_COARSEST_POINT_PITCH_SIGMAS * rig.sigma, np.array(width) / 4)
+        coarsest = np.maximum(
+            tuning.COARSEST_POINT_PITCH_SIGMAS * rig.sigma,
+            np.array(width) / tuning.FEWEST_CELLS_A_WINDOW,
+        )
         pitch = np.minimum(pitch * crowding ** (1 / rig.dims), coarsest)
-    return Grid(rig.field, np.maximum(np.ceil(rig.field.width / pitch - 1e-9), 1).astype(np.int64))
+    return Grid(
+        rig.field, np.maximum(np.ceil(rig.field.width / pitch - CELL_ROUNDING), 1).astype(np.int64)
+    )
+
+
+def points_a_spot(rig: Rig, lattice: Grid) -> float:
+    """The light on an emitter, in gates, when each corner of the lattice has one gate."""
+    return float(np.prod(math.sqrt(2 * math.pi) * rig.sigma / lattice.pitch))
 
 
 def zoomed_width(rig: Rig, width: Width) -> Width | None:
-    """The window of the screen that refines one of `width`, or None if a look comes next."""
-    narrowest = _NARROWEST_ZOOM_SIGMAS * float(rig.sigma[0])
-    if max(width) / _ZOOM < narrowest:
+    """The window of the map that refines one of `width`, or None if a candidate test comes next."""
+    narrowest = tuning.NARROWEST_ZOOM_SIGMAS * float(rig.sigma[0])
+    if max(width) / tuning.ZOOM_FACTOR < narrowest:
         return None
     sides = [side for side in width if side]
-    side = max(math.prod(sides) ** (1 / len(sides)) / _ZOOM, narrowest)
+    side = max(math.prod(sides) ** (1 / len(sides)) / tuning.ZOOM_FACTOR, narrowest)
     return tuple(round(min(side, each), WIDTH_DECIMALS) for each in width)

@@ -11,25 +11,12 @@ from ...._kernels._likelihood_map import Axis, Evidence
 from ....core.block import Box, Floats
 from ....core.errors import InputError
 from ....core.rig import Rig
+from .. import tuning
 from .grid import MOST_CELLS, Grid, Width, wanted_pitch
+from .numerics import TINY
 
-# An emitter may have only this share of the stated brightness.
-DIM_SHARE = 1 / 3
-# The prior odds of that.
-DIM_ODDS = 0.1
-
-# The stated background counts for as much as this many photons of it.
-_BACKGROUND_PHOTONS = 2.0
-_TILE_SIGMAS = 9.0
-_TILE_WINDOWS = 3.0
-# No evidence takes a cell further than this below the doubt that the rig allows.
-_FLOOR_NATS = 7.5
-# The chance that an emitter was dark for all of a zoom.
-_DARK_CHANCE = 0.05
-# A finer screen starts with at most these odds on its region, so that it can soon give it up.
-_MOST_INHERITED_ODDS = 20.0
-_LIKELY_SHARE = 0.02
-_UNEVEN_SDS = 5.0
+# Log ratios are cut here, as in the kernel: exp overflows at 709, and sums need room too.
+_LOG_CEILING = 600
 
 
 @lru_cache(maxsize=16)
@@ -39,7 +26,7 @@ def _cell_indices(shape: tuple[int, ...]) -> Floats:
 
 
 class LikelihoodMap:
-    """Weights are prior probability times likelihood ratio, so all screens share one scale."""
+    """Weights are prior probability times likelihood ratio, so all maps share one scale."""
 
     def __init__(
         self, rig: Rig, grid: Grid, width: Width, prior: NDArray[Any], background_cps: float
@@ -50,29 +37,31 @@ class LikelihoodMap:
                 "track of with this beam; search a region of it."
             )
         self.rig, self.grid, self.width = rig, grid, width
-        self._log_floor = math.log(1 - rig.confidence) - _FLOOR_NATS
-        # Plain numbers, because a search makes several screens and NumPy is slow on so few.
+        self._log_floor = math.log(1 - rig.confidence) - tuning.FLOOR_NATS
+        # Plain numbers, because a search makes several maps and NumPy is slow on so few.
         lo, pitch, cells, sigma = (
             each.tolist() for each in (grid.box.lo, grid.pitch, grid.cells, rig.sigma)
         )
         self._tile_cells: list[int] = []
         self._reach_cells: list[int] = []
         for side, sd, step in zip(width, sigma, pitch, strict=True):
-            tile = max(_TILE_SIGMAS * sd, _TILE_WINDOWS * side)
+            tile = max(tuning.TILE_SIGMAS * sd, tuning.TILE_WINDOWS * side)
             self._tile_cells.append(max(round(tile / step), 1))
-            self._reach_cells.append(math.ceil((0.75 * side + 2.5 * sd) / step))
+            reach = tuning.PLACE_WINDOWS * side + tuning.PLACE_SIGMAS * sd
+            self._reach_cells.append(math.ceil(reach / step))
         axes = zip(lo, pitch, cells, sigma, self._tile_cells, strict=True)
+        floor_cps = tuning.LEAST_BACKGROUND_SHARE * rig.signal_cps
         self.evidence = Evidence(
             [Axis(*axis) for axis in axes],
             prior.T,
             signal_cps=rig.signal_cps,
-            dim_share=DIM_SHARE,
-            dim_worth=DIM_ODDS,
+            dim_share=tuning.DIM_SHARE,
+            dim_worth=tuning.DIM_ODDS,
             dark_cps=rig.dark_cps,
             headroom=rig.headroom_spots,
             log_floor=self._log_floor,
             background_cps=background_cps,
-            background_spot_s=_BACKGROUND_PHOTONS / max(background_cps, 1e-3 * rig.signal_cps),
+            background_spot_s=tuning.BACKGROUND_PHOTONS / max(background_cps, floor_cps),
         )
         self._prior, self._stated, self._dim, self._weight = (
             self._cells_of(getattr(self.evidence, name))
@@ -89,13 +78,16 @@ class LikelihoodMap:
 
     @property
     def total(self) -> float:
+        """The weight of all the cells: the odds on an emitter here against an empty field."""
         return self.evidence.sums()[0]
 
     def weights(self) -> Floats:
+        """Each cell's weight, up to date. It is a view of the kernel's array."""
         self.evidence.sums()
         return self._weight
 
     def weight_in(self, box: Box) -> float:
+        """The weight of every cell that `box` overlaps."""
         return float(self.weights()[self.grid.span(box)].sum())
 
     def _near_peak(self) -> tuple[slice, ...]:
@@ -110,7 +102,7 @@ class LikelihoodMap:
         """The part of the likeliest place that could hold the emitter."""
         near = self._near_peak()
         weights = self._weight[near]
-        likely = np.nonzero(weights >= _LIKELY_SHARE * weights.max())
+        likely = np.nonzero(weights >= tuning.LIKELY_SHARE * weights.max())
         span = tuple(
             slice(each.start + int(at.min()), each.start + int(at.max()) + 1)
             for each, at in zip(near, likely, strict=True)
@@ -122,17 +114,19 @@ class LikelihoodMap:
         near = self._near_peak()
         weights = self._weight[near]
         cells = _cell_indices(weights.shape)
-        shares = weights.ravel() / (weights.sum() + 1e-300)
+        shares = weights.ravel() / (weights.sum() + TINY)
         mean = shares @ cells
+        # A position anywhere in its cell adds a variance of 1 / 12.
         spread = np.sqrt(shares @ (cells - mean) ** 2 + 1 / 12)
         mean += [each.start + 0.5 for each in near]
         return self.grid.box.lo + mean * self.grid.pitch, spread * self.grid.pitch
 
     def zoomed(self, width: Width, beyond: float) -> "LikelihoodMap":
-        """A screen of narrower windows over the candidate, which starts from what is known."""
+        """A map of narrower windows over the candidate, which starts from what is known."""
         rig = self.rig
-        box = self.candidate().grown(np.maximum(width, 2 * rig.sigma), self.grid.box)
-        self.limit(box, _MOST_INHERITED_ODDS, beyond)
+        margin = np.maximum(width, tuning.ZOOM_MARGIN_SIGMAS * rig.sigma)
+        box = self.candidate().grown(margin, self.grid.box)
+        self.limit(box, tuning.MOST_INHERITED_ODDS, beyond)
         span = self.grid.span(box)
         part = self.grid.part(span)
         splits = np.maximum((part.pitch / wanted_pitch(rig, width)).round(), 1).astype(np.int64)
@@ -156,7 +150,7 @@ class LikelihoodMap:
         return finer
 
     def absorb(self, finer: "LikelihoodMap") -> None:
-        """Take back the region of a zoomed screen, with all that was learnt there."""
+        """Take back the region of a zoomed map, with all that was learnt there."""
         span = self.grid.span(finer.grid.box)
         coarse = self._prior[span].shape
         shape = [n for pair in zip(coarse, finer.grid.cells // coarse, strict=True) for n in pair]
@@ -165,10 +159,10 @@ class LikelihoodMap:
         summed = prior.sum(axis=within)
         self._prior[span] = summed
         for own, logs in ((self._stated, finer._stated), (self._dim, finer._dim)):
-            ratios = np.exp(np.minimum(logs, 600), dtype=np.float64).reshape(shape)
-            mean = (prior * ratios).sum(axis=within) / (summed + 1e-300)
+            ratios = np.exp(np.minimum(logs, _LOG_CEILING), dtype=np.float64).reshape(shape)
+            mean = (prior * ratios).sum(axis=within) / (summed + TINY)
             shining = np.log(np.maximum(mean, math.exp(self._log_floor)))
-            own[span] = np.maximum(shining, own[span] + math.log(_DARK_CHANCE))
+            own[span] = np.maximum(shining, own[span] + math.log(tuning.DARK_CHANCE))
         self._touch(span)
 
     def limit(self, box: Box, odds: float, beyond: float = 0.0) -> None:
@@ -185,11 +179,12 @@ class LikelihoodMap:
         # Overwhelming evidence for one cell is no reason to forget its neighbours.
         spared = max(math.log(min(odds, 1.0) * rest), self._log_floor)
         for logs in (self._stated, self._dim):
-            part = np.minimum(logs[span], 600)
+            part = np.minimum(logs[span], _LOG_CEILING)
             logs[span] = np.maximum(part - nats, np.minimum(part, spared))
         self._touch(span)
 
     def rule_out(self, box: Box) -> None:
+        """Take `box` out of the prior, so that no evidence can bring it back."""
         span = self.grid.span(box)
         self._prior[span] = 0
         self._touch(span)
@@ -215,9 +210,10 @@ class LikelihoodMap:
         """Whether the background varies between tiles by more than its shot noise."""
         spot_s, counts = self.evidence.tiles.reshape(-1, 2).T
         rate_cps = self.evidence.background_cps + self.rig.dark_cps
-        expected = rate_cps * spot_s + 1e-300
+        expected = rate_cps * spot_s + TINY
         excess = counts - self.evidence.background_cps * spot_s
         # Each term has a mean of 0 under shot noise, and the cap keeps one emitter from deciding.
         terms = (excess**2 - excess - expected) / (1 + expected)
         variance = 2 * float(((expected / (1 + expected)) ** 2).sum())
-        return bool(np.minimum(terms, 6).sum() > _UNEVEN_SDS * math.sqrt(variance + 9))
+        scatter = np.minimum(terms, tuning.MOST_TILE_SCATTER).sum()
+        return bool(scatter > tuning.UNEVEN_SDS * math.sqrt(variance + tuning.LEAST_SCATTER_SD**2))

@@ -1,4 +1,4 @@
-"""The screens and the look as one distribution, for those who draw it."""
+"""The maps and the candidate test as one distribution, for those who draw it."""
 
 import math
 from collections.abc import Sequence
@@ -9,13 +9,19 @@ import numpy as np
 
 from ....core.block import Box, Floats
 from ....evidence.mesh import pixelated
-from .candidate import CandidateReport
 from .grid import Grid
 from .likelihood_map import LikelihoodMap
+from .numerics import TINY
+from .report import CandidateReport
 
+# These shape only what is drawn, never the search. The focus leaves out this much on each side.
 _TAIL = 1e-3
-_SPOT_CELLS = 25
+# A tested spot is drawn out to 4.5 standard deviations, which leaves out 7e-6 on each axis, on
+# cells of 0.36 of one.
 _SPOT_REACH = 4.5
+_SPOT_CELLS = 25
+# A layer with less probability than this is not worth binning.
+_INVISIBLE = 1e-12
 
 
 class Layer(NamedTuple):
@@ -32,41 +38,47 @@ class Layer(NamedTuple):
     scale: float = 1.0
 
 
-def layers(screens: Sequence[LikelihoodMap], finding: CandidateReport | None) -> list[Layer]:
-    holes = [*(finer.grid.box for finer in screens[1:]), None]
-    found = [_screen_layer(*pair) for pair in zip(screens, holes, strict=True)]
+def layers(maps: Sequence[LikelihoodMap], report: CandidateReport | None) -> list[Layer]:
+    """A layer for each map and one for the reported spot, whose probabilities add up to 1."""
+    holes = [*(finer.grid.box for finer in maps[1:]), None]
+    found = [_map_layer(*pair) for pair in zip(maps, holes, strict=True)]
     if not sum(layer.total for layer in found) > 0:
         # Every cell is ruled out, so none is likelier than another.
-        one = (1,) * len(screens[0].grid.cells)
-        found = [Layer(Grid(screens[0].grid.box, np.array(one)), np.ones(one), None, 1.0, 0.0)]
-    real = finding.real if finding else 0.0
+        one = (1,) * len(maps[0].grid.cells)
+        found = [Layer(Grid(maps[0].grid.box, np.array(one)), np.ones(one), None, 1.0, 0.0)]
+    real = report.real if report else 0.0
     scale = (1 - real) / sum(layer.total for layer in found)
     found = [layer._replace(scale=scale) for layer in found]
-    return [*found, _spot_layer(finding, screens[0].grid.box)] if finding else found
+    return [*found, _spot_layer(report, maps[0].grid.box)] if report else found
 
 
 def _surprise(weights: Floats) -> float:
-    return float((weights * np.log(weights + 1e-300)).sum())
+    return float((weights * np.log(weights + TINY)).sum())
 
 
-def _screen_layer(screen: LikelihoodMap, hole: Box | None) -> Layer:
-    weights, total, surprise = screen.weights(), screen.total, screen.evidence.surprise()
+def _map_layer(likelihoods: LikelihoodMap, hole: Box | None) -> Layer:
+    weights, total, surprise = (
+        likelihoods.weights(),
+        likelihoods.total,
+        likelihoods.evidence.surprise(),
+    )
     if hole is not None:
-        inside = weights[screen.grid.span(hole)]
+        inside = weights[likelihoods.grid.span(hole)]
         total, surprise = max(total - float(inside.sum()), 0), surprise - _surprise(inside)
-    return Layer(screen.grid, weights, hole, total, surprise)
+    return Layer(likelihoods.grid, weights, hole, total, surprise)
 
 
-def _spot_layer(finding: CandidateReport, field: Box) -> Layer:
-    at, spread = finding.position, finding.uncertainty
+def _spot_layer(report: CandidateReport, field: Box) -> Layer:
+    at, spread = report.position, report.uncertainty
     grid = Grid(Box(at, at).grown(_SPOT_REACH * spread, field), np.full(len(at), _SPOT_CELLS))
     centres = (grid.edges(axis)[1:] - grid.pitch[axis] / 2 for axis in range(len(at)))
     bells = [np.exp(-0.5 * ((x - at[axis]) / spread[axis]) ** 2) for axis, x in enumerate(centres)]
     weights = reduce(np.multiply.outer, [bell / bell.sum() for bell in bells])
-    return Layer(grid, weights, None, 1.0, _surprise(weights), finding.real)
+    return Layer(grid, weights, None, 1.0, _surprise(weights), report.real)
 
 
 def bits(parts: Sequence[Layer], field: Box) -> float:
+    """The divergence of the layers from a flat prior over `field`."""
     nats = 0.0
     for part in parts:
         if part.scale > 0:
@@ -76,9 +88,10 @@ def bits(parts: Sequence[Layer], field: Box) -> float:
 
 
 def density(parts: Sequence[Layer], box: Box, shape: tuple[int, ...]) -> Floats:
+    """The probability in each pixel of `box`, summed over the layers."""
     image = np.zeros(shape)
     for part in parts:
-        if part.scale * part.total < 1e-12:
+        if part.scale * part.total < _INVISIBLE:
             continue
         span = part.grid.span(box)
         drawn = _binned(part.grid.part(span), part.weights[span], box, shape)
@@ -97,6 +110,7 @@ def _binned(grid: Grid, weights: Floats, box: Box, shape: tuple[int, ...]) -> Fl
 
 
 def focus(parts: Sequence[Layer], field: Box) -> Box:
+    """The box that holds all but the tails of every layer that matters."""
     heavy = [part for part in parts if part.scale * part.total > _TAIL / 4] or parts
     lo, hi = field.hi.copy(), field.lo.copy()
     for part in heavy:

@@ -11,16 +11,13 @@ from ....core.block import Box, Floats
 from ....core.checks import check_number, unknown_choice
 from ....core.errors import InputError
 from ....core.rig import Rig
+from .. import tuning
 from .grid import Grid
 
-# A prior may be mistaken, so this share of it is spread over the whole field.
-DOUBT = 0.05
 # The weight of each cell of a grid, indexed [x, y, z]. An axis of one cell is broadcast.
 Prior = Callable[[Grid], Floats]
 
 _FORMS = ("position", "region", "scan")
-# A scan's background is what is left of it once spots up to this many PSF sigmas wide are removed.
-_BACKGROUND_SIGMAS = 12.0
 
 
 def parse_prior(rig: Rig, option: object) -> Prior | None:
@@ -52,8 +49,8 @@ def cell_shares(prior: Prior | None, grid: Grid) -> Floats:
     total = float(weights.mean()) * grid.size
     if total == 0:
         return cell_shares(None, grid)
-    weights *= (1 - DOUBT) / total
-    weights += DOUBT / grid.size
+    weights *= (1 - tuning.PRIOR_DOUBT) / total
+    weights += tuning.PRIOR_DOUBT / grid.size
     return weights
 
 
@@ -107,12 +104,11 @@ def _from_scan(rig: Rig, source: Any) -> Prior:
         raise InputError("The earlier scan does not overlap the field, so it is no prior for it.")
     rate_cps = np.nan_to_num(scan.rate_cps, nan=np.nanmedian(scan.rate_cps)).T
     sigma_pixels = rig.sigma[:2] * (np.array(rate_cps.shape) - 1) / scan.extent.width
-    smooth_cps = ndimage.gaussian_filter(rate_cps, 0.7 * sigma_pixels)
-    size = np.maximum(np.rint(_BACKGROUND_SIGMAS * sigma_pixels), 3).astype(int).tolist()
+    smooth_cps = ndimage.gaussian_filter(rate_cps, tuning.SCAN_SMOOTHING_SIGMAS * sigma_pixels)
+    size = np.maximum(np.rint(tuning.SCAN_BACKGROUND_SIGMAS * sigma_pixels), 3).astype(int).tolist()
     excess_cps = smooth_cps - ndimage.grey_opening(smooth_cps, size)
-    # The fourth power leaves little to noise, and the blur allows for drift since the scan.
-    weights = np.clip((excess_cps - np.median(excess_cps)) / rig.signal_cps, 0, 1) ** 4
-    weights = ndimage.gaussian_filter(weights, 2 * sigma_pixels)
+    shares = np.clip((excess_cps - np.median(excess_cps)) / rig.signal_cps, 0, 1)
+    weights = ndimage.gaussian_filter(shares**tuning.SCAN_POWER, tuning.DRIFT_SIGMAS * sigma_pixels)
     return partial(_binned, weights, (scan.x_um, scan.y_um))
 
 

@@ -7,19 +7,19 @@ from support_bayes import SMALL, SMALL_SHAPED
 from support_core import assert_mean, model_gain, model_spots
 
 from halflie import Box
-from halflie._kernels import _likelihood_map as _screen
+from halflie._kernels import _likelihood_map
 from halflie.motion.painting import lattice
 from halflie.strategies.bayes.posterior import BayesPosterior
 from halflie.strategies.bayes.posterior.grid import zoomed_width
-from halflie.strategies.bayes.posterior.spot_samples import Hint, take_glance
+from halflie.strategies.bayes.posterior.spot_samples import SpotPrior, sample_spot
 
 SIGMA, PITCH, CELLS = 0.15, 0.1, 40
 SIGNAL, BACKGROUND, DARK, HEADROOM = 1e5, 5e3, 100.0, 10.0
 
 
 def evidence_of_known_background():
-    return _screen.Evidence(
-        [_screen.Axis(0.0, PITCH, CELLS, SIGMA, CELLS) for _ in range(2)],
+    return _likelihood_map.Evidence(
+        [_likelihood_map.Axis(0.0, PITCH, CELLS, SIGMA, CELLS) for _ in range(2)],
         1 / CELLS**2,
         signal_cps=SIGNAL,
         dim_share=0.25,
@@ -89,7 +89,7 @@ def test_planning_leaves_the_evidence_as_it_was():
     evidence.update(at, at, np.array([1e-5]), np.array([2]))
     before = evidence.sums()
     timing = {"free_move": 0.5, "move_s": 3e-4, "speed": 1e5, "turn_s": 0, "latency_s": 2e-3}
-    route = _screen.Route(
+    route = _likelihood_map.Route(
         evidence, (0, 0), (5, 5), gate_s=1e-5, glides=True, longest_s=0.2, depth_nats=12, **timing
     )
     centres, _ = route.plan()
@@ -100,32 +100,34 @@ def test_planning_leaves_the_evidence_as_it_was():
 
 def test_a_zoom_and_its_return_keep_the_weight():
     posterior, width = BayesPosterior(SMALL_SHAPED), (5.0, 5.0)
-    screen, lo = posterior.screen_for(width), np.array([[8.0, 3.0]])
-    screen.evidence.update(lo, lo + 5, np.array([5e-5]), np.array([5]))
-    total = screen.total
-    finer = posterior.screen_for(zoomed_width(SMALL_SHAPED, width))
+    field_map, lo = posterior.map_for(width), np.array([[8.0, 3.0]])
+    field_map.evidence.update(lo, lo + 5, np.array([5e-5]), np.array([5]))
+    total = field_map.total
+    finer = posterior.map_for(zoomed_width(SMALL_SHAPED, width))
     assert finer.grid.box.holds([10.5, 5.5])
     assert finer.total + posterior.rest_of(finer) == pytest.approx(total, rel=1e-4)
-    assert posterior.screen_for(width).total == pytest.approx(total, rel=1e-4)
+    assert posterior.map_for(width).total == pytest.approx(total, rel=1e-4)
 
 
 def test_the_background_is_learnt_from_the_counts():
-    screen = BayesPosterior(SMALL).screen_for((0.0, 0.0))
+    field_map = BayesPosterior(SMALL).map_for((0.0, 0.0))
     at = np.tile(lattice(SMALL.field, 0.5), (20, 1))
     counts = np.random.default_rng(3).poisson(0.201, len(at))
-    screen.evidence.update(at, at, np.full(len(at), 1e-5), counts)
-    assert screen.evidence.background_cps == pytest.approx(20_000, rel=4.5 / counts.sum() ** 0.5)
-    assert not screen.is_uneven()
+    field_map.evidence.update(at, at, np.full(len(at), 1e-5), counts)
+    assert field_map.evidence.background_cps == pytest.approx(20_000, rel=4.5 / counts.sum() ** 0.5)
+    assert not field_map.is_uneven()
     counts = np.random.default_rng(4).poisson(np.where(at[:, 0] > 3, 0.05, 0.4))
-    screen.evidence.update(at, at, np.full(len(at), 1e-5), counts)
-    assert screen.is_uneven()
+    field_map.evidence.update(at, at, np.full(len(at), 1e-5), counts)
+    assert field_map.is_uneven()
 
 
-def test_a_glance_agrees_with_integrating_the_posterior_on_a_grid():
+def test_spot_samples_agree_with_integrating_the_posterior_on_a_grid():
     rig = SMALL.replace(field_lo=(0.0,), field_hi=(6.0,))
     sigma, points = rig.sigma[0], 3 + np.linspace(-0.7, 0.7, 9)[:, None]
     gate_s, counts = np.full(9, 5e-5), np.array([0, 1, 0, 2, 6, 4, 1, 0, 0], float)
-    glance = take_glance(rig, points, gate_s, counts, Hint(np.array([3.0]), rig.sigma * 2, 5e3))
+    samples = sample_spot(
+        rig, points, gate_s, counts, SpotPrior(np.array([3.0]), rig.sigma * 2, 5e3)
+    )
 
     units = np.linspace(-4, 4, 25)
     b, a, w, x = np.meshgrid(
@@ -143,7 +145,7 @@ def test_a_glance_agrees_with_integrating_the_posterior_on_a_grid():
     mass, at = np.exp(logs - logsumexp(logs)).sum(axis=(0, 1, 2)), at.ravel()
     mean = mass @ at
 
-    assert glance.log_ratio == pytest.approx(logsumexp(logs) - log_even, abs=0.2)
-    assert glance.weights @ glance.positions[:, 0] == pytest.approx(mean, abs=0.006)
+    assert samples.log_ratio == pytest.approx(logsumexp(logs) - log_even, abs=0.2)
+    assert samples.weights @ samples.positions[:, 0] == pytest.approx(mean, abs=0.006)
     doubt = mass[np.abs(at - mean) > 0.1].sum()
-    assert 1 - glance.inside(Box.of([mean - 0.1], [mean + 0.1])) == pytest.approx(doubt, rel=0.4)
+    assert 1 - samples.inside(Box.of([mean - 0.1], [mean + 0.1])) == pytest.approx(doubt, rel=0.4)

@@ -9,7 +9,7 @@ from support_core import CONFOCAL, SHAPED
 
 from halflie import Box, InputError, Search, Specimen
 from halflie.scans import ScanSource
-from halflie.strategies.bayes.posterior.prior import DOUBT
+from halflie.strategies.bayes.tuning import PRIOR_DOUBT
 
 RIGS = {
     "fixed": SMALL,
@@ -62,13 +62,13 @@ def test_an_empty_field_shows_as_absent():
 def test_a_last_known_position_is_a_normal_prior_with_some_doubt():
     posterior = fresh(SMALL, prior={"position": [2.0, 4.0], "sigma_um": 0.5})
     sigma = math.hypot(0.5, SMALL.sigma[0] / 2)
-    within = (1 - DOUBT) * (2 * stats.norm.cdf(1 / sigma) - 1) ** 2 + DOUBT * 4 / 36
+    within = (1 - PRIOR_DOUBT) * (2 * stats.norm.cdf(1 / sigma) - 1) ** 2 + PRIOR_DOUBT * 4 / 36
     assert posterior.density(Box.of([1, 3], [3, 5]), (1, 1)) == pytest.approx(within, abs=0.01)
 
 
 def test_a_region_is_an_even_prior_with_some_doubt():
     posterior = fresh(SMALL, prior={"region": {"lo": [0, 3], "hi": [3, 6]}})
-    expected = DOUBT / 4 + np.array([[0, 1 - DOUBT], [0, 0]])
+    expected = PRIOR_DOUBT / 4 + np.array([[0, 1 - PRIOR_DOUBT], [0, 0]])
     assert posterior.density(SMALL.field, (2, 2)) == pytest.approx(expected, abs=0.03)
 
 

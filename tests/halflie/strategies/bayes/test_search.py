@@ -119,12 +119,12 @@ def test_an_emitter_beyond_the_field_is_no_answer():
     assert np.count_nonzero(runs.found) <= 1
 
 
-def test_a_look_that_cannot_settle_ends_the_search(monkeypatch):
+def test_a_candidate_test_that_cannot_settle_ends_the_search(monkeypatch):
     monkeypatch.setattr(
         "halflie.strategies.bayes.posterior.spot_samples.SpotSamples.inside", lambda *_: 0.5
     )
     monkeypatch.setattr(
-        "halflie.strategies.bayes.posterior.candidate._normal_inside", lambda *_: 0.5
+        "halflie.strategies.bayes.posterior.inspection._normal_inside", lambda *_: 0.5
     )
     result = Runner(plan_for(SMALL, Specimen.at((2.0, 3.0)))).run()
     assert (result.outcome, result.confidence) == ("budget spent", pytest.approx(0.5))
