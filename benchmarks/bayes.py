@@ -16,6 +16,7 @@ def raster_s(rig: Rig) -> float:
 
 
 def changes(rig: Rig) -> dict[str, Rig]:
+    """The rig with one figure changed, for each row of the second table."""
     side, background_cps = rig.field_hi[0], rig.background_cps
     return {
         "A fifth of the side": rig.replace(field_hi=(side / 5,) * 2),
@@ -31,6 +32,7 @@ def changes(rig: Rig) -> dict[str, Rig]:
 
 
 def main() -> None:
+    """Print the two tables under "Speed" in docs/strategies.md."""
     print_heading("Rig", "Target", "Mean time", "Wrong or missed", "Tuned raster", "Speed-up")
     for rig, target_s in TARGETS_S.items():
         runs, baseline_s = searches(rig, TARGET_TRIALS), raster_s(rig)

@@ -32,6 +32,7 @@ EMPTY_TRIALS = 10
 
 
 def tally(specimen: Specimen, confidence: float, dose_weight: float) -> str:
+    """One cell: the wrong boxes, how many the confidences foretold, and the misses."""
     rigs = (rig.replace(confidence=confidence) for rig in RIGS)
     runs = Trials.joined(
         [searches(r, TRIALS_A_RIG, specimen, dose_weight=dose_weight) for r in rigs]
@@ -41,6 +42,7 @@ def tally(specimen: Specimen, confidence: float, dose_weight: float) -> str:
 
 
 def main() -> None:
+    """Print the two tables under "Honesty" in docs/strategies.md."""
     print(
         f"Of {len(RIGS) * TRIALS_A_RIG} searches: wrong boxes (as many as were foretold), misses."
     )

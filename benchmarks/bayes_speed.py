@@ -1,7 +1,7 @@
 """How long bayes takes to decide, and what a field of ten times the side costs.
 
 A decision is all of `Search.tell`: weighing one block's counts and planning the next. Starting a
-search is counted in the share, apart from the first on each rig, which also chooses the pace.
+search is counted in the share, apart from the first on each rig, which also chooses the window.
 """
 
 import time
@@ -45,6 +45,7 @@ def measure(rig: Rig, count: int, specimen: Specimen) -> tuple[list[float], floa
 
 
 def main() -> None:
+    """Print a row of wall-clock figures for each of `SEARCHES`."""
     print_heading("Rig", "Median decision", "Share of search time", "An exposure", "Process memory")
     for name, (rig, count, specimen) in SEARCHES.items():
         decisions_s, deciding_s, microscope_s, queries, most_bytes = measure(rig, count, specimen)

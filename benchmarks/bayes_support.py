@@ -18,6 +18,7 @@ def searches(
     strategy: str = "bayes",
     **options: object,
 ) -> Trials:
+    """Simulated searches on all cores, from the benchmarks' one seed."""
     return run_trials(Plan(rig, strategy, options, Budget(), specimen or Specimen(), SEED), count)
 
 
@@ -33,10 +34,12 @@ def errors(runs: Trials) -> str:
 
 
 def print_heading(*headings: str) -> None:
+    """Start a Markdown table."""
     print()
     print_row(headings)
     print_row(["---"] * len(headings))
 
 
 def print_row(cells: Iterable[object]) -> None:
+    """Print a row of a Markdown table at once, since the next may take minutes."""
     print("|", " | ".join(map(str, cells)), "|", flush=True)
