@@ -1,4 +1,7 @@
-"""The kernels of the bayes strategy's screens. halflie.posterior.bayes.screen is the way in."""
+"""The kernels behind halflie.strategies.bayes.posterior.likelihood_map, and the routes over it."""
+
+# The constants in these files are compiled in, so benchmarks/tuning_bayes.py cannot vary them.
+# Those with no derivation beside them are judgements.
 
 from math import prod
 

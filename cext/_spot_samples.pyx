@@ -1,4 +1,4 @@
-"""A round spot on an even background, fitted to a few photons. posterior.bayes.look calls it.
+"""A round spot on an even background, fitted to a few photons, for bayes's `SpotSamples`.
 
 Lengths are in PSF widths. The values fitted are the logarithms of the background, of the peak
 rate and of the width, and then the centre.
@@ -13,7 +13,9 @@ cdef enum:
     RATE = 1
     WIDTH = 2
     CENTRE = 3
+    # Three logarithms and up to three coordinates.
     MOST = 6
+    # The surroundings are compared in octants, which signs and one comparison tell apart.
     SECTORS = 8
 
 
@@ -104,6 +106,7 @@ cdef void climb(const Problem *problem, double *values, Assessment *best) noexce
                 step[a] += best.information[a][b] * best.score[b]
             length = max(length, fabs(step[a]))
             rise += step[a] * best.score[a]
+        # `rise` is the step squared in standard errors, so the peak is within 0.045 of one.
         if rise < 2e-3:
             return
         for _halving in range(8):
@@ -138,6 +141,7 @@ cdef void start_at_brightest(const Problem *problem, double *values) noexcept no
         for point in range(problem.points):
             spot = 0.5 * spot_cps(problem, trial, point, offset, &radius2)
             gain -= spot * problem.gate_s[point]
+            # Beyond 4 widths the spot is down to 3e-4 of its peak.
             if problem.counts[point] and radius2 < 16:
                 gain += problem.counts[point] * log(1 + spot / background)
         if gain > best:
@@ -168,6 +172,7 @@ cdef tuple departures(const Problem *problem, const double *values):
         for part in range(2 if problem.dims > 1 else 0):
             stretch[part] += moment[part] * (problem.counts[point] - mean)
             stretch_variance[part] += moment[part] * moment[part] * mean
+        # The surroundings start at 2 widths, where the spot is down to 14% of its peak.
         if radius2 > 4:
             part = 4 * (offset[0] > 0) + 2 * (offset[1] > 0) + (fabs(offset[0]) > fabs(offset[1]))
             seen[part] += problem.counts[point]
@@ -196,6 +201,7 @@ cdef double log_posterior(const Problem *problem, const double *values) noexcept
         for a in range(problem.dims):
             offset = problem.at[point * problem.dims + a] - values[CENTRE + a]
             exponent += scale * offset * offset
+        # exp(-14) is below a millionth.
         rate = background + (peak * exp(exponent) if exponent > -14 else 0)
         log_sum -= rate * problem.gate_s[point]
         if problem.counts[point]:

@@ -4,7 +4,9 @@ cdef enum:
     # Cells along x are worked on in aligned groups of this many, which never straddle two runs.
     QUAD_BITS = 2
     QUAD = 1 << QUAD_BITS
+    # A cubic errs by step^4 / 384 times the fourth derivative, which is below 4.5: 3e-12.
     ERF_STEPS = 256
+    # 1 - erf(6) is 2e-17, which a double cannot hold beside 1.
     ERF_END = 6
 
 # erf and its rise over one step, at each step up to where it is 1.
@@ -17,6 +19,7 @@ cdef void tabulate_erf() noexcept:
     for knot in range(ERF_STEPS * ERF_END + 1):
         x = <double>knot / ERF_STEPS
         erf_knots[knot][0] = erf(x)
+        # The slope of erf is 2 / sqrt(pi) times the Gaussian.
         erf_knots[knot][1] = 1.1283791670955126 * exp(-x * x) / ERF_STEPS
 
 
@@ -75,6 +78,7 @@ cdef class Axis:
         cdef double *gains = &self.gains[self.middle]
         cdef double half = 0.5 * self.width, scale = M_SQRT1_2 / self.blur, x
         cdef double height = 0.5 * self.peak_gain / (self.edge_erf + 1e-300)
+        # At 2.7 widths the bare spot is down to 2.6% of its peak.
         cdef Py_ssize_t offset, reach = <Py_ssize_t>min(
             (half + 2.7 * self.blur) / self.pitch + fabs(shift), self.cells
         )
@@ -95,6 +99,7 @@ cdef class Axis:
         return min(<int>self.node // <int>self.tile_cells, self.tiles - 1) if self.tiles > 1 else 0
 
     cdef double tile_spots(self) noexcept:
+        # One spot is sqrt(2 pi) sigma long.
         return max(min(self.tile_cells, self.cells) * self.pitch / (2.5066 * self.sigma), 1)
 
     cdef inline double gain(self, Py_ssize_t cell) noexcept nogil:

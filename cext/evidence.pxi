@@ -12,24 +12,30 @@ cdef extern from "cells.h" nogil:
 
 cdef enum:
     # Sums are kept for runs of this many cells along x, so an update costs only what it touches.
+    # Sixteen floats fill one cache line.
     RUN_BITS = 4
     RUN = 1 << RUN_BITS
     CACHE_LINE_BYTES = 64
     # Changed runs are scattered, so each is fetched while this many others are worked on.
     RUNS_AHEAD = 6
+    # A histogram of the runs' weights, in steps of 9% from 2^-64 to 2^64, gives their median.
     BUCKETS = 1024
     BUCKETS_PER_OCTAVE = 8
     UNIT_BUCKET = 512
 
-# Above this a ratio would overflow.
+# exp overflows at 709, and sums of ratios need room too.
 cdef double LOG_CEILING = 600
 # A cell with more evidence than this may hold the emitter, so its counts are not background.
+# One photon on a spot of 20 times the background gives ln 21 = 3 nats.
 cdef float LOG_SUSPECT = 1.0
-# A tile's own rate starts to replace the screen's at this many standard deviations from it.
+# A tile's own rate starts to replace the map's at this many standard deviations from it.
+# Shot noise alone does that to about 3 tiles in 1,000.
 cdef double TILE_SDS = 3.0
 # What an emitter this bright adds to its tile is never taken for background, or it would hide.
+# It is a little above tuning.DIM_SHARE.
 cdef double TILE_SIGNAL_SHARE = 0.4
-# Gains that differ by less than this share of the peak are taken as equal.
+# Gains that differ by less than this share of the peak are taken as equal. That saves
+# logarithms, and errs by 1e-4 nats for each photon expected.
 cdef double FLAT_SHARE = 1e-4
 
 
@@ -191,6 +197,7 @@ cdef class Evidence:
     cdef inline double empty_cps(self, double background_cps) noexcept nogil:
         """The window's rate with no emitter. Its floor keeps one stray count from being proof."""
         cdef double spots = self.lit_spots(), share = min(1.0, self.headroom / spots)
+        # The floor is tuning.LEAST_BACKGROUND_SHARE.
         return max(self.dark_cps + share * spots * background_cps, 1e-3 * share * self.signal_cps)
 
     cdef double known_cps(self, const double *lo, const double *hi) noexcept nogil:

@@ -1,7 +1,9 @@
 # A block in the making: where its windows go, what that costs, and what they are likely to show.
 
 cdef enum:
+    # It sizes the buffers. At gates of 10 us it is 30 ms, or 15 latencies of the reference rigs.
     MAX_EXPOSURES = 3000
+    # Stays of 1 to 7 gates keep a table each, and longer ones share the last.
     LOSS_TABLES = 8
 
 # Free steps may take this many times as long as a jump, because they count photons on the way.

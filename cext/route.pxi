@@ -1,6 +1,7 @@
 # The choice of a block: a tour of the promising cells, then sweeps along the heavy rows.
 
 cdef enum:
+    # A tour costs the square of its stops to plan, so beyond this its threshold is raised.
     MAX_STOPS = 400
 
 # Weights are judged against the level of those that are next in line. A tour visits the cells
@@ -9,8 +10,10 @@ cdef enum:
 cdef double TOURED = 2.0
 cdef double SETTLED = 1.3
 cdef double SWEPT = 0.6
-# A stay is cut into gates of about this much evidence, each aimed afresh.
+# A stay is cut into gates of about this much evidence, each aimed afresh. It is ln 2, so each
+# halves the weight.
 cdef double AIMED_NATS = 0.7
+# A stay on an emitter that may be dark takes at most 30% of its weight.
 cdef double BLINKING_NATS = 0.35
 
 
