@@ -262,9 +262,10 @@ class Bayes(Strategy):
             return self._inspect(report.position)
         if report.kind is CandidateKind.BRIGHT:
             self._found(report)
-        elif self._fallback:
+        elif self._fallback and not report.outside:
             self._found_dim(report, self._fallback)
         else:
+            self._fallback = None
             return self._sweep(posterior.map_for(posterior.maps[-1].width))
         return None
 

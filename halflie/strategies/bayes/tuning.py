@@ -268,7 +268,7 @@ SEEN_NATS = 4.0
 GLOW_SDS = 4.0
 GLOW_PHOTONS = 50
 # An emitter this little beyond the field's edge, 0.21 FWHM, counts as on it. [outside], which is
-# 1.35 sigma out: 1 error in 20 becomes 0, and 5.
+# 1.35 sigma out: no error in 20 becomes 0, and 2.
 BORDER_SIGMAS = 0.5
 # A spot gets more light above the first chance that it is further out. It is rejected at the
 # second doubt, or at the third once the test must decide. Judgements; [outside] unmoved by the

@@ -40,6 +40,7 @@ class BayesPosterior:
         self.dim_spots: list[CandidateReport] = []
         self.rejections = 0
         self._prior = prior
+        self._retested: CandidateReport | None = None
         self._ruled_out: list[Box] = []
         self._measured: list[Box] = []
         self._sources = np.empty((0, 1 + rig.dims))
@@ -97,8 +98,9 @@ class BayesPosterior:
         rig = self.rig
         position, spread, odds = first_point, tuning.UNMAPPED_SPREAD_SIGMAS * rig.sigma, 1.0
         seen_before = bool(self.dim_spots) and self.exhausted()
-        if seen_before:
-            position, odds = self.brightest_dim_spot().position, math.inf
+        self._retested = self.brightest_dim_spot() if seen_before else None
+        if self._retested:
+            position, odds = self._retested.position, math.inf
             spread = tuning.DRIFT_SIGMAS * rig.sigma
         elif self.maps:
             position, spread = self.maps[-1].locate()
@@ -140,6 +142,9 @@ class BayesPosterior:
         at, spread, _ = test.prior
         core = Box(at, at).grown(np.hypot(tuning.RULED_OUT_SIGMAS * rig.sigma, spread), rig.field)
         passed_over = report.kind in (CandidateKind.DIM, CandidateKind.NO_EMITTER)
+        if report.outside and self._retested:
+            # The flank of an emitter beyond the field had passed for a dim spot on its edge.
+            self.dim_spots.remove(self._retested)
         if passed_over:
             self._pass_over(report, at)
         for likelihoods in self.maps:
@@ -171,8 +176,8 @@ class BayesPosterior:
         likelihoods.evidence.sources = self._sources
         for box in ruled_out:
             likelihoods.rule_out(box)
-        if self.dim_spots:
-            likelihoods.expect_only_stated()
+        # With one dim spot in hand, only a bright one is worth finding.
+        likelihoods.set_dim_odds(0 if self.dim_spots else tuning.DIM_ODDS)
 
     def rest_of(self, likelihoods: LikelihoodMap) -> float:
         """The weight that lies outside one of the maps."""

@@ -98,7 +98,9 @@ class CandidateTest:
         # Is it a new one, in the field, and bright enough to matter?
         if any(box.holds(unsure.position) for box in self._measured):
             return replace(unsure, kind=CandidateKind.NO_EMITTER, rate_cps=0.0, real=0.0)
-        if self._is_outside(samples, must_decide) or self._is_too_faint(samples):
+        if self._is_outside(samples, must_decide):
+            return replace(unsure, kind=CandidateKind.NO_EMITTER, outside=True)
+        if self._is_too_faint(samples):
             return replace(unsure, kind=CandidateKind.NO_EMITTER)
         if samples.outside > tuning.MAYBE_OUTSIDE_CHANCE and not (must_decide or self._cluttered):
             return unsure

@@ -189,10 +189,10 @@ class LikelihoodMap:
         self._prior[span] = 0
         self._touch(span)
 
-    def expect_only_stated(self) -> None:
-        """Give no more weight to a dim emitter."""
-        if self.evidence.dim_worth:
-            self.evidence.dim_worth = 0
+    def set_dim_odds(self, odds: float) -> None:
+        """Change the prior odds on a dim emitter. Its evidence is kept even while they are 0."""
+        if self.evidence.dim_worth != odds:
+            self.evidence.dim_worth = odds
             self._touch(self.grid.span(self.grid.box))
 
     def _tile(self, position: Floats) -> Floats:

@@ -39,6 +39,8 @@ class CandidateReport:
     # Over the rig's PSF.
     width: float
     stretched: bool = False
+    # It was rejected for lying beyond the field.
+    outside: bool = False
 
     @property
     def confidence(self) -> float:

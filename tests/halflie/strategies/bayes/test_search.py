@@ -1,4 +1,5 @@
 import math
+from threading import Event
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from support_core import CONFOCAL, ERRORS, SHAPED, most_failures
 
 from halflie import Budget, InputError, Runner, Search, Specimen, ideal_rig, load_rig, motion
 from halflie.strategies.bayes import GENTLE_DOSE_WEIGHT
+from halflie_instruments.simulator import Simulator
 from halflie_instruments.virtual.models import Clock
 from halflie_instruments.virtual.server import Rehearsal
 
@@ -115,8 +117,22 @@ def test_an_empty_field_ends_as_nothing_there(rig, background_share):
 
 
 def test_an_emitter_beyond_the_field_is_no_answer():
-    runs = trials(SMALL, 10, Specimen.at((6.2, 3.0)))
-    assert np.count_nonzero(runs.found) <= 1
+    runs = trials(SMALL, 20, Specimen.at((6.2, 3.0)))
+    assert np.count_nonzero(runs.found) <= most_failures(20, 1 - SMALL.confidence)
+
+
+def test_a_dim_spot_that_proves_to_lie_beyond_the_field_is_no_answer():
+    found = 0
+    for seed in range(12):
+        plan = plan_for(SMALL, Specimen.at((5.9, 3.0)).replace(signal_cps=3e4), seed)
+        search, simulator = plan.new_search(), Simulator(plan)
+        beyond = Simulator(plan.replace(specimen=Specimen.at((6.2, 3.0))))
+        while not search.done:
+            # It moves out just as the search comes back to measure it again.
+            simulator = beyond if search.strategy._fallback else simulator
+            search.tell(simulator.run(search.ask(), Event()).counts)
+        found += search.result.found and simulator is beyond
+    assert found <= most_failures(12, 1 - SMALL.confidence)
 
 
 def test_a_candidate_test_that_cannot_settle_ends_the_search(monkeypatch):
