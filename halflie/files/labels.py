@@ -46,6 +46,7 @@ class Label(NamedTuple):
     @classmethod
     @lru_cache(maxsize=1024)
     def of(cls, text: str) -> "Label":
+        """Split a heading at its unit, which is in brackets or else a known one at the end."""
         text = _plain(re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text))
         if bracketed := _BRACKETED.fullmatch(text):
             return cls(_words(bracketed[1]), bracketed[2].strip().removeprefix("in "))
@@ -95,6 +96,7 @@ def stated_um_per(unit: str) -> float:
 
 
 def seconds_per(unit: str) -> float | None:
+    """The seconds in s, ms or µs, or None for anything else."""
     return _SECONDS.get(_plain(unit))
 
 
@@ -110,6 +112,7 @@ def rate_scale(unit: str) -> float | None:
 
 
 def is_unit(text: str) -> bool:
+    """Whether lower-case `text` is a length, a rate, a time or one of `UNSCALED_UNITS`."""
     return bool(um_per(text) or rate_scale(text) or seconds_per(text) or text in UNSCALED_UNITS)
 
 

@@ -14,12 +14,15 @@ def _folder(name: str, usual: Path) -> Path:
 
 
 def data_dir() -> Path:
+    """The folder of logs, points and tracks. It may not exist yet."""
     return _folder("data", platformdirs.user_data_path(_APPLICATION, appauthor=False))
 
 
 def config_dir() -> Path:
+    """The folder of the user's settings. It may not exist yet."""
     return _folder("config", platformdirs.user_config_path(_APPLICATION, appauthor=False))
 
 
 def log_dir() -> Path:
+    """Where logs go unless the user names another folder."""
     return data_dir() / "logs"

@@ -76,6 +76,7 @@ def _optical_file() -> type[BaseModel]:
 
 
 def preset_names() -> list[str]:
+    """The rigs that ship with Halflie: the three for reference, then the rest by name."""
     names = [entry.name for entry in (files("halflie_resources") / "rigs").iterdir()]
     stems = sorted(name.removesuffix(".toml") for name in names if name.endswith(".toml"))
     reference = ["paper", "confocal", "shaped"]
@@ -83,6 +84,7 @@ def preset_names() -> list[str]:
 
 
 def preset_text(name: str) -> str:
+    """A preset's TOML, comments included. An unknown name raises InputError."""
     if name not in preset_names():
         raise unknown_choice("rig preset", name, preset_names())
     return (files("halflie_resources") / "rigs" / f"{name}.toml").read_text(encoding="utf-8")

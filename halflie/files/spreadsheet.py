@@ -98,6 +98,7 @@ def plain_signs(text: str) -> str:
 
 
 def split_row(line: str, delimiter: str) -> list[str]:
+    """The cells of a line, unquoted and stripped. What `csv` cannot read stays one cell."""
     if '"' not in line:
         return line.split() if delimiter == " " else [c.strip() for c in line.split(delimiter)]
     if delimiter == " ":
@@ -110,10 +111,12 @@ def split_row(line: str, delimiter: str) -> list[str]:
 
 
 def is_comment(line: str) -> bool:
+    """Whether a line begins with #, %, // or !, and not with an error such as #N/A."""
     return bool(_COMMENT.match(line))
 
 
 def holds_no_value(cell: str) -> bool:
+    """Whether `cell` is blank, or one of the ways in which programs write nan."""
     return cell.lower() in _NO_VALUE
 
 

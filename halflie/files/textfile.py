@@ -48,6 +48,7 @@ def decode_text(data: bytes, name: str) -> str:
 
 
 def read_text(path: PathLike, max_bytes: int = DEFAULT_MAX_BYTES) -> str:
+    """A file's text in any common encoding. A missing, binary or huge one raises InputError."""
     file = Path(path)
     try:
         if file.is_dir():
@@ -85,5 +86,6 @@ def replacing(path: PathLike, overwrite: bool = False) -> Iterator[Path]:
 
 
 def write_text(path: PathLike, text: str, overwrite: bool = False) -> None:
+    """Write UTF-8, all or nothing. An existing file raises InputError, unless `overwrite`."""
     with replacing(path, overwrite) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")

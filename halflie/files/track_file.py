@@ -96,6 +96,7 @@ class TrackWriter:
         self._write(f"# {text}\n{','.join(self._columns)}")
 
     def add(self, fix: Fix) -> None:
+        """Append a row and wait for the disk. A failure raises LogError."""
         values = [getattr(fix, name) for name in _COSTS]
         if spot := fix.spot:
             values += [*spot.position, *spot.uncertainty, *(getattr(spot, m) for m in _MEASURES)]
@@ -104,6 +105,7 @@ class TrackWriter:
         self._write(",".join([*cells, *blanks, "1" if fix.spot else "0"]))
 
     def close(self) -> None:
+        """Release the file. A failure raises LogError, and the rows so far are kept."""
         try:
             self._file.close()
         except OSError as error:

@@ -71,6 +71,7 @@ def connect(path: Path, parameters: str = "mode=rw") -> sqlite3.Connection:
 
 
 def store(connection: sqlite3.Connection, key: str, value: Any) -> None:
+    """Set one entry of the table `search` to `value` as JSON, with arrays as lists."""
     text = json.dumps(value, default=lambda array: array.tolist())
     connection.execute("INSERT OR REPLACE INTO search VALUES (?, ?)", (key, text))
 
@@ -135,6 +136,7 @@ def connect_to_log(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
 
 
 def damaged(path: Path, cause: object) -> InputError:
+    """The error to raise for a log whose contents make no sense."""
     return InputError(f"The log {path} is damaged ({cause}); look for another copy of it.")
 
 
@@ -189,6 +191,7 @@ def _refusal(path: Path, error: Exception) -> InputError:
 
 
 def truncated(path: Path) -> InputError:
+    """The error to raise for a log that ends early, as after a copy that broke off."""
     return InputError(
         f"The log {path} is truncated: it ends after {path.stat().st_size:,} bytes; "
         "copy it again from the original."

@@ -73,6 +73,7 @@ class Log:
         self.close()
 
     def close(self) -> None:
+        """Release the file. The plan, result and totals stay, but exposures are then refused."""
         with self._lock:
             self._cleanup.close()
 

@@ -81,12 +81,14 @@ class LogWriter:
 
     @property
     def lagging(self) -> bool:
+        """Whether so much waits for the disk that a simulation should pause."""
         return self._failure is None and (
             self._queued_queries - self._stored_queries >= _LAGGING_QUERIES
             or len(self._queue) >= _LAGGING_RECORDS
         )
 
     def record(self, exposures: Exposures) -> None:
+        """Queue the exposures. LogError if a write has failed, or they are out of order."""
         if self._failure is not None:
             raise self._log_error() from self._failure
         if self._closing or exposures.first_query != self._queued_queries:

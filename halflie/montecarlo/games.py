@@ -138,6 +138,7 @@ def _check(game: AnyGame) -> None:
 # A kernel holds no state, so threads and repeated runs may share one.
 @lru_cache(maxsize=64)
 def compile_game(game: AnyGame) -> Compiled:
+    """The game's kernel. InputError if one search could take 2**63 queries or more."""
     return game._kernel(cells_of(game.precision), game.dims)
 
 

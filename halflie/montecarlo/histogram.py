@@ -75,10 +75,12 @@ class Histogram:
 
     @cached_property
     def trials(self) -> int:
+        """How many searches it holds, the wrong ones included."""
         return int(self.counts.sum())
 
     @property
     def mean(self) -> float:
+        """Queries a search, exact whatever the width of the bins."""
         return self.total / self.trials if self.trials else math.nan
 
     @property
@@ -91,6 +93,7 @@ class Histogram:
 
     @property
     def median(self) -> float:
+        """The least count that half of the searches did not exceed, to within a bin."""
         return self.quantile(0.5)
 
     def quantile(self, share: float) -> float:

@@ -27,6 +27,7 @@ _CELLS = r"Cells $\epsilon^{-1}$"
 
 
 def information(_: Simulations) -> Figure:
+    """Figure 2: the bits in one query, against the loss and the share that is lit."""
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     rows = figure.add_gridspec(2, 1, height_ratios=(2, 1))
     top, bottom = map(figure.add_subfigure, (rows[0], rows[1]))
@@ -60,6 +61,7 @@ def information(_: Simulations) -> Figure:
 
 
 def distributions(simulations: Simulations) -> Figure:
+    """Figure 4: simulated and exact query counts for q = 2 to 4, at the main example."""
     figure = Figure(figsize=(7, 8), layout="constrained")
     counts, cumulative = figure.subplots(2)
     for q in QS[:3]:
@@ -94,6 +96,7 @@ def distributions(simulations: Simulations) -> Figure:
 
 
 def means(simulations: Simulations) -> Figure:
+    """Figure 5: the mean queries against the cells, with no loss and at alpha 0.99."""
     figure = Figure(figsize=(11, 7.5), layout="constrained")
     panels = figure.subplot_mosaic("ab;cd")
     last_swept = SWEEP_CELLS[-1]

@@ -32,6 +32,7 @@ class Simulations:
         self.runs: dict[tuple[int, float, int], Histogram] = {}
 
     def run(self, q: int, alpha: float, cells: int) -> Histogram:
+        """The queries of q-sectioning at one setting, simulated the first time it is asked."""
         if (q, alpha, cells) not in self.runs:
             seed = self._seed_for(q, cells, *Fraction(alpha).as_integer_ratio())
             game = Game(q, alpha, 1 / cells)

@@ -12,6 +12,7 @@ FORMAT_VERSION = 1
 
 
 def to_json(points: Iterable[Point]) -> str:
+    """The file's text, in micrometres. What was not measured is left out."""
     known = ({k: v for k, v in vars(point).items() if v not in (None, ())} for point in points)
     rows = ",".join(f"\n  {json.dumps(fields, ensure_ascii=False)}" for fields in known)
     head = json.dumps({"format": FORMAT_NAME, "version": FORMAT_VERSION, "unit": "um"})
@@ -19,6 +20,7 @@ def to_json(points: Iterable[Point]) -> str:
 
 
 def from_json(text: str, name: str) -> tuple[Point, ...]:
+    """The inverse of `to_json`. Damage or a newer version raises InputError, citing `name`."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:

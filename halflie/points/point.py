@@ -63,10 +63,12 @@ class Point:
 
     @classmethod
     def from_spot(cls, name: str, spot: Spot) -> "Point":
+        """A point at a fitted spot, with its uncertainty, rate, width and background."""
         measured = (getattr(spot, measure) for measure in MEASURES)
         return cls(name, spot.position, spot.uncertainty, *measured)
 
     def replace(self, **changes: Any) -> "Point":
+        """A copy with these fields changed, checked as a new point is."""
         return dataclasses.replace(self, **changes)
 
 
@@ -108,5 +110,6 @@ class Namer:
 
 
 def check_count(points: int) -> None:
+    """Raise InputError if a list would hold more than `MAX_POINTS`."""
     if points > MAX_POINTS:
         raise InputError(f"That makes {points:,} points, but a list holds at most {MAX_POINTS:,}.")

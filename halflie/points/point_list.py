@@ -82,10 +82,12 @@ class PointList(Sequence[Point]):
 
     @property
     def points(self) -> tuple[Point, ...]:
+        """A snapshot in the order of adding, which later changes leave alone."""
         return self._points
 
     @property
     def names(self) -> tuple[str, ...]:
+        """In the order of `points`."""
         return tuple(point.name for point in self._points)
 
     @property
@@ -95,9 +97,11 @@ class PointList(Sequence[Point]):
 
     @property
     def redo_text(self) -> str:
+        """What `redo` would do again. Empty if there is nothing."""
         return self._redo[-1].text if self._redo else ""
 
     def named(self, name: str) -> Point:
+        """The point of exactly this name. InputError if there is none."""
         return self._entries[self._serials_of([name])[0]]
 
     def nearest(self, position: ArrayLike, within_um: float) -> Point | None:
@@ -106,6 +110,7 @@ class PointList(Sequence[Point]):
         return None if index is None else self[index]
 
     def add(self, position: ArrayLike, name: str = "") -> Point:
+        """A new point at `position` in µm, by default P1, P2, ... A taken name is refused."""
         self._take_in_file()
         point = Point(name or Namer(self.names).claim(), tuple(np.atleast_1d(position)))
         self._check_free(point.name)
@@ -137,6 +142,7 @@ class PointList(Sequence[Point]):
         return tuple(changes.values())
 
     def rename(self, name: str, new_name: str) -> Point:
+        """Return the point under its new name, which no other point may have."""
         self._take_in_file()
         (serial,) = self._serials_of([name])
         point = self._entries[serial].replace(name=new_name)
@@ -169,6 +175,7 @@ class PointList(Sequence[Point]):
         self._alter("move", shifted, None, undoable)
 
     def remove(self, *names: str) -> None:
+        """Delete these points as one step of undo. An unknown name deletes none."""
         self._take_in_file()
         gone = set(self._serials_of(names))
         if gone:
@@ -177,6 +184,7 @@ class PointList(Sequence[Point]):
             self._become(kept)
 
     def clear(self) -> None:
+        """Delete every point, as one step of undo."""
         self.remove(*self.names)
 
     def undo(self) -> None:
@@ -184,6 +192,7 @@ class PointList(Sequence[Point]):
         self._travel(self._undo, self._redo)
 
     def redo(self) -> None:
+        """Make again the last change that was undone, unless another has come since."""
         self._travel(self._redo, self._undo)
 
     def _travel(self, source: deque[_Step], destination: deque[_Step]) -> None:

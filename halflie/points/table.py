@@ -56,6 +56,7 @@ class Heading:
 
 
 def to_csv(points: Sequence[Point]) -> str:
+    """A table in µm and counts/s, blank where nothing was measured. It needs a point or more."""
     axes = AXIS_NAMES[: max(len(point.position) for point in points)]
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
@@ -69,6 +70,7 @@ def to_csv(points: Sequence[Point]) -> str:
 
 
 def find_heading(lines: Sequence[str]) -> Heading | None:
+    """The columns that the first lines name, or that new Qudi implies. None if neither."""
     head = lines[:_MOST_PREAMBLE_LINES]
     for index, line in enumerate(head):
         if re.search("[:=]", line) or not re.search("[xX]", line):
@@ -111,6 +113,7 @@ def _heading(line: int, delimiter: str, cells: Sequence[str]) -> Heading:
 
 
 def from_table(text: str, name: str, length_unit: str | None) -> tuple[Point, ...]:
+    """The points of a table, in µm. `length_unit` overrides the unit of its headings."""
     lines = text.split("\n")
     heading = find_heading(lines)
     if heading is None:

@@ -21,6 +21,7 @@ _TABLE_WIDTHS = (3, 4)
 
 
 def image_in(store: Store, source: ScanSource, name: str) -> Image:
+    """The image that `source` picks. MissingScanDetail if it leaves several to choose from."""
     planes = _planes(store)
     vectors = _columns_of_a_table(store, name)
     if vectors and not planes:

@@ -78,6 +78,7 @@ def choose(names: Sequence[str], wanted: str | None, kind: str, name: str) -> st
 
 
 def depth_scan(name: str) -> InputError:
+    """The error to raise for a scan that has z as one of its two axes."""
     return InputError(f"{name} is a depth scan, along z, but a specimen must be a scan in x and y.")
 
 

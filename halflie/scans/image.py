@@ -36,6 +36,7 @@ class Image:
     choices: tuple[str, ...] = ()
 
     def remarking(self, *remarks: str) -> "Image":
+        """A copy that also tells the user of these assumptions."""
         return dataclasses.replace(self, remarks=(*self.remarks, *remarks))
 
 

@@ -77,6 +77,7 @@ def check_width(start: str, name: str) -> None:
 
 
 def read_sheet(text: str, name: str) -> Sheet:
+    """The table in `text`, in any dialect. InputError names the line that spoils it."""
     text = plain_signs(text)
     layout = _find_layout(text, name)
     if layout.width > MOST_TABLE_COLUMNS and max(layout.width, text.count("\n")) > MAX_SIDE_PIXELS:
@@ -111,6 +112,7 @@ def is_data(cells: list[str]) -> bool:
 
 
 def not_a_number(name: str, line_number: int, column: int, cell: str) -> InputError:
+    """The error to raise for a cell of text. Lines count from 1, and `column` from 0."""
     return InputError(
         f"Line {line_number:,} of {name} has {cell[:30]!r} in column {column + 1}, "
         "where a number belongs."

@@ -36,11 +36,13 @@ class Stored:
 
     @classmethod
     def of(cls, value: object) -> "Stored":
+        """An array, a number or a text that is already in memory."""
         array = np.asarray(value)
         return cls(array.shape, array.dtype, lambda index: np.asarray(array[index]))
 
     @property
     def size(self) -> int:
+        """The number of values, known without reading any."""
         return math.prod(self.shape)
 
 
@@ -62,6 +64,8 @@ def _npy_header(file: IO[bytes]) -> tuple[tuple[int, ...], np.dtype[Any]]:
 
 @contextmanager
 def open_npy(path: Path) -> Iterator[Store]:
+    """The file's one array, mapped so that a plane is read alone. Nothing is unpickled."""
+
     def read(index: Index) -> NDArray[Any]:
         # A copy of the mapping, which would otherwise keep the file locked on Windows.
         return np.array(np.load(path, mmap_mode="r", allow_pickle=False)[index])
@@ -73,6 +77,8 @@ def open_npy(path: Path) -> Iterator[Store]:
 
 @contextmanager
 def open_npz(path: Path) -> Iterator[Store]:
+    """The arrays of a NumPy archive. An Office document, which is also a zip, is refused."""
+
     def read(member: str, index: Index) -> NDArray[Any]:
         with archive.open(member) as file:
             return np.asarray(np.lib.format.read_array(file, allow_pickle=False)[index])
@@ -139,6 +145,7 @@ def _attributes(item: Any) -> dict[str, str]:
 
 @contextmanager
 def open_hdf5(path: Path) -> Iterator[Store]:
+    """The datasets with their attributes as settings, MATLAB's turned the right way round."""
     import h5py
 
     def read(dataset: Any, from_matlab: bool, index: Index) -> NDArray[Any]:
@@ -168,6 +175,7 @@ def open_hdf5(path: Path) -> Iterator[Store]:
 
 @contextmanager
 def open_tiff(path: Path) -> Iterator[Store]:
+    """Each series of pages as an array, with the pixel size if the file states one."""
     import tifffile
 
     def read(series: Any, index: Index) -> NDArray[Any]:

@@ -42,6 +42,7 @@ _FEWEST_NUMBERED = 6
 
 
 def read_text_image(source: ScanSource) -> Image:
+    """The image of a text file, in the file's own units, with what had to be assumed."""
     name = Path(source.path).name
     if len(start := read_start(source.path, _START_BYTES)) > _START_BYTES / 4:
         check_width(start, name)

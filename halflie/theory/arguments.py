@@ -25,6 +25,7 @@ def log_alpha(alpha: Fraction) -> float:
 
 
 def checked_precision(precision: float) -> float:
+    """A share of the field's width from 1e-90 to below 1, or else InputError."""
     return check_number("precision", precision, at_least=_FINEST_PRECISION, below=1)
 
 
@@ -37,10 +38,12 @@ def cells_of(precision: float) -> int:
 
 
 def checked_cells(cells: int) -> int:
+    """A whole number of 2 or more, however large, or else InputError."""
     return check_integer("The number of cells", cells, at_least=2)
 
 
 def checked_q(q: int) -> int:
+    """A whole number of sections from 2 to 1e90, or else InputError."""
     checked = check_integer("q", q, at_least=2)
     if checked > _MOST_Q:
         raise InputError("q is above 1e90, but must be a whole number from 2 to 1e90.")
@@ -48,4 +51,5 @@ def checked_q(q: int) -> int:
 
 
 def checked_dims(dims: int) -> int:
+    """1, 2 or 3 axes, or else InputError."""
     return check_integer("dims", dims, at_least=1, at_most=3)

@@ -19,6 +19,7 @@ class Unverified(NamedTuple):
 
 
 def checked_dwell(dwell: int) -> int:
+    """A whole number of queries on one window, from 1 to `MOST_DWELL`, or else InputError."""
     return check_integer("dwell", dwell, at_least=1, at_most=MOST_DWELL)
 
 
@@ -51,6 +52,7 @@ def raster_cost(
 
 
 def raster_cost_for_cells(alpha: float, cells: int, dwell: int, stop_early: bool) -> Unverified:
+    """`raster_cost` for this many cells over all the axes together."""
     missed = miss_probability(alpha, dwell)
     if not stop_early:
         return Unverified(float(cells) * dwell, missed)
@@ -66,6 +68,7 @@ def bisect_cost(alpha: float, precision: float, dwell: int = 1, dims: int = 1) -
 
 
 def bisect_cost_for_levels(alpha: float, levels: int, dwell: int) -> Unverified:
+    """`bisect_cost` for this many halvings over all the axes together."""
     missed = miss_probability(alpha, dwell)
     error_rate = -math.expm1(levels * math.log1p(-missed / 2))
     # Only a level that lights the emitter can end early, and after one error none does.

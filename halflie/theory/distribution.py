@@ -37,15 +37,18 @@ class QueryDistribution:
 
     @property
     def mean(self) -> float:
+        """In queries: the levels times the mean cost of one."""
         return float(self.levels * level_cost(self.q, self._alpha))
 
     @property
     def std(self) -> float:
+        """In queries. The variances of the lost passes and of the last ones add."""
         passes = self.q**2 * self._alpha / (1 - self._alpha) ** 2
         return math.sqrt(self.levels * (12 * passes + self.q**2 - 1) / 12)
 
     @cached_property
     def median(self) -> int:
+        """The least count that half of all searches do not exceed."""
         return self.quantile(0.5)
 
     @cached_property

@@ -58,6 +58,7 @@ def contenders(alpha: Fraction, cells: int) -> Iterator[int]:
 
 
 def checked_candidates(among: Iterable[int]) -> list[int]:
+    """The distinct values of q, ascending. InputError if one is bad or there is none."""
     candidates = sorted({checked_q(q) for q in among})
     if not candidates:
         raise InputError(

@@ -23,6 +23,7 @@ class Span(NamedTuple):
 
     @property
     def size(self) -> int:
+        """How many whole numbers of cells it covers."""
         return self.last_cells - self.first_cells + 1
 
 

@@ -57,6 +57,7 @@ class AdvicePanel(QWidget):
 
     @property
     def busy(self) -> bool:
+        """Whether a prediction or a simulation is under way."""
         return self._task is not None
 
     def set_plan(self, plan: Plan | None) -> None:
@@ -80,6 +81,7 @@ class AdvicePanel(QWidget):
         self._predict()
 
     def simulate(self) -> None:
+        """Start simulated searches, whose figures replace the predicted ones."""
         if self._plan is None:
             return
         with reporting_errors(self):

@@ -60,9 +60,11 @@ class LogBrowser(QWidget):
 
     @property
     def reading(self) -> bool:
+        """Whether the folder is being listed, so that the table may lag behind it."""
         return self._task is not None
 
     def set_folder(self, folder: Path) -> None:
+        """List this folder from now on, without emitting `folder_changed`."""
         if folder != self.folder:
             self.folder = folder
             if self._task is not None:

@@ -25,14 +25,17 @@ class ExportBar(TaskBar):
 
     @property
     def busy(self) -> bool:
+        """Whether an export is being written or waits its turn."""
         return bool(self._jobs)
 
     def ask_export(self, log_path: Path) -> None:
+        """Ask for a CSV, JSON or HDF5 file, and queue the log's export to it."""
         # With no suffix suggested, the name takes that of the format chosen.
         if out := ask_save_path(self.window(), "Export the log", log_path.stem, _TABLE_FILTERS):
             self.export(log_path, out)
 
     def ask_report(self, log_path: Path) -> None:
+        """Ask for a PDF file, and queue the log's one-page report."""
         name = f"{log_path.stem}.pdf"
         if out := ask_save_path(self.window(), "Save the report", name, "PDF report (*.pdf)"):
             self.export(log_path, out)

@@ -17,6 +17,8 @@ from .note_editor import NoteEditor
 
 
 class LogDetails(QWidget):
+    """The pane beside the table of logs. It saves the note before it emits a request."""
+
     replay_requested = Signal(Path)
     resume_requested = Signal(Path)
     rerun_requested = Signal(Path)
@@ -51,6 +53,7 @@ class LogDetails(QWidget):
         on_theme(self, self._update)
 
     def show_entry(self, entry: LogEntry | None) -> None:
+        """Show a log's facts and note, or why it cannot be read. None empties the pane."""
         if (entry and entry.path) != (self.entry and self.entry.path):
             self.done.hide()
         self.entry = entry
@@ -59,10 +62,12 @@ class LogDetails(QWidget):
         self._update()
 
     def set_busy(self, busy: bool) -> None:
+        """Disable Replay, Resume and Rerun while a search runs."""
         self._busy = busy
         self._update()
 
     def replay(self) -> None:
+        """Request a replay, unless a search runs or the log cannot be read."""
         if self.replay_button.isEnabled():
             self._request(self.replay_requested)
 

@@ -66,6 +66,7 @@ class Row(NamedTuple):
 
     @classmethod
     def of(cls, entry: LogEntry) -> "Row":
+        """An unreadable log gets a row too, with its file's name in place of a note."""
         if (log := entry.log) is None:
             texts = [""] * len(COLUMNS)
             texts[_OUTCOME], texts[-1] = _UNREADABLE, entry.path.name
@@ -90,6 +91,7 @@ class LogTable(QAbstractTableModel):
         self._sorted_by, self._descending = 0, True
 
     def set_rows(self, rows: Sequence[Row]) -> None:
+        """Replace the logs, keeping the filter and the order of sorting."""
         self.rows = rows
         self._arrange()
 
@@ -99,6 +101,7 @@ class LogTable(QAbstractTableModel):
         self._arrange()
 
     def row_of(self, path: Path | None) -> int | None:
+        """A log's index among the rows on show, or None if it is not one of them."""
         return next((i for i, row in enumerate(self.shown) if row.entry.path == path), None)
 
     def sort(self, column: int, order: Qt.SortOrder = Qt.SortOrder.AscendingOrder) -> None:

@@ -50,6 +50,7 @@ class ScanDialog(QDialog):
 
     @property
     def reading(self) -> bool:
+        """Whether the draft has yet to catch up with what was typed."""
         return self._task is not None or self._typing.isActive()
 
     def accept(self) -> None:

@@ -26,9 +26,11 @@ class ScanOpener(QObject):
 
     @property
     def busy(self) -> bool:
+        """Whether a file is being read, or its dialog is open."""
         return self._task is not None or self.dialog is not None
 
     def ask(self, review: bool = False) -> None:
+        """Let the user choose a file, and `open` it."""
         if path := ask_open_path(self._owner, "Open a scan", SCAN_FILTERS):
             self.open(path, review)
 

@@ -25,6 +25,7 @@ class ScanPreview(Plot):
         self.setMinimumSize(400, 340)
 
     def show_draft(self, draft: ScanDraft) -> None:
+        """Draw the thumbnail, zoomed to fit, or say that there is none."""
         if draft.thumbnail is None or draft.image is None:
             self.picture.clear()
             self.show_message("Nothing to show.")

@@ -39,9 +39,11 @@ class DisplayedRun:
 
     @property
     def emitters(self) -> tuple[Spot, ...]:
+        """The fitted spots to mark on the field. Empty until there is a result."""
         return self.result.emitters if self.result else ()
 
     def close(self, wait: bool = False) -> None:
+        """End the worker's thread, and with `wait` return only once it has gone."""
         self.renderer.close(wait)
 
 
@@ -97,6 +99,7 @@ class Replay(DisplayedRun):
 
     @property
     def position(self) -> int:
+        """How many queries are to be on show. The pictures may still be catching up."""
         return self._feed.target
 
     @property
@@ -104,6 +107,7 @@ class Replay(DisplayedRun):
         return self.final if self.position == self.queries else None
 
     def seek(self, queries: int) -> None:
+        """Show the first `queries`, as far as the log has them. Going back starts afresh."""
         self._feed.target = min(max(queries, 0), self.queries)
 
 
@@ -115,4 +119,5 @@ class Truth:
         self._first, self._drift = specimen.paths(plan.rig, plan.seed, plan.rig.dims)
 
     def at(self, time_s: float) -> Floats:
+        """The positions, of shape (emitters, dims), after drifting for this microscope time."""
         return self._first + self._drift * time_s

@@ -44,6 +44,7 @@ class Evidence:
 
     @property
     def queries(self) -> int:
+        """How many exposures have been added."""
         return self.history.queries
 
     @property
@@ -54,6 +55,7 @@ class Evidence:
         return self._focus
 
     def add(self, record: Exposures) -> None:
+        """Take in the next exposures in order. Only the render worker's thread calls it."""
         if self.posterior is not None:
             self._update(self.posterior, record)
         if self.preview is not None:

@@ -16,6 +16,8 @@ _MOST_QUEUED = 2**19
 
 
 class Feed(Protocol):
+    """A source of exposures in order, which the render worker's thread draws on."""
+
     @property
     def target(self) -> int:
         """How many queries should be on show."""
@@ -39,9 +41,11 @@ class LiveFeed:
 
     @property
     def lagging(self) -> bool:
+        """Whether drawing is so far behind that a simulation should wait for it."""
         return self._wanted and self.target - self._taken > _LAG_EXPOSURES
 
     def record(self, exposures: Exposures) -> None:
+        """Queue the exposures if there is room. The instrument's thread calls it."""
         if self._wanted and self.target - self._taken < _MOST_QUEUED:
             self._queue.append(exposures)
         self.target += len(exposures)
@@ -54,6 +58,7 @@ class LiveFeed:
         self._wanted = False
 
     def batch(self, start: int) -> Exposures | None:
+        """The exposures from `start` on: queued ones, or dropped ones from the log."""
         # Read before the queue is: a record is queued first and counted after.
         target = self.target
         queued_from = self._queue[0].first_query if self._queue else target
@@ -85,6 +90,7 @@ class LogFeed:
         self.target = target
 
     def batch(self, start: int) -> Exposures | None:
+        """The exposures from `start` towards the target. InputError if the log lost them."""
         stop = min(self.target, start + 4 * BATCH_EXPOSURES)
         if stop <= start:
             return None

@@ -51,46 +51,57 @@ class Rows:
         return Rows(self.values[part])
 
     def between(self, start: float, stop: float) -> "Rows":
+        """Those whose query is from `start` up to, not including, `stop`, as a view."""
         first, last = np.searchsorted(self.query, (start, stop))
         return self[first:last]
 
     def copy(self) -> "Rows":
+        """Rows that the history will not overwrite, fit to hand to another thread."""
         return Rows(self.values.copy())
 
     @property
     def query(self) -> Floats:
+        """Each exposure's number in the search. A thinned sample skips some."""
         return self.values[:, 0]
 
     @property
     def end_s(self) -> Floats:
+        """The microscope time at which each exposure ended."""
         return self.values[:, 1]
 
     @property
     def gate_s(self) -> Floats:
+        """How long each exposure counted, without its move or settling."""
         return self.values[:, 2]
 
     @property
     def counts(self) -> Floats:
+        """The photons of each exposure."""
         return self.values[:, 3]
 
     @property
     def detected(self) -> Flags:
+        """Where background seldom gives such a count. In the game, wherever a photon came."""
         return self.values[:, 4] > 0
 
     @property
     def photons_so_far(self) -> Floats:
+        """The search's total up to and including each row, also over rows not kept."""
         return self.values[:, 5]
 
     @property
     def gated_so_far_s(self) -> Floats:
+        """The same running total of the gates."""
         return self.values[:, 6]
 
     @property
     def lo(self) -> Floats:
+        """The windows' lower corners, of shape (rows, dims), in the rig's unit."""
         return self.values[:, _SCALARS : (self.values.shape[1] + _SCALARS) // 2]
 
     @property
     def hi(self) -> Floats:
+        """The upper corners, which for a bare spot are the lower ones."""
         return self.values[:, (self.values.shape[1] + _SCALARS) // 2 :]
 
 
@@ -122,9 +133,11 @@ class EvenSample:
 
     @property
     def rows(self) -> Rows:
+        """Those kept, in order, as a view that the next `add` may overwrite."""
         return Rows(self._values[: self._kept])
 
     def add(self, rows: Rows) -> None:
+        """Offer the next rows. Which are kept does not depend on how they were batched."""
         ranks = np.arange(self.offered, self.offered + len(rows), dtype=np.float64) * _GOLDEN
         ranks -= np.floor(ranks)
         self.offered += len(rows)
@@ -160,9 +173,11 @@ class History:
 
     @property
     def latest(self) -> Rows:
+        """The most recent exposures, none skipped, as a view that `add` may overwrite."""
         return Rows(self._latest[: self._latest_count])
 
     def add(self, record: Exposures) -> None:
+        """Take in the next record, which must hold an exposure or more."""
         rows = Rows.of(self.rig, record, self.photons, self._gated_s)
         self.queries += len(rows)
         self.photons = int(rows.photons_so_far[-1])

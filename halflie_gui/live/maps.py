@@ -40,6 +40,8 @@ def shades_of(shares: Floats) -> Shades:
 
 @dataclass(frozen=True, eq=False)
 class Progress:
+    """The totals so far, the box round the posterior, and the last exposures as a trail."""
+
     queries: int
     photons: int
     time_s: float
@@ -54,9 +56,12 @@ class Progress:
 
 @dataclass(frozen=True)
 class ProgressRequest:
+    """Asks for the totals and the beam's place, up to 50 times a second."""
+
     period_s: ClassVar[float] = 0.02
 
     def picture(self, evidence: Evidence) -> Progress:
+        """A snapshot that later records leave alone."""
         history = evidence.history
         trail = history.latest[-_TRAIL_EXPOSURES:].copy()
         return Progress(history.queries, history.photons, history.time_s, evidence.focus, trail)
@@ -73,10 +78,13 @@ class PosteriorPicture:
 
 @dataclass(frozen=True)
 class PosteriorRequest:
+    """Asks for the posterior within `corners`, up to 50 times a second."""
+
     period_s: ClassVar[float] = 0.02
     corners: Corners
 
     def picture(self, evidence: Evidence) -> PosteriorPicture | None:
+        """None if the run has no posterior, or the corners lie outside the field."""
         field, dims = evidence.rig.field, evidence.rig.dims
         box = Box.of(*self.corners).grown(0, within=field)
         if evidence.posterior is None or np.any(box.width <= 0):
@@ -107,6 +115,7 @@ class FieldImage:
     def of(
         cls, box: Box, values: Floats, unit: str, percentiles: tuple[float, float]
     ) -> "FieldImage":
+        """With the colours spanning these percentiles, from 0 to 100, of the known values."""
         some = values.reshape(-1)[:: 1 + 2 * (values.size // (2 * _PERCENTILE_PIXELS))]
         known = some[np.isfinite(some)]
         lo, hi = np.percentile(known, percentiles) if len(known) else (0, 0)
@@ -118,6 +127,7 @@ class FieldImage:
     def between(
         cls, box: Box, values: Floats, unit: str, limits: tuple[float, float]
     ) -> "FieldImage":
+        """With the colours linear between `limits`, which are in `unit`."""
         lo, hi = limits
         return cls(box, values, unit, limits, shades_of((values - lo) / (hi - lo or 1)))
 
@@ -131,6 +141,7 @@ class FieldImage:
 
     @classmethod
     def of_scan(cls, scan: Scan, percentiles: tuple[float, float]) -> "FieldImage":
+        """A scan's counts/s out to its pixels' edges, shrunk if no screen could show it."""
         half_pixel = scan.extent.width / (np.array(scan.rate_cps.T.shape) - 1) / 2
         box = Box(scan.extent.lo - half_pixel, scan.extent.hi + half_pixel)
         values = scan.rate_cps.T
@@ -143,9 +154,11 @@ class FieldImage:
 
     @property
     def is_rate(self) -> bool:
+        """Whether it shows counts/s, and not a dose."""
         return self.unit == RATE_UNIT
 
     def with_limits(self, limits: tuple[float, float]) -> "FieldImage":
+        """The same values on another linear scale, to match an image drawn over it."""
         return self.between(self.box, self.values, self.unit, limits)
 
     def value_at(self, position: Floats) -> float:
@@ -166,6 +179,7 @@ class FieldRequest:
     percentiles: tuple[float, float]
 
     def picture(self, evidence: Evidence) -> FieldImage:
+        """The dose on a logarithmic scale, or the count rate on a linear one."""
         rig = evidence.rig
         if self.layer == "light":
             unit = "queries" if rig.is_game else "s"

@@ -27,6 +27,8 @@ class RenderRequest(Protocol):
 
 @dataclass(frozen=True)
 class Rendered:
+    """A picture of the first `queries`, not to be redone before `stale_at` on `perf_counter`."""
+
     request: RenderRequest
     queries: int
     picture: Any
@@ -60,6 +62,7 @@ class RenderWorker:
             self._awake.set()
 
     def close(self, wait: bool = False) -> None:
+        """End the thread after its present batch, and with `wait` block until then."""
         self._closing = True
         self._awake.set()
         if wait:

@@ -30,6 +30,7 @@ class HeightScale:
     knee: float | None = None
 
     def height(self, position: Floats) -> Floats:
+        """The position itself, or signed decades from `centre`, linear within the knee."""
         if self.knee is None:
             return position
         return np.asarray(np.arcsinh((position - self.centre) / self.knee * 2) / math.log(10))
@@ -59,6 +60,7 @@ class WindowsRequest:
     levels: int
 
     def picture(self, evidence: Evidence) -> WindowsPicture | None:
+        """None if the span holds no query, or the rig lacks the axis."""
         rig, history, axis = evidence.rig, evidence.history, self.axis
         start, stop = self.span or (0, history.queries)
         start, stop = max(math.floor(start) - 1, 0), min(math.ceil(stop) + 1, history.queries)
@@ -113,6 +115,7 @@ class InformationRequest:
     period_s: ClassVar[float] = 0.1
 
     def picture(self, evidence: Evidence) -> Floats | None:
+        """None if the run has no posterior, or no query yet."""
         if evidence.posterior is None or not evidence.queries:
             return None
         return np.array([*evidence.information, (evidence.queries, evidence.posterior.bits())])
@@ -129,10 +132,13 @@ class CountTrace:
 
 @dataclass(frozen=True)
 class CountsRequest:
+    """Asks for the count trace over `span_s` of microscope time, or over the whole search."""
+
     period_s: ClassVar[float] = 0.1
     span_s: Span
 
     def picture(self, evidence: Evidence) -> CountTrace | None:
+        """Bins that end where exposures do. None if the span holds none."""
         history = evidence.history
         if not history.queries:
             return None
@@ -170,6 +176,7 @@ class TableRequest:
     detections_only: bool
 
     def picture(self, evidence: Evidence) -> TablePage:
+        """The page, moved back if it would run past the end."""
         history = evidence.history
         total = len(history.detections.rows) if self.detections_only else history.queries
         last_page = max(total - self.length, 0)

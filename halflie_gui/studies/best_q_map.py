@@ -71,6 +71,7 @@ class BestQMap(MapView):
 
     @property
     def ready(self) -> bool:
+        """Whether the map has been worked out, which begins when it is first shown."""
         return bool(self._spans)
 
     def showEvent(self, event: QShowEvent) -> None:
@@ -82,12 +83,14 @@ class BestQMap(MapView):
             self._task.start()
 
     def shutdown(self) -> None:
+        """Cancel the working out, and wait for its thread."""
         if self._task is not None and self._task.running:
             self._task.cancel()
             self._task.wait()
             self._task = None
 
     def mark(self, alpha: float, precision: float) -> None:
+        """Ring the study's setting on the map."""
         self._marker.setData([-math.log10(precision)], [alpha])
 
     def rows(self) -> list[dict[str, Any]]:

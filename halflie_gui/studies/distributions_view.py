@@ -29,6 +29,8 @@ _SPIKE = 0.95
 
 
 class DistributionsView(QWidget):
+    """How the strategies' queries or times are spread, at one setting of a study."""
+
     axis_changed = Signal()
 
     def __init__(self) -> None:
@@ -55,6 +57,7 @@ class DistributionsView(QWidget):
         on_theme(self, self._draw)
 
     def show_distributions(self, shown: Distributions | None, caption: str, hint: str) -> None:
+        """Draw these, now or when next shown. None leaves an invitation to run a study."""
         self.shown, self._caption = shown, caption
         self.hint.setText(hint)
         self._draw()

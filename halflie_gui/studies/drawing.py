@@ -26,11 +26,13 @@ _TICK_PX = 40
 
 
 def dashed(colour: str) -> QPen:
+    """The pen of an exact curve."""
     pen: QPen = pg.mkPen(colour, width=1.5, style=Qt.PenStyle.DashLine)
     return pen
 
 
 def floor_pen() -> QPen:
+    """The dotted pen of the mean that no strategy can beat, in the present theme."""
     pen: QPen = pg.mkPen(colours().text, width=1.5, style=Qt.PenStyle.DotLine)
     return pen
 
@@ -63,6 +65,7 @@ def study_plot(x_label: str = "", y_label: str = "") -> Plot:
 
 
 def show_axes(plot: Plot, shown: bool) -> None:
+    """Show or hide both axes, whose numbers mean nothing on an empty plot."""
     for side in ("left", "bottom"):
         plot.showAxis(side, shown)
 
@@ -109,6 +112,7 @@ class Figure(QWidget):
         on_theme(self, lambda: self.key.setStyleSheet(f"background: {colours().surface}"))
 
     def show_key(self, entries: Iterable[KeyEntry], caption: str = "") -> None:
+        """Replace the key, in the present theme's colours. Long texts are shortened."""
         parts = [
             f'<span style="color:{colours().pick(colour)}">{mark}</span>&nbsp;{_unbroken(text)}'
             for mark, colour, text in entries

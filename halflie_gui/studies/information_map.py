@@ -26,6 +26,8 @@ _KEY = (
 
 
 class InformationMap(MapView):
+    """Bits a query against the share lit and the loss, beside a cut at one loss."""
+
     loss_picked = Signal(float)
 
     def __init__(self) -> None:
@@ -55,6 +57,7 @@ class InformationMap(MapView):
             self._draw()
 
     def mark(self, alpha: float) -> None:
+        """Draw the study's loss across the map, and show the cut there."""
         self._loss_line.setPos(alpha)
         self._show_section(alpha, theory.optimal_boundary(alpha))
 

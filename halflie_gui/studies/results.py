@@ -62,12 +62,14 @@ class Results(QObject):
         return self.shown.summaries[self.table.chosen_row] if self.shown else None
 
     def show_study(self, study: Study) -> None:
+        """Take a snapshot, which the views catch up with later. `updated` says when."""
         if self._latest is None or self._latest.plans is not study.plans:
             self.distributions.logarithmic = None
         self._latest = study.snapshot()
         self._redraw()
 
     def shutdown(self) -> None:
+        """Drop any update that waits, and block until the one under way has ended."""
         self._stale = False
         if self._task is not None:
             self._task.wait()

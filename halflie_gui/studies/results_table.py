@@ -46,6 +46,8 @@ class _Model(QAbstractTableModel):
 
 
 class ResultsTable(QTableView):
+    """A study's summaries. The chosen row picks the point of a sweep that is plotted."""
+
     row_chosen = Signal()
 
     def __init__(self) -> None:
@@ -66,6 +68,7 @@ class ResultsTable(QTableView):
 
     @property
     def chosen_row(self) -> int:
+        """An index into the study's summaries, which is 0 while no row is chosen."""
         return max(self.currentIndex().row(), 0)
 
     def show_rows(self, rows: list[dict[str, str]], strategies: int) -> None:

@@ -35,6 +35,8 @@ _GAME_TRIALS, _OPTICAL_TRIALS = 1_000_000, 100
 
 
 class SettingsPanel(QWidget):
+    """The rig, the strategies, the sweep and the effort. Its rigs are always simulated."""
+
     changed = Signal()
 
     def __init__(self) -> None:
@@ -112,9 +114,11 @@ class SettingsPanel(QWidget):
         return [with_strategy(plan, text) for text in self.strategies.labels]
 
     def study(self) -> Study:
+        """A study that has not run yet. Bad text raises InputError."""
         return Study(self.plans(), int(self.trials.value()), *self.sweep.chosen())
 
     def workers(self) -> int | None:
+        """The cores to use, or None for all. Bad text raises InputError."""
         cores = self.cores.optional()
         return None if cores is None else int(cores)
 
@@ -126,6 +130,7 @@ class SettingsPanel(QWidget):
         return alpha, precision
 
     def take_game_setting(self, alpha: float, precision: float | None = None) -> None:
+        """Fill in a setting picked on a map, changing to the paper's game if need be."""
         if not self._base.rig.is_game:
             self._show_rig(_PRESETS[0])
         self.figures["alpha"].set_value(alpha)
@@ -134,6 +139,7 @@ class SettingsPanel(QWidget):
         self.changed.emit()
 
     def offer_live_plan(self, plan: Plan) -> None:
+        """List the Search workspace's rig in the menu, and follow it while it is chosen."""
         before = self._plans.get(_LIVE_VIEW)
         self._offer(_LIVE_VIEW, plan)
         now = self._plans[_LIVE_VIEW]
@@ -141,6 +147,7 @@ class SettingsPanel(QWidget):
             self._show_rig(_LIVE_VIEW)
 
     def show_study(self, study: Study) -> None:
+        """Fill the form so that Run would repeat an opened study."""
         plan = study.plans[0]
         self._offer(_OPENED, plan)
         self._show_rig(_OPENED)

@@ -34,6 +34,8 @@ def _choices(rig: Rig, suggested: dict[str, str]) -> dict[str, str]:
 
 
 class StrategyRow(QWidget):
+    """One strategy as editable text, beside its colour in the plots."""
+
     def __init__(self, text: str, choices: dict[str, str]) -> None:
         super().__init__()
         self.swatch = label("■")
@@ -59,6 +61,8 @@ class StrategyRow(QWidget):
 
 
 class StrategyList(QWidget):
+    """From one to `MAX_PLANS` rows. `changed` follows every edit."""
+
     changed = Signal()
 
     def __init__(self) -> None:
@@ -74,6 +78,7 @@ class StrategyList(QWidget):
 
     @property
     def labels(self) -> list[str]:
+        """Each row's text, such as "qsection q=3", as yet unchecked."""
         return [each.choice.currentText() for each in self.rows]
 
     def offer(self, rig: Rig, labels: Sequence[str] | None = None) -> None:

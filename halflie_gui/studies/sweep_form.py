@@ -13,6 +13,8 @@ _OPTICAL_POINTS = 5
 
 
 class SweepForm(QWidget):
+    """A setting and its range, which is filled with a suggestion when the setting changes."""
+
     def __init__(self) -> None:
         super().__init__()
         self._rig: Rig | None = None
@@ -46,12 +48,14 @@ class SweepForm(QWidget):
                     self.setting.addItem(swept.label, name)
 
     def chosen(self) -> tuple[str | None, tuple[float, ...]]:
+        """The setting's name and values, or None and none. Bad text raises InputError."""
         if (name := self.setting.currentData()) is None:
             return None, ()
         ends, logarithmic = (self.first.value(), self.last.value()), self.logarithmic.isChecked()
         return name, self._opened or spaced_values(name, *ends, self.points.value(), logarithmic)
 
     def show_sweep(self, name: str | None, values: tuple[float, ...]) -> None:
+        """Show an opened study's sweep, whose exact values hold until a field is edited."""
         self.setting.setCurrentIndex(max(self.setting.findData(name), 0))
         if values:
             steps = np.diff(values)

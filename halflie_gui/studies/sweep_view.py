@@ -31,6 +31,8 @@ _SYMBOLS = (("o", "●"), ("s", "■"), ("d", "◆"), ("t", "▼"))
 
 
 class SweepView(QWidget):
+    """Simulated points with their standard errors, over the exact curves where known."""
+
     def __init__(self) -> None:
         super().__init__()
         self._study: Study | None = None
@@ -50,6 +52,7 @@ class SweepView(QWidget):
         on_theme(self, self._draw)
 
     def show_trends(self, study: Study, trends: dict[str, Floats]) -> None:
+        """Draw what `curves.trends` gave. The zoom is kept for as long as the study is."""
         if self._study is None or self._study.plans is not study.plans:
             self.plot.view_all()
         if list(trends) != list(self._trends):

@@ -124,6 +124,7 @@ class SimulationWorkspace(QWidget):
 
     @property
     def running(self) -> bool:
+        """Whether a study is being simulated, also while it winds down after `cancel`."""
         return self._task is not None
 
     @property
@@ -137,6 +138,7 @@ class SimulationWorkspace(QWidget):
             self.settings.offer_live_plan(plan)
 
     def run(self) -> None:
+        """Start the form's study in the background, unless one runs. A refusal is shown."""
         if self.running:
             return
         with reporting_errors(self):
@@ -145,10 +147,12 @@ class SimulationWorkspace(QWidget):
                 self._start(study)
 
     def cancel(self) -> None:
+        """Ask the study to stop, without waiting. Its searches so far are kept."""
         if self._task is not None:
             self._task.cancel()
 
     def save(self) -> None:
+        """Ask for a file, and write the study as far as it has got, in the background."""
         if self.study is None:
             return
         if path := ask_save_path(self, "Save study", f"study{STUDY_SUFFIX}", _STUDY_FILES):
@@ -156,12 +160,14 @@ class SimulationWorkspace(QWidget):
             self._with_file(saving, lambda _: self._saved(path))
 
     def open_study(self, path: Path) -> None:
+        """Load a saved study in the background, unless one is running."""
         if self.running:
             self.status.setText("Cancel the running study before opening another.")
         elif self._may_discard():
             self._with_file(partial(load_study, path), partial(self._opened, Path(path)))
 
     def may_close(self) -> bool:
+        """True, unless the user is asked about a long, unsaved study and keeps it."""
         return self._may_discard()
 
     def shutdown(self) -> None:

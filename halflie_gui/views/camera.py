@@ -14,6 +14,8 @@ _SLACK = 0.6
 
 
 class Camera:
+    """The `box` that the posterior view shows, which eases towards a target."""
+
     def __init__(self, rig: Rig) -> None:
         self.box = self._target = self._field = rig.field
         self._least_width = (
@@ -22,12 +24,15 @@ class Camera:
 
     @property
     def at_rest(self) -> bool:
+        """Whether the view has reached its target."""
         return self.box is self._target
 
     def jump(self, box: Box) -> None:
+        """Show `box` at once, as when the user zooms."""
         self.box = self._target = box
 
     def aim(self, focus: Box) -> None:
+        """Make `focus` and a margin the target, unless the present one still frames it well."""
         margin = np.maximum(_MARGIN * focus.width, (self._least_width - focus.width) / 2)
         ideal, target = focus.grown(margin, within=self._field), self._target
         in_sight = target.holds(focus.lo) and target.holds(focus.hi)

@@ -39,6 +39,7 @@ def density_table(theme: Colours) -> tuple[int, ...]:
 
 
 def image_of(shades: Shades, table: Sequence[int]) -> QImage:
+    """A Qt image that owns its pixels, with each shade looked up in a table of ARGB colours."""
     height, width = shades.shape
     image = QImage(shades.data, width, height, width, QImage.Format.Format_Indexed8)
     image.setColorTable(list(table))
@@ -112,6 +113,7 @@ class Canvas:
     def rings(
         self, positions: ArrayLike, diameter: float, colour: str, least_px: float = 6
     ) -> None:
+        """Circles of `diameter` in the field's unit, with a radius of `least_px` or more."""
         radius = diameter / 2 / self._box.width[self.axes[0]] * self._area.width()
         radius = min(max(radius, least_px), _FAR_PX)
         path = QPainterPath()
@@ -130,6 +132,7 @@ class Canvas:
         self._stroke(path, colour, dashed=len(self.axes) == 1)
 
     def crosshair(self, position: ArrayLike, colour: str) -> None:
+        """Four arms of a fixed size on the screen, which leave the spot itself clear."""
         path = QPainterPath()
         for point in self._in_sight(position):
             for arm in (QPointF(1, 0), QPointF(-1, 0), QPointF(0, 1), QPointF(0, -1)):
@@ -138,6 +141,7 @@ class Canvas:
         self._stroke(path, colour, smooth=False)
 
     def dots(self, positions: ArrayLike, colour: str) -> None:
+        """Faint points of two pixels, cheap enough to draw at every frame."""
         self._painter.setRenderHint(QPainter.RenderHint.Antialiasing, False)
         self._painter.setPen(QPen(translucent(self.inks.pick(colour), 0.6), 2))
         self._painter.drawPoints(_polygon(*self._pixels(positions)))

@@ -10,6 +10,8 @@ from .view import View
 
 
 class CountsView(View):
+    """Counts/s while the gate is open against microscope time, or in the game photons a bin."""
+
     def __init__(self) -> None:
         super().__init__("Count trace")
         self.plot = CoursePlot("microscope time", x_unit="s")

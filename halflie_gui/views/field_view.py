@@ -124,6 +124,7 @@ class FieldView(View):
         self._compose()
 
     def show_moment(self, moment: Moment) -> None:
+        """Mark the beam, the emitters and the truth. While a search runs, a little later."""
         moving = moment.progress is not self._moment.progress and moment.progress is not None
         self._moment = moment
         self._redraw_soon() if moving and moment.result is None else self._redraw()
@@ -136,6 +137,7 @@ class FieldView(View):
 
     @property
     def at_rest(self) -> bool:
+        """Whether no repainting is still due."""
         return not self._soon.isActive()
 
     def _redraw_soon(self) -> None:
@@ -144,17 +146,21 @@ class FieldView(View):
             self._soon.start()
 
     def show_points(self, points: Sequence[Point]) -> None:
+        """Ring the operator's points, and name them if they are few."""
         self._points = points[:_MOST_MARKS]
         self._redraw()
 
     def set_drag_zooms(self, zooms: bool) -> None:
+        """Have a drag zoom the view, in place of marking a region."""
         self._drag_zooms = zooms
 
     def set_region(self, region: Box | None) -> None:
+        """Outline the region to search, or none, without emitting `region_marked`."""
         self.region = region
         self._redraw()
 
     def set_crosshair(self, position: Sequence[float] | Floats | None) -> None:
+        """Put the crosshair at a position in µm, or hide it. No signal is emitted."""
         self.crosshair = (
             None
             if position is None
@@ -169,14 +175,17 @@ class FieldView(View):
         self._offer_layers()
 
     def use_previews(self, previews: Previews) -> None:
+        """Change to the previews of another specimen."""
         self.previews = previews
         self._offer_layers()
 
     def step_previews(self, steps: int) -> None:
+        """Show a later preview, or an earlier one for negative `steps`."""
         self.previews.step(steps)
         self._offer_layers()
 
     def view_all(self) -> None:
+        """Zoom out to the rig's whole field."""
         self.plot.set_box(self.rig.field)
 
     def _offer_layers(self) -> None:

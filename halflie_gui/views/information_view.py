@@ -14,6 +14,8 @@ from .view import View
 
 
 class InformationView(View):
+    """Bits on the emitter's position against queries, with the floor in the paper's game."""
+
     def __init__(self) -> None:
         super().__init__("Information")
         self.plot = CoursePlot("query", "bits")

@@ -29,6 +29,8 @@ class Mark:
 
 @dataclass(frozen=True)
 class ColourBar:
+    """The colours of `table` as a strip, with `lowest` to its left and `text` to its right."""
+
     lowest: str
     table: tuple[int, ...]
     text: str
@@ -44,11 +46,13 @@ class Key(QWidget):
         self.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Fixed)
 
     def show_entries(self, *entries: Mark | ColourBar) -> None:
+        """Replace the entries. Those that do not fit in its lines are not drawn."""
         if entries != self.entries:
             self.entries = entries
             self.update()
 
     def set_lines(self, lines: int) -> None:
+        """Make room for this many rows of entries."""
         self._lines = lines
         self.updateGeometry()
 

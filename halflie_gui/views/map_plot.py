@@ -74,6 +74,7 @@ class MapPlot(Plot):
         self.redraw()
 
     def redraw(self) -> None:
+        """Have Qt paint the marks again soon. Calls within one frame cost one painting."""
         self.viewport().update()
 
     def view_all(self) -> None:

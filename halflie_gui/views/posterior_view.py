@@ -20,6 +20,8 @@ _INVITATION = "Press Start to watch the posterior close in on the emitter."
 
 
 class PosteriorView(View):
+    """Where the emitter may be, zooming in with the search until the user takes over."""
+
     def __init__(self) -> None:
         super().__init__("Posterior", titled=True, key_lines=2)
         self.rig = ideal_rig()
@@ -48,6 +50,7 @@ class PosteriorView(View):
 
     @property
     def at_rest(self) -> bool:
+        """Whether the zoom has stopped moving by itself."""
         return self.camera.at_rest or not self.follow.isChecked()
 
     def begin(self, plan: Plan) -> None:
@@ -74,6 +77,7 @@ class PosteriorView(View):
         self._redraw()
 
     def show_moment(self, moment: Moment) -> None:
+        """Mark the current window or the answer, and the truth."""
         self._moment = moment
         self._redraw()
 

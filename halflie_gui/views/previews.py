@@ -6,6 +6,8 @@ _KEPT = 10
 
 
 class Previews:
+    """A short history of images, of which the later lie over the earlier."""
+
     def __init__(self) -> None:
         self._images: list[FieldImage] = []
         self._shown = 0
@@ -21,10 +23,12 @@ class Previews:
         return stack
 
     def add(self, image: FieldImage, first: bool = False) -> None:
+        """Keep `image` as the latest, or as the `first`, and show up to the latest."""
         kept = self._images[1 - _KEPT :]
         self._images = [image, *kept] if first else [*kept, image]
         self._shown = len(self._images)
 
     def step(self, steps: int) -> None:
+        """Move forward through the history, or back. A move past either end does nothing."""
         if 1 <= self._shown + steps <= len(self._images):
             self._shown += steps

@@ -25,6 +25,8 @@ from .view import View
 
 
 class QueryTable(View):
+    """Each exposure's time, gate, counts and window. It follows the end until scrolled up."""
+
     def __init__(self) -> None:
         super().__init__("Queries")
         self.key.hide()

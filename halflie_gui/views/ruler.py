@@ -10,6 +10,7 @@ _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
 def power_of_ten(power: int) -> str:
+    """Plain text with a raised exponent, such as 10⁻⁶."""
     return "10" + str(power).translate(_SUPERSCRIPTS)
 
 
@@ -32,9 +33,11 @@ class Ruler:
         return cls(origin, (3 if decade < 0 else 0) if unit else -decade)
 
     def tick(self, position: float) -> float:
+        """The number that the axis shows at `position`, worked out in decimal."""
         return float((Decimal(position) - self.origin).scaleb(self.power))
 
     def label(self, name: str, unit: str = "") -> str:
+        """The axis's title, which states the origin and the scale: "x − 12.3 µm (nm)"."""
         if self.origin:
             name = f"{name} {'−' if self.origin > 0 else '+'} {abs(self.origin):f} {unit}".rstrip()
         if unit:

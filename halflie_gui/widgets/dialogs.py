@@ -57,6 +57,7 @@ def confirm(parent: QWidget | None, question: str, yes: str = "OK") -> bool:
 
 
 def ask_open_path(parent: QWidget | None, title: str, filters: str) -> Path | None:
+    """An existing file, or None if the user cancels. It starts in the folder last used."""
     name, _ = QFileDialog.getOpenFileName(parent, title, str(_last_folder()), filters)
     return _remembered(Path(name)) if name else None
 

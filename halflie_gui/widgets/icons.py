@@ -22,6 +22,7 @@ def icon(name: str, colour: str = "text") -> QIcon:
 
 
 def icon_button(name: str, tooltip: str, on_click: Callable[[], object]) -> QToolButton:
+    """A flat button whose icon follows the theme. `tooltip` also names it to screen readers."""
     made = described(QToolButton(autoRaise=True), tooltip, tooltip)
     made.clicked.connect(lambda: on_click())
     on_theme(made, lambda: made.setIcon(icon(name)))

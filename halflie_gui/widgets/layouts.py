@@ -24,6 +24,7 @@ _Widget = TypeVar("_Widget", bound=QWidget)
 
 
 def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
+    """Plain text, so that a file's name or a note is never taken for markup."""
     made = QLabel(text, wordWrap=wrap, textFormat=Qt.TextFormat.PlainText)
     set_role(made, role)
     return made
@@ -32,6 +33,7 @@ def label(text: str = "", role: str = "", wrap: bool = False) -> QLabel:
 def button(
     text: str, on_click: Callable[[], object], role: str = "", tooltip: str = ""
 ) -> QPushButton:
+    """A push button that calls `on_click` with no arguments, styled by its `role`."""
     made = QPushButton(text)
     made.setToolTip(tooltip)
     made.clicked.connect(lambda: on_click())
@@ -60,6 +62,7 @@ def row(*widgets: QWidget | None) -> QWidget:
 
 
 def form(*rows: tuple[str, QWidget]) -> QFormLayout:
+    """Captions on the left, and fields that take the rest of the width."""
     layout = QFormLayout()
     layout.setContentsMargins(0, 0, 0, 0)
     layout.setVerticalSpacing(5)
@@ -121,6 +124,7 @@ class Fold(QWidget):
         self.set_expanded(expanded)
 
     def set_expanded(self, expanded: bool) -> None:
+        """Show or hide the content, without scrolling to it as a click does."""
         self.header.setChecked(expanded)
         self.header.setArrowType(Qt.ArrowType.DownArrow if expanded else Qt.ArrowType.RightArrow)
         self.content.setVisible(expanded)

@@ -93,6 +93,7 @@ class NumberField(QLineEdit):
         self._commit()
 
     def set_unit(self, unit: str, scale: float = 1.0) -> None:
+        """Show the same number in another unit. It is not converted."""
         self._unit, self._scale = unit, scale
         self.set_value(self._value)
 

@@ -39,6 +39,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         on_theme(self, self._restyle)
 
     def set_labels(self, x_label: str, y_label: str, *, x_unit: str = "", y_unit: str = "") -> None:
+        """Title both axes. One that has a unit takes SI prefixes as it is zoomed."""
         for side, text, unit in (("bottom", x_label, x_unit), ("left", y_label, y_unit)):
             axis = self.plotItem.getAxis(side)
             # With prefixes merely switched off, pyqtgraph scales the ticks and gives no sign of it.
@@ -90,6 +91,7 @@ class Plot(pg.PlotWidget):  # type: ignore[misc]
         self.plotItem.getAxis("bottom").setHeight(2 * self.fontMetrics().height() + 8)
 
     def view_all(self) -> None:
+        """Undo the user's zoom, and follow the data from now on."""
         self.plotItem.enableAutoRange()
 
     def drawForeground(self, painter: QPainter, _exposed: QRectF) -> None:

@@ -19,6 +19,7 @@ _PNG_SCALE = 2
 
 
 def plot_image(widget: QWidget) -> QImage:
+    """The widget as it looks now, at twice the screen's resolution."""
     image = QImage(widget.size() * _PNG_SCALE, QImage.Format.Format_RGB32)
     image.setDevicePixelRatio(_PNG_SCALE)
     with QPainter(image) as painter, _exporting(widget):
@@ -41,6 +42,7 @@ def save_plot(widget: QWidget, path: Path) -> None:
 
 
 def ask_save_plot(widget: QWidget, stem: str = "plot") -> None:
+    """Ask for a PNG or SVG file and write it. A failure is shown, not raised."""
     path = ask_save_path(widget, "Save plot", stem, "PNG image (*.png);;SVG drawing (*.svg)")
     if path is not None:
         with reporting_errors(widget):

@@ -46,12 +46,14 @@ class Task(QObject):
         return self in _running
 
     def start(self) -> "Task":
+        """Begin the work, once only, from the interface thread. Returns the task."""
         _running.add(self)
         self._thread.start()
         self._timer.start()
         return self
 
     def cancel(self) -> None:
+        """Set `cancelled`, which the work has to heed. Its signals still arrive."""
         self.cancelled.set()
 
     def wait(self) -> None:

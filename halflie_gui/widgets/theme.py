@@ -15,6 +15,8 @@ THEMES = ("system", "light", "dark")
 
 @dataclass(frozen=True, kw_only=True)
 class Colours:
+    """A theme's colours as "#rrggbb", by what they are for. `series` tells curves apart."""
+
     is_dark: bool
     window: str
     surface: str
@@ -220,6 +222,7 @@ def set_role(widget: QWidget, role: str) -> None:
 
 
 def set_style_property(widget: QWidget, name: str, value: str | bool) -> None:
+    """Set a property that the style sheet selects on, and have Qt apply the sheet again."""
     if widget.property(name) != value:
         widget.setProperty(name, value)
         widget.style().unpolish(widget)
@@ -228,6 +231,7 @@ def set_style_property(widget: QWidget, name: str, value: str | bool) -> None:
 
 
 def translucent(colour: str, opacity: float) -> QColor:
+    """`colour` with an opacity from 0, clear, to 1."""
     tinted = QColor(colour)
     tinted.setAlphaF(opacity)
     return tinted

@@ -15,6 +15,7 @@ def check_rig(rig: Rig) -> None:
 
 
 def open_card(plan: Plan) -> Instrument:
+    """Reserve the rig's card, with the shutter closed. InstrumentError says what is amiss."""
     from .driver import Driver
 
     return Driver(Wiring(plan.rig), plan.seed)

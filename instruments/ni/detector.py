@@ -25,6 +25,8 @@ def counts_between(totals: NDArray[np.uint32], starts: Counts, ends: Counts) -> 
 
 
 class Detector:
+    """Guards the photon counter against overload, and corrects its counts for dead time."""
+
     def __init__(self, table: settings.Detector, tick_s: float, seed: int) -> None:
         self._table = table
         self._tick_s = tick_s

@@ -272,6 +272,7 @@ class Driver:
         return (failures[0] if failures else None), warning
 
     def rest(self) -> None:
+        """Close the shutter and park. A failure is raised, unless it follows an earlier one."""
         with signals_deferred(), self._stop_watcher.lock:
             if self._cleanup is None:
                 return
@@ -284,6 +285,7 @@ class Driver:
             raise InstrumentError(f"{reason}{warning}") from failure
 
     def close(self) -> None:
+        """Rest, then release the card even if that failed. It also runs when Python exits."""
         if (cleanup := self._cleanup) is None:
             return
         with self._signals, signals_deferred():

@@ -103,6 +103,7 @@ def explain(error: Exception, device: str, server: str | None) -> str:
 
 @contextmanager
 def explained(device: str, server: str | None) -> Iterator[None]:
+    """Turn an error of the NI client within the block into an InstrumentError with advice."""
     try:
         yield
     except errors.Error as error:

@@ -53,6 +53,7 @@ class Card:
 
     @property
     def summary(self) -> str:
+        """One line to choose by, such as "Dev1: PCIe-6363, 4 outputs, 4 counters"."""
         counters = f"{len(self.counters)} counter{'s' * (len(self.counters) != 1)}"
         return f"{self.name}: {self.model}, {len(self.outputs)} outputs, {counters}"
 
@@ -125,16 +126,19 @@ class Link:
         self.options = nidaqmx.GrpcSessionOptions(self._channel, "") if server else None
 
     def new_task(self) -> Any:
+        """An empty `nidaqmx.Task`, which the caller has to close."""
         return nidaqmx.Task(grpc_options=self.options)
 
     def _devices(self) -> Any:
         return (System.remote(self.options) if self.options else System.local()).devices
 
     def card_names(self) -> list[str]:
+        """The names that NI MAX shows, also of devices that are switched off."""
         with explained("The card", self.server):
             return [name for name in self._devices().device_names if name]
 
     def card(self, name: str) -> Card:
+        """What the card offers, asked without changing it. InstrumentError if it is absent."""
         with explained(name, self.server):
             device = self._devices()[name]
             model = self._model_of(device)
@@ -166,6 +170,7 @@ class Link:
         raise InstrumentError(f"There is no card named {device.name}; {remedy}.")
 
     def close(self) -> None:
+        """Hang up on the server, if there is one. Close its tasks first."""
         if self._channel:
             self._channel.close()
 

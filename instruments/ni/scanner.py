@@ -135,6 +135,7 @@ class Scanner:
         self._outputs.control(TaskMode.TASK_COMMIT)
 
     def start(self) -> None:
+        """Begin to clock out what was loaded, and return while it plays."""
         self.playing, self._empty_reads = True, 0
         # The counter must be waiting when the first clock edge comes.
         self._counter.start()

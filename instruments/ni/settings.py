@@ -40,6 +40,7 @@ def _one_way(values: list[float]) -> list[float]:
 
 
 def check_seconds(time_s: float, limit_s: float) -> float:
+    """`time_s`, or past the limit a ValueError that guesses at the unit that was meant."""
     if time_s <= limit_s:
         return time_s
     meant = next((f"{time_s:g}e-{k}" for k in (3, 6, 9) if time_s / 10**k < limit_s), None)
@@ -80,18 +81,24 @@ class _Table(Table):
 
 
 class Output(_Table):
+    """What the table of every analog output has."""
+
     channel: Annotated[str, _named_like(r"ao\d+", "ao0")] = Field(
         title="Output", description="The analog output."
     )
 
 
 class Slewed(Output):
+    """An output that drives something with inertia, and so may not jump."""
+
     max_slew_v_per_s: float = Field(
         ge=1, title="Slew limit", description="The fastest that the voltage may change."
     )
 
 
 class Mirror(Slewed):
+    """[hardware.x] or [hardware.y]: a position that is linear in the voltage."""
+
     um_per_v: Annotated[float, AfterValidator(_scale)] = Field(
         title="Scale", description="How far a volt moves the spot. Negative mirrors the axis."
     )
@@ -106,6 +113,8 @@ class Mirror(Slewed):
 
 
 class Calibrated(Output):
+    """An output whose effect is interpolated between measured voltages."""
+
     volts: Annotated[list[Volts], Field(min_length=2), AfterValidator(_one_way)] = Field(
         title="Voltages (V)",
         description="The calibration's voltages. No waveform may leave their range.",
@@ -116,18 +125,24 @@ class Calibrated(Output):
 
 
 class Focus(Calibrated, Slewed):
+    """[hardware.z]: the drive that moves the focal plane."""
+
     position_um: Column = Field(
         title="Positions", description="The focus position at each voltage."
     )
 
 
 class Size(Calibrated, Slewed):
+    """[hardware.size] or [hardware.size_y]: the optics that widen the beam into a window."""
+
     width_um: Column = Field(
         title="Widths", description="The window's width at each voltage, from 0."
     )
 
 
 class Power(Calibrated):
+    """[hardware.power]: a modulator of the laser, which can darken it from tick to tick."""
+
     power_mw: Column = Field(title="Powers", description="The laser power at each voltage, from 0.")
     spot_mw: float = Field(
         gt=0, title="Spot power", description="The power of the bare spot in a search."
@@ -135,6 +150,8 @@ class Power(Calibrated):
 
 
 class Mirrors(_Table):
+    """[hardware.mirrors]: how both follow their voltage, as second-order systems."""
+
     lag_s: Lag = Field(
         default=150e-6, description="How far the mirrors trail a ramp. Check measures it."
     )
@@ -149,6 +166,8 @@ class Mirrors(_Table):
 
 
 class Detector(_Table):
+    """[hardware.detector]: where the photon pulses arrive, and what the detector can bear."""
+
     counter: Annotated[str, _named_like(r"ctr\d+", "ctr0")] = Field(
         default="ctr0", description="The counter that counts the photons."
     )
@@ -166,6 +185,8 @@ class Detector(_Table):
 
 
 class Shutter(_Table):
+    """[hardware.shutter]: the digital line that lets the light through."""
+
     line: Annotated[str, _named_like(r"port\d+/line\d+", "port0/line0")] = Field(
         description="The digital output."
     )
@@ -192,6 +213,8 @@ class Virtual(_Table):
 
 
 class Connection(_Table):
+    """The keys that find a card, which can be checked before the rest is filled in."""
+
     device: Annotated[str, _named_like(r"[\w-]+", "Dev1")] = Field(
         title="Card", description="The card's name in NI MAX."
     )
@@ -203,6 +226,8 @@ class Connection(_Table):
 
 
 class Hardware(Connection):
+    """The whole table. `Wiring` checks its parts against each other and against the rig."""
+
     x: Mirror
     y: Mirror | None = None
     mirrors: Mirrors = Mirrors()

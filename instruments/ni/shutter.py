@@ -74,6 +74,7 @@ class Shutter:
         return expired
 
     def open(self) -> None:
+        """Arm the watchdog, then set the line. It does not wait for the blade to move."""
         if self._watchdog:
             self._fed_at = time.perf_counter()
             self._watchdog.start()

@@ -30,5 +30,6 @@ class StopWatcher:
                         self._on_stop()
 
     def dismiss(self) -> None:
+        """End the thread and wait for it. Do not hold `lock`, which it may be waiting for."""
         self._dismissed.set()
         self._thread.join()

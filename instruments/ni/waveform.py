@@ -83,6 +83,7 @@ class WaveformBuilder:
         return np.ceil(times_s * ((1 - SLACK) / self._tick_s) - TICK_ROUNDING).astype(np.int64)
 
     def check_gates(self, block: Block) -> None:
+        """Raise InstrumentError for a gate of no length, or gates that outlast `MAX_TICKS`."""
         longest_s = MAX_TICKS * self._tick_s
         if not (block.gate_s.min() > 0 and block.gate_s.sum() <= longest_s):
             raise InstrumentError(
@@ -118,6 +119,7 @@ class WaveformBuilder:
         return to_v
 
     def ending_at(self, waveform: Waveform, to_v: Floats) -> Waveform:
+        """The same gates, followed by a ramp to these voltages."""
         away = self.ramp(waveform.volts[:, -1].copy(), to_v)
         return Waveform(np.concatenate([waveform.volts, away], 1), waveform.starts, waveform.ends)
 
@@ -129,6 +131,7 @@ class WaveformBuilder:
         return volts
 
     def park(self, from_v: Floats) -> Floats:
+        """The ramp to the park voltages. An output that has none stays where it is."""
         parked = [channel.park_v for channel in self._wiring.channels]
         to_v = [now if park is None else park for now, park in zip(from_v, parked, strict=True)]
         return self.ramp(from_v, np.array(to_v))

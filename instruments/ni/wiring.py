@@ -40,16 +40,20 @@ class Channel:
 
     @property
     def span(self) -> str:
+        """What the output can reach, as text for a message: "[0, 20] µm"."""
         return f"[{self.values[0]:g}, {self.values[-1]:g}] {self.unit}"
 
     @cached_property
     def limits_v(self) -> tuple[float, float]:
+        """The lowest and highest voltage, whichever way the calibration runs."""
         return float(self.volts.min()), float(self.volts.max())
 
     def reaches(self, lowest: float, highest: float) -> bool:
+        """Whether the calibration covers this range, which is in `unit`."""
         return bool(self.values[0] - SLACK <= lowest and highest <= self.values[-1] + SLACK)
 
     def fill_volts(self, values: Floats, out: Floats) -> None:
+        """Write each value's voltage to `out`. One out of reach raises InstrumentError."""
         refused = _samples.interpolate(values, self.values, self.volts, SLACK, out)
         if refused is None:
             return

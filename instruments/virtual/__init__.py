@@ -9,6 +9,7 @@ __all__ = ["check_rig", "open_virtual_card"]
 
 
 def open_virtual_card(plan: Plan) -> Instrument:
+    """The real driver, on a virtual card that is served from this process until closed."""
     from .server import Rehearsal
 
     return Rehearsal(plan)

@@ -85,14 +85,17 @@ class Card:
 
     @property
     def name(self) -> str:
+        """The rig's name for the device, or another under the fault `WRONG_NAME`."""
         return self.hardware.device + ("b" if self.lasting_fault is Fault.WRONG_NAME else "")
 
     @property
     def shutter_open(self) -> bool:
+        """Whether its line is at the opening level. With no shutter, light always passes."""
         shutter = self.hardware.shutter
         return not shutter or self.lines.get(shutter.line.lower()) == (shutter.open_level == "high")
 
     def inject(self, fault: Fault | None, after_lit_s: float) -> None:
+        """Replace any earlier fault, as `VirtualDaq.inject` describes."""
         self.lasting_fault = self._coming_fault = None
         if fault in _PASSING_FAULTS or (fault is Fault.PULLED and after_lit_s > 0):
             self._coming_fault, self._lit_s_to_fault = fault, after_lit_s
@@ -136,6 +139,7 @@ class Card:
                 self.photons += self.microscope.hold(self.pins_v, idle_s, self.shutter_open)
 
     def write_lines(self, levels: dict[str, bool]) -> None:
+        """Drive these digital lines, unless the watchdog has expired and locked them."""
         self.catch_up(call=True)
         self.stand_still()
         if not self.watchdog_expired:
@@ -149,10 +153,12 @@ class Card:
             self._closed_at = moment
 
     def write_at_once(self, pins: list[str], volts: Floats) -> None:
+        """Step these outputs with no sample clock, as software timing does."""
         self.stand_still()
         self.pins_v.update(zip(pins, volts.tolist(), strict=True))
 
     def start(self, pins: list[str], buffer: Floats, length: float, tick_s: float) -> None:
+        """Begin a waveform of `length` ticks. It is dark until the shutter has had time."""
         self.stand_still()
         self.microscope.come_to_rest(self.pins_v, tick_s)
         now = time.perf_counter()
@@ -161,6 +167,7 @@ class Card:
         self.generation = Generation(pins, buffer, length, tick_s, now, dark_ticks)
 
     def stop(self) -> None:
+        """End the waveform, and leave the outputs at the last sample that went out."""
         self.catch_up(call=True)
         self.generation, self._idle_since = None, time.perf_counter()
         if self.clock is not Clock.FREE:
@@ -213,6 +220,7 @@ class Card:
             self._extremes[pin] = min(lowest, float(low)), max(highest, float(high))
 
     def state(self, tasks: int) -> CardState:
+        """A snapshot as of now. The card does not know its `tasks`, so the caller counts them."""
         self.catch_up()
         return CardState(
             shutter_open=self.shutter_open,

@@ -17,6 +17,8 @@ _FIRST_COUNT = 2**32 - 3
 
 
 class OutputTask(Task):
+    """Analog outputs, played from a buffer on the sample clock or else set at once."""
+
     def __init__(self, card: Card, others: dict[str, Task]) -> None:
         super().__init__(card, others)
         # With none set, the first write sizes the buffer.
@@ -26,6 +28,7 @@ class OutputTask(Task):
         self._limits_v: list[tuple[float, float]] = []
 
     def add(self, physical: str, min_v: float, max_v: float) -> None:
+        """Add an output such as "Dev1/ao0". A range beyond the card's is refused."""
         lowest, highest = self.card.model.range_v
         if not lowest <= min_v < max_v <= highest:
             raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, f"The range is {lowest} to {highest} V.")
@@ -37,6 +40,7 @@ class OutputTask(Task):
         return set(self.channels if self.rate_hz is None else self.card.pins_v)
 
     def actual_rate_hz(self) -> float:
+        """The timebase over the nearest whole divisor, or 0 with no sample clock."""
         self.verify()
         timebase_hz = self.card.model.timebase_hz
         return timebase_hz / round(timebase_hz / self.rate_hz) if self.rate_hz else 0.0
@@ -47,6 +51,7 @@ class OutputTask(Task):
             raise Refusal(Code.SAMP_RATE_TOO_HIGH, "The rate is too high for so many channels.")
 
     def set_buffer_length(self, length: int) -> None:
+        """Size the buffer, in samples a channel, and drop what it held."""
         self.reconfigure()
         self._buffer_length = length
         self._empty_buffer()
@@ -60,6 +65,7 @@ class OutputTask(Task):
         self.write_position = self._filled = 0
 
     def write(self, flat: Floats, ticks: int, auto_start: bool) -> None:
+        """Take volts, channel after channel. A sample out of range refuses them all."""
         self.verify()
         if len(flat) != ticks * len(self.channels):
             raise Refusal(Code.WRITE_NUM_CHANS_MISMATCH, "The data does not match the channels.")
@@ -119,6 +125,8 @@ class OutputTask(Task):
 
 
 class CounterTask(Task):
+    """A running count of photons in 32 bits, latched at each tick or read on demand."""
+
     def __init__(self, card: Card, others: dict[str, Task]) -> None:
         super().__init__(card, others)
         self.terminal = f"/{card.name}/PFI8"
@@ -126,6 +134,7 @@ class CounterTask(Task):
         self._latched = self._photons_at_start = 0
 
     def add(self, physical: str) -> None:
+        """Take a counter such as "Dev1/ctr0". A second one is refused."""
         if self.channels:
             raise Refusal(Code.INVALID_CHANNEL, "A counter task holds one counter.")
         self.add_channel(physical, [f"ctr{index}" for index in range(self.card.model.counters)])
@@ -174,6 +183,7 @@ class CounterTask(Task):
         self._latched += len(taken)
 
     def available(self) -> int:
+        """How many latched samples wait unread. After an overflow it refuses."""
         self._check_readable()
         return len(self._unread)
 
@@ -187,6 +197,7 @@ class CounterTask(Task):
             raise Refusal(Code.INPUT_FIFO_OVERFLOW_2, "The input FIFO has overflowed.")
 
     def read_now(self) -> int:
+        """The counter's value at this moment, which does not start from 0."""
         self._check_readable()
         self.card.stand_still()
         return int(self._value(np.array([self.card.photons]))[0])

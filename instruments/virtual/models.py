@@ -6,6 +6,8 @@ from enum import StrEnum
 
 @dataclass(frozen=True)
 class Model:
+    """What one type of card offers, as far as the driver can tell."""
+
     outputs: int
     counters: int
     # For one channel, two, and so on. Empty if neither outputs nor counters take a sample clock.
@@ -24,6 +26,8 @@ MODELS = {
 
 
 class Clock(StrEnum):
+    """How the virtual sample clock keeps to the computer's."""
+
     # As on a real card, samples go out whether or not anyone reads them.
     FREE = "free"
     # No faster than real time, but only as far as is read, so that a seed repeats a search.
@@ -33,6 +37,8 @@ class Clock(StrEnum):
 
 
 class Fault(StrEnum):
+    """What can be made to go wrong, to rehearse the driver's ways out."""
+
     NO_DRIVER = "no-driver"
     WRONG_NAME = "wrong-name"
     RESERVED = "reserved"

@@ -92,14 +92,17 @@ class VirtualDaq:
             self.card.inject(fault, after_lit_s)
 
     def state(self) -> CardState:
+        """A snapshot of the connector, which any thread may ask for."""
         with self.card.lock:
             return self.card.state(len(self._servicer.tasks))
 
     def true_positions(self) -> Floats:
+        """Where the emitters are now, in µm, of shape (emitters, dims)."""
         with self.card.lock:
             return self.card.microscope.specimen.true_positions()
 
     def close(self) -> None:
+        """Let the calls under way end, and return once the server's threads have gone."""
         # An abrupt stop makes a client that is still hanging up complain on stderr.
         self._server.stop(_GRACE_S).wait()
         self._workers.shutdown()
@@ -123,6 +126,7 @@ class Rehearsal(Driver):
             raise
 
     def true_positions(self) -> Floats:
+        """Where the emitters are now, in µm. Only displays and scoring may ask."""
         return self.daq.true_positions()
 
     def idle(self, duration_s: float) -> None:
@@ -133,6 +137,7 @@ class Rehearsal(Driver):
                 card.microscope.hold(card.pins_v, duration_s, card.shutter_open)
 
     def true_doses_s(self) -> Floats:
+        """Each emitter's seconds of full beam, with the light between gates included."""
         return self.daq.card.microscope.specimen.true_doses_s()
 
     def close(self) -> None:

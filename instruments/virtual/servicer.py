@@ -46,6 +46,8 @@ def _served(request: Any, values: dict[int, Any]) -> Any:
 
 
 class Servicer:
+    """Answers each call under the card's lock, and sends a `Refusal` as NI's error code."""
+
     def __init__(self, card: Card) -> None:
         self.card = card
         self.tasks: dict[str, Task] = {}
@@ -100,9 +102,11 @@ class Servicer:
         return {"task": {"name": name}, "new_session_initialized": True}
 
     def GetSystemInfoAttributeUInt32(self, request: Any) -> Reply:
+        """A part of the driver's version."""
         return {"value": _served(request, _DRIVER_VERSION)}
 
     def GetSystemInfoAttributeString(self, request: Any) -> Reply:
+        """The names of the devices: the card's, or none while it is unplugged."""
         names = "" if self.card.lasting_fault is Fault.PULLED else self.card.name
         return {"value": _served(request, {_DEVICE_NAMES: names})}
 
@@ -131,57 +135,71 @@ class Servicer:
     GetDeviceAttributeDouble = GetDeviceAttributeDoubleArray = _device_attribute
 
     def CreateTask(self, request: Any) -> Reply:
+        """An empty task, of no kind yet. A name in use is refused."""
         return self._register(request.session_name, Task(self.card, self.tasks))
 
     def GetTaskAttributeString(self, request: Any) -> Reply:
+        """The task's name."""
         return {"value": _served(request, {_TASK_NAME: request.task.name})}
 
     def ClearTask(self, request: Any) -> None:
+        """Stop and forget a task, even if the card has gone."""
         if (task := self.tasks.pop(request.task.name, None)) is None:
             raise Refusal(Code.INVALID_TASK, "The task does not exist.")
         task.clear()
 
     def CreateAOVoltageChan(self, request: Any) -> None:
+        """Add an analog output, with its range in volts."""
         task = self._task(request, OutputTask, adding=True)
         task.add(request.physical_channel, request.min_val, request.max_val)
 
     def CreateAIVoltageChan(self, request: Any) -> None:
+        """Add an internal input that sees an output. No other input exists."""
         self._task(request, ReadBackTask, adding=True).add(request.physical_channel)
 
     def CreateCICountEdgesChan(self, request: Any) -> None:
+        """Add a counter, which listens on PFI8 until told otherwise."""
         self._task(request, CounterTask, adding=True).add(request.counter)
 
     def CreateDOChan(self, request: Any) -> None:
+        """Add one digital line."""
         self._task(request, LineTask, adding=True).add_channel(request.lines, LINES)
 
     def SetChanAttributeString(self, request: Any) -> None:
+        """Choose the terminal whose edges a counter counts."""
         task = self._task(request, CounterTask)
         task.reconfigure()
         task.terminal = _served(request, {_COUNT_TERMINAL: request.value})
 
     def SetChanAttributeBool(self, request: Any) -> None:
+        """Let a digital line float, or drive it."""
         self._task(request, LineTask).set_floating(_served(request, {_TRISTATE: request.value}))
 
     def CfgSampClkTiming(self, request: Any) -> None:
+        """Put a task on a sample clock. The rate is not checked until it is verified."""
         self._task(request, Task).set_clock(
             request.rate, request.source, request.sample_mode_raw, request.samps_per_chan
         )
 
     def GetTimingAttributeDouble(self, request: Any) -> Reply:
+        """The outputs' rate in Hz, as the card rounds it."""
         return {
             "value": _served(request, {_RATE: self._task(request, OutputTask).actual_rate_hz()})
         }
 
     def SetTimingAttributeUInt64(self, request: Any) -> None:
+        """Set how many samples a finite task lasts."""
         task = self._task(request, Task)
         task.reconfigure()
         task.length = _served(request, {_LENGTH: request.value})
 
     def SetBufferAttributeUInt32(self, request: Any) -> None:
+        """Size the output buffer, which empties it."""
         length = _served(request, {_OUTPUT_BUFFER: request.value})
         self._task(request, OutputTask).set_buffer_length(length)
 
     def TaskControl(self, request: Any) -> None:
+        """Move a task to another state. An abort is taken as a stop."""
         task = self._task(request, Task)
         actions: dict[TaskMode, Callable[[], None]] = {
             TaskMode.TASK_VERIFY: task.verify,
@@ -193,26 +211,32 @@ class Servicer:
         actions.get(TaskMode(request.action_raw), task.stop)()
 
     def StartTask(self, request: Any) -> None:
+        """Refused if the task runs already, or another holds its channels."""
         self._task(request, Task).start()
 
     def StopTask(self, request: Any) -> None:
+        """This is where an underrun of the outputs is reported."""
         self._task(request, Task).stop()
 
     def GetWriteAttributeUInt32(self, request: Any) -> Reply:
+        """The number of the task's channels."""
         channels = len(self._task(request, Task).channels)
         return {"value": _served(request, {_WRITE_CHANNELS: channels})}
 
     def GetWriteAttributeUInt64(self, request: Any) -> Reply:
+        """Where in the output buffer the next write goes."""
         position = self._task(request, OutputTask).write_position
         return {"value": _served(request, {_WRITE_POSITION: position})}
 
     def GetReadAttributeUInt32(self, request: Any) -> Reply:
+        """The samples that wait unread, or the number of the task's channels."""
         if request.attribute_raw == _AVAILABLE:
             return {"value": self._task(request, CounterTask).available()}
         channels = len(self._task(request, Task).channels)
         return {"value": _served(request, {_READ_CHANNELS: channels})}
 
     def WriteAnalogF64(self, request: Any) -> Reply:
+        """Take volts grouped by channel. Interleaved samples are refused."""
         if request.data_layout_raw != FillMode.GROUP_BY_CHANNEL.value:
             raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "Group the samples by channel.")
         flat = np.array(request.write_array, dtype=np.float64)
@@ -220,16 +244,20 @@ class Servicer:
         return {"samps_per_chan_written": request.num_samps_per_chan}
 
     def WriteDigitalLines(self, request: Any) -> Reply:
+        """Set one level for each line of the task."""
         self._task(request, LineTask).write(request.write_array, request.auto_start)
         return {"samps_per_chan_written": 1}
 
     def ReadAnalogF64(self, request: Any) -> Reply:
+        """One reading of each output, in volts and free of noise."""
         return {"read_array": self._task(request, ReadBackTask).read(), "samps_per_chan_read": 1}
 
     def ReadCounterScalarU32(self, request: Any) -> Reply:
+        """The running count now, for a scan that is timed by software."""
         return {"value": self._task(request, CounterTask).read_now()}
 
     def ReadCounterU32Ex(self, request: Any) -> Reply:
+        """Latched counts. A timeout returns those that came, with NI's error as the status."""
         wanted = request.num_samps_per_chan
         if request.array_size_in_samps < wanted:
             raise Refusal(Code.READ_BUFFER_TOO_SMALL, "The array is too small.")
@@ -241,16 +269,19 @@ class Servicer:
         }
 
     def CreateWatchdogTimerTaskEx(self, request: Any) -> Reply:
+        """Refused by a model that has no watchdog."""
         task = WatchdogTask(self.card, self.tasks, request.device_name, request.timeout)
         return self._register(request.session_name, task)
 
     def CfgWatchdogDOExpirStates(self, request: Any) -> None:
+        """Set the level that one line takes when the watchdog expires."""
         task = self._task(request, WatchdogTask)
         task.reconfigure()
         line = channel_on(self.card, request.channel_names, LINES)
         task.safe_levels[line] = request.expir_state_array[0] == Level.HIGH.value
 
     def ControlWatchdogTask(self, request: Any) -> None:
+        """Feed a running watchdog, or clear its expiry."""
         task = self._task(request, WatchdogTask)
         task.check_running()
         if request.action_raw == WDTTaskAction.RESET_TIMER.value:
@@ -259,5 +290,6 @@ class Servicer:
             self.card.watchdog_expired = False
 
     def GetWatchdogAttributeBool(self, request: Any) -> Reply:
+        """Whether the watchdog has expired, which only a running one tells."""
         self._task(request, WatchdogTask).check_running()
         return {"value": _served(request, {_EXPIRED: self.card.watchdog_expired})}

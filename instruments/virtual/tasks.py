@@ -15,6 +15,8 @@ TERMINALS = [f"PFI{index}" for index in range(16)]
 
 
 class State(IntEnum):
+    """How far a task has got towards running. Each state includes those before it."""
+
     VERIFIED = 0
     RESERVED = 1
     COMMITTED = 2
@@ -22,6 +24,7 @@ class State(IntEnum):
 
 
 def check_device(card: Card, device: str) -> None:
+    """Refuse if the card is unplugged or has another name, whatever the case of its letters."""
     if card.lasting_fault is Fault.PULLED:
         raise Refusal(Code.DEV_CANNOT_BE_ACCESSED, "The device cannot be accessed.")
     if device.lower() != card.name.lower():
@@ -54,6 +57,7 @@ class Task:
         self._unpluggings = card.unpluggings
 
     def check_present(self) -> None:
+        """Refuse a task that was made before the card was last unplugged."""
         if self.channels and self._unpluggings != self.card.unpluggings:
             raise Refusal(Code.RUNTIME_ABORTED_ROUTING, "The device was removed from the system.")
 
@@ -64,6 +68,7 @@ class Task:
         self.state = min(self.state, State.RESERVED)
 
     def add_channel(self, physical: str, offered: list[str]) -> str:
+        """Add one of `offered`, once only, and return its name without the device."""
         self.reconfigure()
         if (channel := channel_on(self.card, physical, offered)) in self.channels:
             raise Refusal(Code.CHAN_ALREADY_IN_TASK, f"{physical} is already in the task.")
@@ -71,14 +76,17 @@ class Task:
         return channel
 
     def set_clock(self, rate_hz: float, source: str, mode: int, length: int) -> None:
+        """Time the task by a sample clock. `mode` is the value of an `AcquisitionType`."""
         self.reconfigure()
         self.rate_hz, self.clock_source, self.length = rate_hz, source, length
         self.finite = mode == AcquisitionType.FINITE.value
 
     def resources(self) -> set[str]:
+        """The channels that no other task can have while this one is reserved."""
         return set(self.channels)
 
     def verify(self) -> None:
+        """Refuse a task that is empty, or whose clock the card cannot give."""
         if not self.channels:
             raise Refusal(Code.CAN_NOT_PERFORM_OP_WHEN_NO_CHANS_IN_TASK, "The task is empty.")
         if self.rate_hz is None:
@@ -89,6 +97,7 @@ class Task:
             raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "A clock needs a rate and two samples.")
 
     def advance_to(self, state: State) -> None:
+        """Verify, and go up to `state`, never down. Refused if another holds a channel."""
         if state <= self.state:
             return
         self.verify()
@@ -101,17 +110,21 @@ class Task:
         self.state = state
 
     def holds_resources(self) -> bool:
+        """Whether it shuts others out. Unplugging the card ends every reservation."""
         return self.state >= State.RESERVED and self._unpluggings == self.card.unpluggings
 
     def unreserve(self) -> None:
+        """Give the channels back. Refused while the task runs."""
         self.check_stopped()
         self.state = State.VERIFIED
 
     def check_stopped(self) -> None:
+        """Refuse if the task runs, with NI's code for an operation and not for a setting."""
         if self.state is State.RUNNING:
             raise Refusal(Code.CAN_NOT_PERFORM_OP_WHILE_TASK_RUNNING, "The task is running.")
 
     def start(self) -> None:
+        """Commit if need be, and run. A refusal leaves the state as it was."""
         self.check_stopped()
         before = self.state
         self.advance_to(State.COMMITTED)
@@ -124,6 +137,7 @@ class Task:
         self._stops_to, self.state = before, State.RUNNING
 
     def stop(self) -> None:
+        """Go back to the state from before `start`. Harmless if the task does not run."""
         if self.state is State.RUNNING:
             self.state = self._stops_to
             self.on_stop()
@@ -144,6 +158,8 @@ class Task:
 
 
 class LineTask(Task):
+    """Digital outputs timed by software, such as the shutter's."""
+
     def __init__(self, card: Card, others: dict[str, Task]) -> None:
         super().__init__(card, others)
         self._floating = False
@@ -167,6 +183,7 @@ class LineTask(Task):
             self.card.write_lines(kept | self._written)
 
     def write(self, levels: bytes, auto_start: bool) -> None:
+        """Set the lines, from a byte for each. Refused once the watchdog has expired."""
         if self.state is not State.RUNNING and not auto_start:
             raise Refusal(
                 Code.CANNOT_WRITE_WHEN_AUTO_START_FALSE_AND_TASK_NOT_RUNNING, "Start the task."
@@ -186,14 +203,18 @@ class ReadBackTask(Task):
     """Analog input from the internal channels that see the outputs."""
 
     def add(self, physical: str) -> None:
+        """Add a channel such as "Dev1/_ao0_vs_aognd"."""
         self.add_channel(physical, [f"_{pin}_vs_aognd" for pin in self.card.pins_v])
 
     def read(self) -> list[float]:
+        """The volts on each output now, free of noise."""
         self.verify()
         return [self.card.pins_v[channel.split("_")[1]] for channel in self.channels]
 
 
 class WatchdogTask(Task):
+    """Sets lines to their `safe_levels` and locks them, unless it is fed within its timeout."""
+
     def __init__(self, card: Card, others: dict[str, Task], device: str, timeout_s: float) -> None:
         super().__init__(card, others)
         check_device(card, device)
@@ -213,10 +234,12 @@ class WatchdogTask(Task):
         self.card.watchdog_due_at = math.inf
 
     def check_running(self) -> None:
+        """Refuse if it is stopped, when it can be neither fed nor asked."""
         if self.state is not State.RUNNING:
             raise Refusal(Code.CANNOT_PERFORM_OP_WHEN_TASK_NOT_RUNNING, "Start the watchdog.")
 
     def feed(self) -> None:
+        """Start the timeout afresh. Refused once it has expired."""
         if self.card.watchdog_expired:
             raise Refusal(Code.CANT_RESET_EXPIRED_WATCHDOG, "Clear the expiration first.")
         self.on_start()

@@ -18,6 +18,8 @@ _INFORMATION_POINTS = 120
 
 
 class ReportData:
+    """The light on the field, the count trace and, for one emitter, the posterior and bits."""
+
     def __init__(self, log: Log, tables: Iterable[ExposureTable]) -> None:
         self.log = log
         self.light = LightMap(log.plan.rig)
