@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ..core.checks import unknown_choice
 
+# The SI prefixes.
 UM_PER_UNIT = {"m": 1e6, "cm": 1e4, "mm": 1e3, "um": 1.0, "nm": 1e-3}
 # Coordinates in these fix the grid but not its scale.
 UNSCALED_UNITS = ("v", "mv", "volt", "volts", "px", "pixel", "pixels", "steps", "index")
@@ -17,6 +18,7 @@ _SPELLED_LENGTHS = {
     for word, letter in _PREFIXES.items()
     for metre in ("meter", "metre", "meters", "metres")
 } | {"micron": "um", "microns": "um", "mum": "um"}
+# The units of a pixel's time. A rate may also be per minute, or in kilo or mega counts.
 _SECONDS = {"s": 1.0, "sec": 1.0, "second": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6}
 _INTERVALS_S = _SECONDS | {"min": 60.0, "minute": 60.0}
 _MULTIPLES = {"": 1.0, "k": 1e3, "kilo": 1e3, "m": 1e6, "mega": 1e6}

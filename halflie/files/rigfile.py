@@ -17,6 +17,10 @@ from ..core.settings import Setting, settings_of
 from .textfile import PathLike, read_text
 
 FORMAT_VERSION = 1
+# No field is under 10 nm, and no other length of a microscope under 1 nm.
+_LEAST_FIELD_UM, _LEAST_LENGTH_UM = 1e-2, 1e-3
+# A diffraction-limited spot is a few hundred nanometres wide, so this much was typed in those.
+_IMPLAUSIBLE_FWHM_UM = 100
 # The tables of an optical rig, each with its title and whether it may be left out.
 TABLES = {
     "field": ("Field", False),
@@ -145,13 +149,12 @@ def _check_magnitudes(given: Mapping[str, Any]) -> None:
         "focus_range_um": max(map(abs, given.get("focus_range_um", ())), default=0),
     }
     for name, length in lengths_um.items():
-        # No field is under 10 nm, and no other length of a microscope under 1 nm.
-        if 0 < length < (1e-2 if name == "field_hi" else 1e-3):
+        if 0 < length < (_LEAST_FIELD_UM if name == "field_hi" else _LEAST_LENGTH_UM):
             raise InputError(
                 f"{settings[name].about.key} is {length:g}, which looks like metres; the key is "
                 f"in micrometres, so did you mean {length * 1e6:g}?"
             )
-    if (fwhm_um := given["fwhm_um"]) >= 100:
+    if (fwhm_um := given["fwhm_um"]) >= _IMPLAUSIBLE_FWHM_UM:
         raise InputError(
             f"beam.fwhm_um is {fwhm_um:g}, which looks like nanometres; the key is in "
             f"micrometres, so did you mean {fwhm_um / 1e3:g}?"

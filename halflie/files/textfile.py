@@ -12,7 +12,10 @@ from ..core.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
+# Far above any rig file, so that a data file chosen by mistake is refused before it is read.
 DEFAULT_MAX_BYTES = 16 * 2**20
+# UTF-16 with no byte-order mark is told by its first 256 characters.
+_SAMPLE_BYTES = 512
 # UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -28,7 +31,7 @@ def _encodings_to_try(data: bytes) -> tuple[str, ...]:
         if data.startswith(mark):
             return (encoding,)
     # Mostly-ASCII text in UTF-16 has a zero in every other byte.
-    head = data[:512]
+    head = data[:_SAMPLE_BYTES]
     if head[1::2].count(0) > len(head) / 4:
         return ("utf-16-le",)
     if head[0::2].count(0) > len(head) / 4:

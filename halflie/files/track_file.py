@@ -20,6 +20,7 @@ from .textfile import PathLike, read_text
 
 FORMAT_NAME = "halflie-track"
 FORMAT_VERSION = 1
+# Over a million refocuses, at some 200 bytes a row.
 _MAX_BYTES = 256 * 2**20
 _COSTS = ("time_s", "microscope_s", "dose_s")
 _MEASURES = ("rate_cps", "fwhm_um", "background_cps")

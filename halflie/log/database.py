@@ -17,9 +17,12 @@ from ..core.errors import InputError
 LOG_SUFFIX = ".halflie"
 FORMAT_VERSION = 2
 APPLICATION_ID = int.from_bytes(b"Hlfl", "big")
+# How long a statement waits for another connection's lock. It is the default of Python's sqlite3.
 BUSY_TIMEOUT_S = 5.0
 SIDE_FILE_ENDINGS = ("-wal", "-shm", "-journal")
+# A reader seldom wins the race for the lock, so a few tries will do.
 _ATTEMPTS_TO_HOLD = 3
+# The header's length and its first bytes, as SQLite's file format fixes them.
 _HEADER_BYTES = 100
 _SQLITE_MAGIC = b"SQLite format 3\0"
 

@@ -21,6 +21,7 @@ from ..run.plan import OPERATIONS
 from .reader import Log, open_log
 from .table import ExposureTable, window_columns
 
+# Of the layout of JSON and HDF5 exports, which state it.
 EXPORT_VERSION = 1
 EXPORT_FORMATS = {
     ".csv": "CSV table",
@@ -31,6 +32,8 @@ EXPORT_FORMATS = {
 }
 # Formatting holds the interpreter, so short turns keep a window fluid meanwhile.
 _TEXT_ROWS = 4096
+# As many as a full chunk of the log holds: 256 KiB of doubles.
+_HDF5_CHUNK_ROWS = 2**15
 Tables = Iterator[ExposureTable]
 
 
@@ -170,7 +173,7 @@ def _write_hdf5(log: Log, tables: Tables, path: Path) -> None:
 
     units = _units(log)
     packed = {"compression": "gzip", "compression_opts": 1, "shuffle": True}
-    storage = {"chunks": (min(log.queries, 2**15),), **packed} if log.queries else {}
+    storage = {"chunks": (min(log.queries, _HDF5_CHUNK_ROWS),), **packed} if log.queries else {}
     with new_hdf5_file(path) as (file, check_written):
         for key, value in _description(log).items():
             file.attrs[key] = value if isinstance(value, int | str) else json.dumps(value)

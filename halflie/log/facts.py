@@ -13,6 +13,8 @@ from ..strategies import locates_one
 from .reader import Log
 
 Facts = list[tuple[str, str]]
+# A fitted position gets one digit more than this, and so is shown to a nanometre.
+_SPOT_RESOLUTION_UM = 0.01
 
 
 def search_facts(log: Log) -> Facts:
@@ -91,7 +93,7 @@ def answer_text(log: Log) -> str:
 
 def _position(rig: Rig, result: Result) -> str:
     if result.emitters:
-        return format_position(rig, result.emitters[0].position, 0.01)
+        return format_position(rig, result.emitters[0].position, _SPOT_RESOLUTION_UM)
     return format_position(rig, result.position)
 
 

@@ -8,6 +8,7 @@ from typing import Any
 
 import h5py
 
+# Four chunks of a column, so that little is held back when the disk fills.
 _CACHE_BYTES = 2**20
 
 

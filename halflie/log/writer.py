@@ -28,6 +28,7 @@ _GATHER_S = 0.02
 # A backlog of either size takes some 0.01 s to write.
 _LAGGING_QUERIES = CHUNK_QUERIES // 2
 _LAGGING_RECORDS = 1024
+# How long closing waits for a reader. After that the log stays whole with its side files.
 _READER_PATIENCE_MS = 250
 
 

@@ -22,11 +22,16 @@ from ..theory.baselines import checked_dwell, verifying_passes
 
 Position = tuple[float, ...] | None
 
+# The kernels take a negative cell to mean a fresh one for each trial.
 _ANYWHERE = -1
+# As many sections as the finest precision has cells.
 _MOST_Q = 10**15
 # A geometric draw is at most this many mean waits, and must stay below 2**51.
 _LONGEST_RUN_IN_WAITS = 46
+# The mean wait is then 1e13 queries, and 46 of them are 4.6e14, a fifth of 2**51.
 _MOST_ALPHA = 1 - 1e-13
+# Rough costs, in levels of q-sectioning. They size the threads' chunks, and change no result.
+_RASTER_STEPS, _BISECT_LEVEL_STEPS = 20, 10
 
 
 class Compiled(NamedTuple):
@@ -91,7 +96,9 @@ class RasterGame:
         kernel = _montecarlo.Rastering(
             self.alpha, [(cells**dims, step)], dwell, passes, self.stop_early or self.verify
         )
-        return Compiled(kernel, 20, 20 + min(passes * dwell, 1 / (1 - self.alpha)))
+        return Compiled(
+            kernel, _RASTER_STEPS, _RASTER_STEPS + min(passes * dwell, 1 / (1 - self.alpha))
+        )
 
 
 @dataclass(frozen=True)
@@ -114,7 +121,8 @@ class BisectGame:
         _check_fits(levels * dwell)
         stages = [(2**axis_levels, cell) for cell in _emitter_cells(self, 2**axis_levels)]
         kernel = _montecarlo.Bisecting(self.alpha, stages, dwell)
-        return Compiled(kernel, 10 * levels, levels * (10 + min(dwell, 1 / (1 - self.alpha))))
+        level_steps = _BISECT_LEVEL_STEPS + min(dwell, 1 / (1 - self.alpha))
+        return Compiled(kernel, _BISECT_LEVEL_STEPS * levels, levels * level_steps)
 
 
 AnyGame = Game | RasterGame | BisectGame

@@ -14,9 +14,16 @@ from ..core.block import Counts
 from ..core.checks import check_integer, check_number
 from ..core.errors import InputError
 
+# 2 MiB of counts.
 MOST_BINS = 2**18
+# In bandwidths. The Gaussian is cut off where it has fallen to 3e-4 of its peak.
 _SMOOTHING_REACH = 4
+# Merging bins to this fineness keeps the smoothing quick, and blurs far less than it does.
 _BINS_PER_BANDWIDTH = 64
+# The bandwidth's prefactor, a choice of order 1: less leaves noise, more shifts a skewed peak.
+_BANDWIDTH_STDS = 0.7
+# A few roundings of a double, so that 0.07 of 100 searches is the seventh and not the eighth.
+_ROUNDING = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +109,7 @@ class Histogram:
         if not self.std > 0:
             return self.mean
         reached = self.counts.cumsum()
-        rank = max(math.ceil(share * self.trials * (1 - 1e-15)), 1)
+        rank = max(math.ceil(share * self.trials * (1 - _ROUNDING)), 1)
         index = int(reached.searchsorted(rank))
         within = 1 - (reached[index] - rank + 0.5) / self.counts[index]
         return float(index * self.bin_width + math.floor(within * self.bin_width))
@@ -116,7 +123,7 @@ class Histogram:
         if not self.std > 0:
             return self.mean
         # The rate that minimises a kernel estimate's error in the place of a peak.
-        bandwidth = 0.7 * self.std * self.trials ** (-1 / 7)
+        bandwidth = _BANDWIDTH_STDS * self.std * self.trials ** (-1 / 7)
         group = max(int(bandwidth / self.bin_width / _BINS_PER_BANDWIDTH), 1)
         width = group * self.bin_width
         counts = self.counts_at(width)

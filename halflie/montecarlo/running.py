@@ -18,8 +18,11 @@ from .games import AnyGame, compile_game
 from .histogram import MOST_BINS, Histogram
 
 _INSTRUCTION_SETS = ("portable", "avx2", "avx512")
+# Under 2**44, the most that a stored histogram may have in one bin.
 _MOST_TRIALS = 10**13
+# 8 GB of counts.
 _MOST_KEPT_COUNTS = 10**9
+# Only there to catch a slip of the keyboard.
 _MOST_THREADS = 1024
 # A few hundredths of a second, so that a cancel is prompt.
 _STEPS_A_CHUNK = 2**25

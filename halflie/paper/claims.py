@@ -12,9 +12,11 @@ from ..core.cells import levels_needed
 from ..montecarlo import BisectGame, RasterGame, run_trials
 from . import printed
 from .simulations import ALPHA, CELLS, QS, SWEEP_CELLS, Simulations
+from .tables import STANDARD_ERRORS
 
 # The rows of the paper's map of the best q.
 MAP_ALPHAS = [step / 100 for step in range(100)]
+# That of the paper's main example.
 _PRECISION = 1 / CELLS
 
 
@@ -85,8 +87,8 @@ def _proposals(simulations: Simulations) -> _Checked:
         game = RasterGame(dwell, 0, 1e-3, 1, None, **options)
         return run_trials(game, simulations.trials, simulations.seed, threads=1).mean
 
-    # Four standard errors of a uniform place, and the half cell that the paper leaves out.
-    slack = 4 / math.sqrt(3 * simulations.trials) + 1e-3
+    # The noise of a uniform place, and the half cell that the paper leaves out.
+    slack = STANDARD_ERRORS / math.sqrt(3 * simulations.trials) + 1e-3
     verified, whole, early = mean(1, verify=True), mean(10), mean(10, stop_early=True)
     yield (
         "With no loss, rastering n cells with verification takes (n + 1)/2 queries.",
@@ -219,7 +221,7 @@ def _general_solution(simulations: Simulations) -> _Checked:
     misfit = math.sqrt(simulations.sweep_trials * (errors**2).mean())
     yield (
         "The formula for the mean describes the simulated sweep.",
-        abs(misfit - 1) < 4 / math.sqrt(errors.size),
+        abs(misfit - 1) < STANDARD_ERRORS / math.sqrt(errors.size),
         f"Its {errors.size:,} means are off by {misfit:.3f} standard errors, root mean square.",
     )
     worst = float((means.argmax(axis=0) == QS.index(5)).mean())

@@ -19,7 +19,9 @@ from .simulations import ALPHA, CELLS, QS, SWEEP_CELLS, Simulations
 _COLOURS = {2: "#D55E00", 3: "#56B4E9", 4: "#009E73", 5: "#CC79A7"}
 _TIE_COLOURS = ("#F0E442", "#0072B2", "#E69F00", "#000000", "#999999", "#5D3A9B", "#8C510A")
 _NAMES = {2: "Bisectioning", 3: "Trisectioning", 4: "Tetrasectioning", 5: "Pentasectioning"}
+# Figure 2's cuts through its map, by the letter of their panel.
 _SLICE_ALPHAS = {"c": 0.2, "d": 0.4, "e": 0.6, "f": 0.8}
+# A multiple of 2, 3 and 4, so that each bin holds whole passes of every q drawn.
 _BIN_QUERIES = 24
 _LOSS = r"Loss $\alpha$"
 _BOUNDARY = r"Boundary $v/L$"

@@ -14,6 +14,7 @@ from .simulations import PAPER_TRIALS, Simulations
 from .tables import TABLES, Row
 
 _FIGURE_SUFFIXES = (".png", ".pdf")
+# By taste: the widest figures come to 1,650 pixels.
 _DOTS_PER_INCH = 150
 
 

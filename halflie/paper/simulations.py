@@ -13,19 +13,25 @@ from ..montecarlo.histogram import Histogram
 from ..montecarlo.running import checked_threads
 from ..run.plan import MAX_SEED
 
+# The searches behind each simulated number in the paper's tables.
 PAPER_TRIALS = 10**6
 # The loss of a typical confocal microscope, and the cells of the paper's main example.
 ALPHA = 0.99
 CELLS = 10**10
+# The values of q that the paper compares, and the cells of its simulated sweep in Figure 5.
 QS = (2, 3, 4, 5)
 SWEEP_CELLS = range(2, 10**4 + 1)
+# A point of the sweep then has from 10 searches to 1e7, whose counts take 80 MB.
+_FEWEST_TRIALS, _MOST_TRIALS = 1000, 10**9
 
 
 class Simulations:
     """`trials` searches a setting, and a hundredth of that at each point of the sweep."""
 
     def __init__(self, trials: int, seed: int, threads: int | None) -> None:
-        self.trials = check_integer("The number of trials", trials, at_least=1000, at_most=10**9)
+        self.trials = check_integer(
+            "The number of trials", trials, at_least=_FEWEST_TRIALS, at_most=_MOST_TRIALS
+        )
         self.sweep_trials = self.trials // 100
         self.seed = check_integer("seed", seed, at_least=0, at_most=MAX_SEED)
         self._threads = checked_threads(threads)

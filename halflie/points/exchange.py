@@ -12,7 +12,9 @@ from .point import Point
 
 POINT_SUFFIXES = (".csv", ".dat", ".json", ".tsv", ".txt")
 POINT_FILTERS = f"CSV table (*.csv);;Qudi POI list (*{qudi.NAME_ENDING});;Halflie points (*.json)"
+# Some 670 bytes for each point of the longest list.
 MAX_BYTES = 64 * 2**20
+# Room for the 200 lines that may precede a table's headings, at 80 characters each.
 _GLANCE_BYTES = 2**14
 
 

@@ -11,6 +11,7 @@ from ..core.checks import check_number
 from ..core.errors import InputError
 from ..core.result import Spot
 
+# Generous bounds, which keep a scan that is opened as a list from filling the table.
 MAX_POINTS = 100_000
 MAX_NAME_CHARACTERS = 100
 # No stage travels a metre, so a position beyond it has the wrong unit.
@@ -91,7 +92,7 @@ class Namer:
         self._numbered: dict[str, Iterator[str]] = {}
 
     def claim(self, wanted: str = "") -> str:
-        """`wanted`, with a number added if it is taken. With no wish, the next of P1, P2, ..."""
+        """`wanted`, with a number added if it is taken. If it is empty, the next of P1, P2, ..."""
         name = " ".join(wanted.split())
         if not name or name in self._taken:
             if name not in self._numbered:

@@ -19,6 +19,7 @@ from . import native
 from .exchange import MAX_BYTES
 from .point import Namer, Point, check_count
 
+# By taste. Steps share their points, so each costs only a table of references.
 UNDO_STEPS = 100
 # Keyed by a serial number, which follows a point through renaming and undoing.
 _Entries = dict[int, Point]

@@ -10,6 +10,7 @@ from .point import Namer, Point
 # By this ending Qudi tells the layout from an older one.
 NAME_ENDING = "_poi_list.dat"
 HEADINGS = ("name", "X (m)", "Y (m)", "Z (m)")
+# Any margin will do: it gives the extent a width even for a single point.
 _MARGIN_UM = 1.0
 
 

@@ -26,6 +26,7 @@ from ..files.spreadsheet import (
 from . import qudi
 from .point import FARTHEST_UM, MEASURES, Namer, Point, check_count
 
+# Generous bounds on the hunt for headings, so that a large file with none is soon refused.
 _MOST_PREAMBLE_LINES = 200
 _MOST_HEADING_CHARACTERS = 2000
 _NEW_QUDI_KEY = re.compile(r"\W*roi_name=")

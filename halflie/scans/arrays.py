@@ -14,9 +14,13 @@ from .scan import MAX_SIDE_PIXELS, ScanSource, check_size
 from .settings import limits_of, placed
 from .stores import Index, Store, Stored
 
+# Two of the largest images: 1 GiB as doubles.
 _MOST_VALUES = 2 * MAX_SIDE_PIXELS**2
+# Bounds the list of choices that one stack adds.
 _MOST_PLANES = 4096
+# An array of up to 4 by 4 numbers is taken for limits or corners, if there is a larger one.
 _MOST_LIMITS = 16
+# Columns of x, y and rate, or of x, y, z and rate.
 _TABLE_WIDTHS = (3, 4)
 
 

@@ -15,6 +15,7 @@ _SIGNAL = re.compile(r"count|rate|intens|signal|fluor|photon|apd|spcm|\b(pl|cts)
 _BOOKKEEPING = re.compile(r"(index|idx|i|j|n|no|id|row|col|column|t|time|timestamp|unnamed 0|)")
 # Measured positions wander round their pixel, by at most this share of the pitch.
 _WANDER = 0.35
+# A judgement: a scan that was stopped early passes, and scattered points do not.
 _LEAST_FILLED_SHARE = 0.1
 
 

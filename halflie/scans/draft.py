@@ -13,6 +13,7 @@ from .image import Image, calibrate
 from .reading import read_image
 from .scan import MissingScanDetail, Scan, ScanSource
 
+# Along each side: about the size of the dialog's picture on the screen.
 _THUMBNAIL_PIXELS = 512
 
 

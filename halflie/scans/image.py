@@ -12,7 +12,10 @@ from ..core.errors import InputError
 from ..files.labels import UM_PER_UNIT, UNSCALED_UNITS, rate_scale, stated_um_per, um_per
 from .scan import PIXEL_RANGE_UM, MissingScanDetail, Scan, ScanSource, check_size
 
+# A photon every 0.1 ns, far past any counter, so more means a wrong unit or a wrong array.
 _HIGHEST_RATE_CPS = 1e10
+# A thousandth wider than the range, so that rounding refuses no pixel at either end of it.
+_FINEST_PIXEL_UM, _COARSEST_PIXEL_UM = PIXEL_RANGE_UM[0] * 0.999, PIXEL_RANGE_UM[1] * 1.001
 
 
 class Axis(NamedTuple):
@@ -105,7 +108,7 @@ def _positions_um(
     else:
         first_um, last_um = axis.first * scale, axis.last * scale
     pixel_um = abs(last_um - first_um) / (pixels - 1)
-    if not PIXEL_RANGE_UM[0] * 0.999 <= pixel_um <= PIXEL_RANGE_UM[1] * 1.001:
+    if not _FINEST_PIXEL_UM <= pixel_um <= _COARSEST_PIXEL_UM:
         problem = f"With positions in {unit}, the pixels of {name} are {pixel_um:.3g} µm wide"
         raise MissingScanDetail(f"{problem}, which is no microscope's", "length_unit", UM_PER_UNIT)
     # Rounding takes off what the change of unit added: 1e-05 m is 10.000000000000002 µm.

@@ -21,6 +21,7 @@ from ..core.errors import InputError
 from .image import Axis, Image
 from .scan import MissingScanDetail, ScanSource
 
+# A reader has hung after a minute and a second for each MB: generous, for a slow network drive.
 _PATIENCE_S = 60.0
 _SLOWEST_BYTES_PER_S = 1e6
 _QUESTION, _ANSWER, _VALUES = "source.json", "answer.json", "values.npy"

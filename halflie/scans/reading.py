@@ -25,6 +25,8 @@ SCAN_SUFFIXES = (
     *(".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".tif", ".tiff"),
 )
 _HDF5 = b"\x89HDF\r\n\x1a\n"
+# HDF5's signature is at byte 0, 512, 1024 or a further doubling. It is sought this far.
+_MOST_USER_BLOCK_BYTES = 4096
 _Opener = Callable[[Path], AbstractContextManager[stores.Store]]
 _FORMATS: dict[tuple[bytes, ...], tuple[str, _Opener]] = {
     (b"\x93NUMPY",): ("NumPy", stores.open_npy),
@@ -33,6 +35,7 @@ _FORMATS: dict[tuple[bytes, ...], tuple[str, _Opener]] = {
     (b"MATLAB 5.0 MAT",): ("MATLAB", stores.open_mat),
     (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"): ("TIFF", stores.open_tiff),
 }
+# A file is hashed at every reading to be remembered, so only a small one is: 1,448² doubles.
 _MOST_REMEMBERED_BYTES = 16 * 2**20
 _FRAGILE_FORMATS = ("HDF5", "MATLAB")
 _NOT_SCANS = {
@@ -96,7 +99,7 @@ def _first_bytes(path: Path) -> bytes:
     """Nothing if they cannot be read, so that the text reader says why."""
     try:
         with path.open("rb") as file:
-            return file.read(4096 + len(_HDF5))
+            return file.read(_MOST_USER_BLOCK_BYTES + len(_HDF5))
     except OSError:
         return b""
 

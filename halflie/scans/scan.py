@@ -10,7 +10,9 @@ from ..core.checks import check_number
 from ..core.errors import InputError
 from ..files.labels import stated_um_per
 
+# The largest image takes 512 MiB as doubles.
 MAX_SIDE_PIXELS = 8192
+# From 0.1 nm to 1 mm. A pixel outside that has the wrong unit.
 PIXEL_RANGE_UM = (1e-4, 1e3)
 Detail = Literal["pixel_um", "length_unit", "array"]
 _HOW_TO_STATE: dict[Detail, str] = {
@@ -18,6 +20,7 @@ _HOW_TO_STATE: dict[Detail, str] = {
     "length_unit": "give the unit with --length-unit",
     "array": "choose one with --array",
 }
+# By taste, to keep the message to a line or two.
 _MOST_CHOICES_SHOWN = 12
 
 

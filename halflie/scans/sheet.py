@@ -24,10 +24,17 @@ from ..files.spreadsheet import (
 from .scan import MAX_SIDE_PIXELS, check_size
 
 COMMENT_MARKS = "#%/!"
+# A judgement: wider rows are those of a matrix, and have no headings.
 MOST_TABLE_COLUMNS = 32
+# Parsed at a time, so that one odd cell sends only a megabyte down the slow path.
 _PIECE_CHARACTERS = 1 << 20
+# The layout is judged by this many of the last lines, and of the first cells of each.
 _SAMPLE_LINES = 40
 _SAMPLE_CELLS = 64
+# Ample for a double in full, which takes 24, and its padding.
+_CELL_CHARACTERS = 40
+# Generous bounds on what is searched above the numbers: lines in all, lines of numbers above the
+# headings, and characters in which to find those headings.
 _MOST_PREAMBLE_LINES = 10_000
 _MOST_NUMERIC_TITLES = 8
 _TITLE_CHARACTERS = 4096
@@ -138,7 +145,7 @@ def _lines_from_the_end(text: str) -> Iterator[tuple[int, str]]:
 def _find_layout(text: str, name: str) -> _Layout:
     """From the end of the file, as its start may be a long list of settings."""
     sample = [line for _, line in islice(_lines_from_the_end(text), _SAMPLE_LINES)]
-    heads = [line[: 40 * _SAMPLE_CELLS] for line in sample]
+    heads = [line[: _CELL_CHARACTERS * _SAMPLE_CELLS] for line in sample]
     delimiter = max(DELIMITERS, key=lambda d: sum(_numeric_share(split_row(h, d)) for h in heads))
     rows = [cells for line in sample if is_data(cells := split_row(line, delimiter))]
     if not rows:

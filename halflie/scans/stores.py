@@ -17,6 +17,7 @@ from ..core.errors import InputError
 from ..files.labels import Label
 from .settings import limits_of
 
+# Bounds the time that listing a file takes. Arrays past this many are not offered.
 _MOST_ENTRIES = 10_000
 # Printers' resolutions, which many programs write by default, are coarser than this.
 _COARSEST_TIFF_PIXEL_CM = 2e-3

@@ -34,11 +34,18 @@ from .sheet import (
 
 # Holds the largest image in Qudi's classic number format.
 MAX_TEXT_BYTES = 10**9
+# A judgement: x, y, z and up to three signals. Wider rows with no headings are a matrix.
 _MOST_UNHEADED_COLUMNS = 6
+# Holds a row of the widest image at 64 bytes a cell.
 _START_BYTES = 2**19
+# Lines above the numbers that may hold the headings: those, their units and two more.
 _HEADING_LINES = 4
 # Fewer counts than this may run 0, 1, 2, ... by chance.
 _FEWEST_NUMBERED = 6
+# A judgement: a few columns with this many times more rows are a table, and no narrow image.
+_TABLE_ASPECT = 4
+# A judgement: numbers that fill this share of the columns are a row of data, and no title.
+_DATA_ROW_SHARE = 0.75
 
 
 def read_text_image(source: ScanSource) -> Image:
@@ -67,7 +74,9 @@ def _image_of(sheet: Sheet, source: ScanSource, name: str) -> Image:
         try:
             return image_of_columns(_columns(sheet, headings or []), source.array, name)
         except NotAGrid:
-            if headings or (source.pixel_um is None and len(values) > 4 * values.shape[1]):
+            if headings or (
+                source.pixel_um is None and len(values) > _TABLE_ASPECT * values.shape[1]
+            ):
                 raise
     values, remarks = _without_numbering(values)
     return placed(values, settings).remarking(*remarks)
@@ -85,7 +94,7 @@ def _refuse_broken_first_row(sheet: Sheet, name: str) -> None:
     cells = split_row(line, sheet.delimiter)
     width = sheet.numbers.shape[1]
     filled = [cell for cell in cells if cell]
-    if is_comment(line) or not is_data(cells) or len(filled) < max(3, 0.75 * width):
+    if is_comment(line) or not is_data(cells) or len(filled) < max(3, _DATA_ROW_SHARE * width):
         return
     for column, cell in enumerate(cells):
         if cell and column not in sheet.text_columns and not looks_numeric(cell):

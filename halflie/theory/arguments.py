@@ -9,13 +9,16 @@ from ..core.errors import InputError
 
 # Far past any microscope, and low enough that a raster's queries in three axes still fit a float.
 _FINEST_PRECISION = 1e-90
+# As many sections as the finest precision has cells.
 _MOST_Q = 10**90
+# Covers a loss typed with up to nine decimals.
+_MOST_DENOMINATOR = 10**9
 
 
 def exact_alpha(alpha: float) -> Fraction:
     """The loss as it was meant: 0.99 is 99/100 and 1/35 is 1/35, so that ties stay ties."""
     checked = check_number("alpha", alpha, at_least=0, below=1)
-    simple = Fraction(checked).limit_denominator(10**9)
+    simple = Fraction(checked).limit_denominator(_MOST_DENOMINATOR)
     return simple if float(simple) == checked else Fraction(checked)
 
 

@@ -7,8 +7,12 @@ from ..core.cells import levels_needed
 from ..core.checks import check_integer, check_number
 from .arguments import cells_of, checked_dims, exact_alpha, log_alpha
 
+# The greatest power of ten that a signed 64-bit count holds.
 MOST_DWELL = 10**18
+# A verifying raster gives up on an emitter that is there at most once in 1e9 searches.
 _VERIFIED_CONFIDENCE = 1 - 1e-9
+# Lets 0.1 ** 2 count as 1 - 0.99.
+_ROUNDING = 1e-12
 
 
 class Unverified(NamedTuple):
@@ -33,8 +37,7 @@ def dwell_for(alpha: float, confidence: float) -> int:
     """The fewest queries on the emitter that bring a photon with probability `confidence`."""
     lost = exact_alpha(alpha)
     allowed = 1 - check_number("confidence", confidence, above=0, below=1)
-    # The allowance lets 0.1 ** 2 count as 1 - 0.99.
-    return max(1, math.ceil(math.log(allowed) / log_alpha(lost) * (1 - 1e-12))) if lost else 1
+    return max(1, math.ceil(math.log(allowed) / log_alpha(lost) * (1 - _ROUNDING))) if lost else 1
 
 
 def verifying_passes(alpha: float, dwell: int) -> int:

@@ -20,6 +20,7 @@ from ..core.errors import InputError
 from .arguments import checked_q, exact_alpha, log_alpha
 from .sectioning import level_cost, level_count
 
+# Some 4,500 roundings of a double. A tail this near a share, relatively, is settled in fractions.
 _ROUNDING = 1e-12
 # Past this the fractions grow slow, and no count meets a share exactly anyway.
 _MOST_EXACT_PASSES = 400

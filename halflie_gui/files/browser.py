@@ -24,8 +24,11 @@ from ..widgets.theme import set_role
 from .log_details import LogDetails
 from .log_table import COLUMNS, LogTable, Row
 
+# By taste. Only logs that have changed, run or failed to open are read again.
 _LOOK_AGAIN_MS = 2000
+# Rows that are shown before the rest of the folder has been read.
 _FIRST_SCREENFUL = 50
+# Layout, in pixels.
 _CELL_MARGIN = 20
 
 

@@ -11,6 +11,7 @@ from halflie.log import set_note
 
 from ..widgets import Task, reporting_errors
 
+# By taste: longer than the gap between keys, so that a note is not saved letter by letter.
 _TYPING_PAUSE_MS = 600
 
 

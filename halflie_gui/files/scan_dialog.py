@@ -17,7 +17,9 @@ from ..widgets import NumberField, Task, button, form, label, length_field, row
 from ..widgets.theme import set_role
 from .scan_preview import ScanPreview
 
+# By taste: the picture follows the typing, but not every key.
 _TYPING_PAUSE_MS = 250
+# Layout, in pixels.
 _SIDE_WIDTH = 290
 _WHAT_TO_DO = {
     "pixel_um": "Enter the size of a pixel.",

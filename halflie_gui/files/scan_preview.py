@@ -10,6 +10,7 @@ from halflie.scans import ScanDraft
 from ..widgets import Plot
 from ..widgets.theme import image_colormap
 
+# The ends of the colour scale, by taste, so that a few dead or hot pixels do not set them.
 _PERCENTILES = (1.0, 99.9)
 
 

@@ -34,7 +34,7 @@ class DisplayedRun:
 
     @property
     def result(self) -> Result | None:
-        """The closing record, once the show has reached it."""
+        """The closing record, once the display has reached it."""
         raise NotImplementedError
 
     @property

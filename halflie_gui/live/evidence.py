@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # The information is noted each time the search has grown by this share.
 _NOTE_GROWTH = 1 / 48
+# Exposures between notes, by taste: on optics one exposure says too little to plot.
 _LEAST_OPTICAL_STEP = 64
 
 

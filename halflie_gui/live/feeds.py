@@ -11,8 +11,12 @@ from halflie.log import open_log
 
 # Small enough that a worker never holds the interpreter for long.
 BATCH_EXPOSURES = 2**13
+# A simulation waits once it is 8 batches ahead.
 _LAG_EXPOSURES = 2**16
+# 64 batches: some 30 MB of arrays in a plane, at 56 bytes an exposure.
 _MOST_QUEUED = 2**19
+# As many as a full chunk of the log holds, since each read opens the file anew.
+_REPLAY_EXPOSURES = 4 * BATCH_EXPOSURES
 
 
 class Feed(Protocol):
@@ -91,7 +95,7 @@ class LogFeed:
 
     def batch(self, start: int) -> Exposures | None:
         """The exposures from `start` towards the target. InputError if the log lost them."""
-        stop = min(self.target, start + 4 * BATCH_EXPOSURES)
+        stop = min(self.target, start + _REPLAY_EXPOSURES)
         if stop <= start:
             return None
         record = _read(self.path, start, stop)

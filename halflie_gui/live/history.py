@@ -12,11 +12,14 @@ from halflie.core.block import Block, Exposures, Flags, Floats
 from halflie.core.rig import Rig
 
 DETECTION_MEANING = "A detection is a count that the rig's background gives under once in 1,000"
+# A convention for marking counts in the views, which no strategy uses.
 _DETECTION_P_VALUE = 1e-3
+# In a plane a row is 88 bytes, so these take 2.9 MB and 180 kB.
 _KEPT_ROWS = 2**15
 _KEPT_DETECTIONS = 2**11
 # Multiples of the golden ratio spread evenly, and unlike a stride never lock onto a cycle of q.
 _GOLDEN = (math.sqrt(5) - 1) / 2
+# The columns of `Rows` ahead of the window's corners.
 _SCALARS = 7
 
 # Gives exposures `start` up to `stop` in full, or None if they are not to be had.

@@ -15,15 +15,21 @@ from .history import Rows
 Shades = NDArray[np.uint8]
 Corners = tuple[tuple[float, ...], tuple[float, ...]]
 
+# The dots behind the beam, by taste.
 _TRAIL_EXPOSURES = 150
+# Samples of the posterior along an axis, by taste. A plane takes 40,000, and three projections
+# about as many.
 _CURVE_POINTS = 1500
 _IMAGE_PIXELS = 200
 _PROJECTION_PIXELS = 128
+# A large image is thinned to about this many pixels, some 65 of them above the 99.95th percentile.
 _PERCENTILE_PIXELS = 2**17
+# The range of the dose's colours, by taste.
 _LIGHT_DECADES = 3
 RATE_UNIT = "cps"
 # More than a screen has room for, and few enough to recolour within a frame or two.
 MOST_IMAGE_PIXELS = 1024
+# By the rig's number of axes, the axes of each plot.
 PROJECTIONS = {1: ((0,),), 2: ((0, 1),), 3: ((0, 1), (0, 2), (1, 2))}
 
 

@@ -11,6 +11,7 @@ from .feeds import Feed
 
 # A replay that catches up within this time shows no pictures from along the way.
 _QUIET_SEEK_S = 0.4
+# The pause after catching up, which leaves the interpreter to others: a quarter of a 60 Hz frame.
 _REST_S = 0.004
 # No picture may take more than one part in this many of the worker's time.
 _COST_FACTOR = 4

@@ -15,6 +15,8 @@ from .maps import Shades, shades_of
 
 Span = tuple[float, float] | None
 
+# By taste: the standard deviation of the blur along the queries, the most detections that are
+# marked, and the most bins of the count trace.
 _BLUR_COLUMNS = 1.5
 _DRAWN_DETECTIONS = 400
 _TRACE_BINS = 300

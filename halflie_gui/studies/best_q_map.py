@@ -16,10 +16,16 @@ from ..widgets.theme import colours, on_theme
 from .drawing import FLOOR_MARK, KeyEntry, floor_pen
 from .map_view import MapView
 
+# Five decades past where the paper's map ends.
 _DECADES = 20
+# The rows of the paper's map.
 _LOSSES = [step / 100 for step in range(100)]
+# About a sample to a pixel on a wide screen.
 _COLUMNS = 2000
+# A search has at least two cells.
 _FIRST_DECADE = math.log10(2)
+# At 2**49 cells, the paper's double precision fails to count the levels.
+_FLOAT_LIMIT_DECADE = 49 * math.log10(2)
 # The key's entries and their colours in the theme. Trisection is the calm background.
 _KEY: dict[str, str | int] = {
     "q = 2": 0,
@@ -64,7 +70,7 @@ class BestQMap(MapView):
         ticks = [(decade, f"1e-{decade}") for decade in range(1, _DECADES)]
         self.plot.getAxis("bottom").setTicks([ticks[1::2], ticks[::2]])
         self._marker = self.plot.markers("text", symbol="o", size=13, hollow=True)
-        self._float_limit = pg.InfiniteLine(49 * math.log10(2))
+        self._float_limit = pg.InfiniteLine(_FLOAT_LIMIT_DECADE)
         self.plot.addItem(self._float_limit)
         self.plot.plotItem.vb.sigXRangeChanged.connect(self._draw)
         on_theme(self, self._restyle)

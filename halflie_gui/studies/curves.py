@@ -10,7 +10,10 @@ from halflie.core.block import Floats
 from halflie.montecarlo.histogram import Histogram
 from halflie.studies import Study, Summary
 
+# By taste: the fewest and most bins, and between them how many to the root of the searches.
 _BINS = (30, 90)
+_BINS_PER_ROOT = 3
+# The quantiles that the axis spans, by taste, so that a long tail does not squeeze the peak.
 _SHOWN_SHARES = (0.0005, 0.998)
 # Figures that differ by more than this ratio need a logarithmic axis.
 WIDE_RATIO = 20
@@ -48,7 +51,7 @@ def distributions(summaries: Sequence[Summary], logarithmic: bool | None) -> Dis
     ends = [each.quantile(share) * unit for each, unit in filled for share in _SHOWN_SHARES]
     ends += [floor] if floor else []
     fewest = min(histogram.trials for histogram, _ in filled)
-    bins = int(np.clip(3 * math.sqrt(fewest), *_BINS))
+    bins = int(np.clip(_BINS_PER_ROOT * math.sqrt(fewest), *_BINS))
     edges = _edges(min(ends), max(ends), bins, in_queries, logarithmic)
     unknown = np.full(len(edges), np.nan)
     shares = []

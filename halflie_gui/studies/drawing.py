@@ -21,6 +21,7 @@ from ..widgets.theme import colours, on_theme, translucent
 KeyEntry = tuple[str, str | int, str]
 EXACT_KEY = ("– –", "text", "exact")
 FLOOR_MARK = "<b>····</b>"
+# Layout: the characters of an entry in the key, and the least room for a tick's number.
 _LONGEST_TEXT = 90
 _TICK_PX = 40
 

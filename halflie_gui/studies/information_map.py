@@ -14,6 +14,7 @@ from ..widgets import Plot
 from ..widgets.theme import colours, image_colormap, on_theme
 from .map_view import MapView
 
+# Along each side, by taste: steps of 0.005 in share and in loss.
 _PIXELS = 200
 _CENTRES = (np.arange(_PIXELS) + 0.5) / _PIXELS
 _LIT = "Share of the probability that the window lights"

@@ -14,6 +14,7 @@ from ..widgets.theme import colours
 _Index = QModelIndex | QPersistentModelIndex
 _Role = Qt.ItemDataRole
 _ROOT = QModelIndex()
+# Layout.
 _PADDING_PX = 20
 
 

@@ -31,6 +31,8 @@ from .sweep_form import SweepForm
 
 _PRESETS = ("paper", "confocal", "shaped")
 _LIVE_VIEW, _OPENED, _FROM_FILE = "Search's rig", "Opened study's rig", "From a file…"
+# As many as the paper ran. A search on optics is far slower, and 100 give a mean to a tenth of its
+# spread.
 _GAME_TRIALS, _OPTICAL_TRIALS = 1_000_000, 100
 
 

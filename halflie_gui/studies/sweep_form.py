@@ -8,8 +8,12 @@ from halflie.studies.settings import MAX_VALUES, spaced_values, sweepables
 
 from ..widgets import NumberField, form, si_unit
 
+# The points suggested for a sweep, by taste. On optics each takes far longer.
 _POINTS = {"alpha": 20, "precision": 11, "q": 9}
+_GAME_POINTS = 10
 _OPTICAL_POINTS = 5
+# A judgement: steps within this share of the first are linear ones that were rounded.
+_EVEN_STEPS_TOLERANCE = 0.2
 
 
 class SweepForm(QWidget):
@@ -59,7 +63,9 @@ class SweepForm(QWidget):
         self.setting.setCurrentIndex(max(self.setting.findData(name), 0))
         if values:
             steps = np.diff(values)
-            even = len(values) < 3 or np.allclose(steps, steps[0], rtol=0.2, atol=0)
+            even = len(values) < 3 or np.allclose(
+                steps, steps[0], rtol=_EVEN_STEPS_TOLERANCE, atol=0
+            )
             self._show_range(values[0], values[-1], max(len(values), 2))
             self.logarithmic.setChecked(not even and min(values) > 0)
         self._opened = values
@@ -79,7 +85,7 @@ class SweepForm(QWidget):
             ends = round(rig.fwhm_um / 10, 3), round(rig.fwhm_um * 3, 3)
         for field in (self.first, self.last):
             field.set_unit(*si_unit(unit))
-        self._show_range(*ends, _POINTS.get(name, 10) if rig.is_game else _OPTICAL_POINTS)
+        self._show_range(*ends, _POINTS.get(name, _GAME_POINTS) if rig.is_game else _OPTICAL_POINTS)
         self.logarithmic.setChecked(swept.span.logarithmic)
         self._forget_opened()
 

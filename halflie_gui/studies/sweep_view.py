@@ -28,6 +28,8 @@ from .drawing import (
 
 # Each of pyqtgraph's symbols, and its likeness for the key.
 _SYMBOLS = (("o", "●"), ("s", "■"), ("d", "◆"), ("t", "▼"))
+# By taste: a sweep over less than this ratio reads better on a linear axis.
+_WIDE_SWEEP_RATIO = 8
 
 
 class SweepView(QWidget):
@@ -92,7 +94,7 @@ class SweepView(QWidget):
         log_y = _is_wide(np.concatenate([values.ravel(), floors.ravel()]))
         self.plot.setLabel("bottom", swept.label + (f" ({unit})" if unit else ""))
         self.plot.setLabel("left", measure)
-        self.plot.setLogMode(x=swept.span.logarithmic and _is_wide(x, 8), y=log_y)
+        self.plot.setLogMode(x=swept.span.logarithmic and _is_wide(x, _WIDE_SWEEP_RATIO), y=log_y)
         lows = np.maximum(values - errors, values / 10 if log_y else 0)
         bars = np.stack([lows, values + errors], axis=-1)
         key = [

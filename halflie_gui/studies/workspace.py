@@ -40,6 +40,7 @@ _STUDY_FILES = f"Halflie studies (*{STUDY_SUFFIX})"
 _TABLE_FILES = "CSV table (*.csv);;JSON (*.json)"
 # Results that took less are quicker to make again than to be asked about.
 _WORTH_ASKING_S = 30.0
+# Layout.
 _PANEL_WIDTH_CHARACTERS = 38
 
 

@@ -7,10 +7,17 @@ import numpy as np
 from halflie.core.block import Box
 from halflie.core.rig import Rig
 
+# All by taste. The time constant of a short move, and the e-folds of zoom that double its pace.
 _GLIDE_S = 0.12
+_DOUBLING_E_FOLDS = 3
+# Room on each side of the posterior, as a share of its width.
 _MARGIN = 0.15
 # The view stays put until the posterior has shrunk to this share of it, or leaves it.
 _SLACK = 0.6
+# The narrowest view holds the answer with as much again on each side, and the spot out to 4 σ.
+_LEAST_PRECISIONS, _LEAST_SIGMAS = 3, 8
+# A move ends within this share of the view: two pixels in 500.
+_ARRIVED_SHARE = 0.004
 
 
 class Camera:
@@ -18,9 +25,8 @@ class Camera:
 
     def __init__(self, rig: Rig) -> None:
         self.box = self._target = self._field = rig.field
-        self._least_width = (
-            3 * rig.precision if rig.is_game else np.maximum(8 * rig.sigma, 3 * rig.precision)
-        )
+        least = _LEAST_PRECISIONS * rig.precision
+        self._least_width = least if rig.is_game else np.maximum(_LEAST_SIGMAS * rig.sigma, least)
 
     @property
     def at_rest(self) -> bool:
@@ -43,10 +49,10 @@ class Camera:
         """Cover a share of the way, and a larger one when the way is many decades long."""
         box, target = self.box, self._target
         e_folds = float(np.abs(np.log(box.width / target.width)).max())
-        left = math.exp(-elapsed_s / _GLIDE_S * (1 + e_folds / 3))
+        left = math.exp(-elapsed_s / _GLIDE_S * (1 + e_folds / _DOUBLING_E_FOLDS))
         lo_gap, hi_gap = (box.lo - target.lo) * left, (box.hi - target.hi) * left
         # Near 1e-15 a step can be less than the gap between floats, and would never arrive.
-        near = np.maximum(0.004 * target.width, 4 * np.spacing(np.abs(target.centre)))
+        near = np.maximum(_ARRIVED_SHARE * target.width, 4 * np.spacing(np.abs(target.centre)))
         if np.all(np.maximum(np.abs(lo_gap), np.abs(hi_gap)) <= near):
             self.box = target
         else:

@@ -18,6 +18,7 @@ from halflie.core.block import Box, Floats
 from ..live.maps import Shades
 from ..widgets.theme import Colours, colours, image_colormap, translucent
 
+# By taste: the least that still reads as a box.
 _SMALLEST_BOX_PX = 7
 # Anything further off is out of sight, and would overflow Qt's fixed-point rasteriser.
 _FAR_PX = 8000

@@ -8,6 +8,8 @@ from ..widgets import Plot
 EMPTY = "No search yet."
 # Growing the axis in steps, not at every frame, keeps its numbers still enough to read.
 _HEADROOM = 1.25
+# By taste: keeps the last point clear of the plot's edge.
+_END_MARGIN = 1.02
 
 
 class CoursePlot(Plot):
@@ -30,7 +32,7 @@ class CoursePlot(Plot):
         """Say how far the search has come."""
         grew, self._end = end > self._end, end
         if self.span is None and not end <= self._shown_end <= end * _HEADROOM**2:
-            self._show_up_to(end * (_HEADROOM if grew else 1.02))
+            self._show_up_to(end * (_HEADROOM if grew else _END_MARGIN))
 
     def show_message(self, text: str) -> None:
         """Numbers on the axes of an empty plot would mean nothing."""
@@ -43,7 +45,7 @@ class CoursePlot(Plot):
 
     def view_all(self) -> None:
         self.span = None
-        self._show_up_to(self._end * 1.02)
+        self._show_up_to(self._end * _END_MARGIN)
 
     def mouseDoubleClickEvent(self, _event: QMouseEvent) -> None:
         self.view_all()

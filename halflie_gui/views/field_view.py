@@ -23,12 +23,21 @@ from .posterior_view import draw_beam
 from .previews import Previews
 from .view import Moment, View
 
+# By taste: a key moves 10 nm, a small part of a spot, and ten times that with Ctrl.
 _NUDGE_UM = 0.01
+# Each key's axis and direction.
 _NUDGES = {"Left": (0, -1), "Right": (0, 1), "Down": (1, -1), "Up": (1, 1)}
 _NUDGES |= {"PgDown": (2, -1), "PgUp": (2, 1)}
+# By taste: more names would hide the image.
 _MOST_CAPTIONS = 40
+# These bound the cost of painting: 11 times a second, and so many marks of each kind.
 _MARKS_MS = 90
 _MOST_MARKS = 2000
+# By taste: one pixel in 2,000 saturates, so that a single bright spot does not dim the rest.
+_HIGH_PERCENTILE = 99.95
+# By taste: a zoom is marked once it is under this share of the region, and rings clear their spot.
+_ZOOMED_SHARE = 0.9
+_RING_FWHMS = 3
 _INVITATION = "Press Preview to see the specimen, or drag a region to search."
 
 
@@ -69,8 +78,8 @@ class FieldView(View):
     def _add_colour_limits(self) -> None:
         tip = "The colours span these percentiles of the count rates"
         self.lowest = NumberField("", 0, minimum=0, maximum=50, tooltip=tip)
-        self.highest = NumberField("", 99.95, minimum=50, maximum=100, tooltip=tip)
-        self.percentiles = (0.0, 99.95)
+        self.highest = NumberField("", _HIGH_PERCENTILE, minimum=50, maximum=100, tooltip=tip)
+        self.percentiles = (0.0, _HIGH_PERCENTILE)
         fields = QWidget()
         fields.setLayout(form(("Low percentile", self.lowest), ("High percentile", self.highest)))
         fields.setContentsMargins(8, 8, 8, 8)
@@ -245,7 +254,7 @@ class FieldView(View):
     def _shows_zoom(self) -> bool:
         searched = self.region or self.rig.field
         return len(self._zoomed.lo) == self.rig.dims and bool(
-            self._moment.progress and np.any(self._zoomed.width < 0.9 * searched.width)
+            self._moment.progress and np.any(self._zoomed.width < _ZOOMED_SHARE * searched.width)
         )
 
     def _paint(self, canvas: Canvas) -> None:
@@ -265,7 +274,7 @@ class FieldView(View):
         found = moment.emitters[:_MOST_MARKS]
         places = [point.position for point in points] + [spot.position for spot in found]
         if marked := [place[:axes] for place in places]:
-            canvas.rings(marked, 3 * self.rig.fwhm_um, "point")
+            canvas.rings(marked, _RING_FWHMS * self.rig.fwhm_um, "point")
         if axes == 2 and 0 < len(points) <= _MOST_CAPTIONS:
             canvas.captions(marked[: len(points)], [point.name for point in points])
         if len(moment.truth):

@@ -11,10 +11,12 @@ from PySide6.QtWidgets import QSizePolicy, QWidget
 from ..widgets.theme import colours
 from .canvas import image_of
 
+# Layout.
 _MARGIN_PX = 10
 _GAP_PX = 12
 _SWATCH_PX = 15
 _BAR_PX = 56
+# Every shade but 0, which stands for the unknown.
 _RAMP = np.arange(1, 256, dtype=np.uint8)[None, :]
 
 

@@ -15,7 +15,11 @@ from .ruler import Ruler
 
 # On one axis, the height that the peak of a curve reaches.
 PEAK_HEIGHT = 0.9
+# For each of Qt's 120 steps to a notch of the wheel, so a notch narrows the view by 21%.
 _WHEEL_ZOOM = 0.998
+# By taste: zooming out past this many widths of the field snaps back to the field.
+_WIDEST_FIELDS = 1.5
+# By taste: a press that moves less is a click, and no drag.
 _CLICK_PX = 4
 # Room for a tick such as 0.0555 and for the label beside it.
 _LEFT_AXIS_DIGITS = 8.5
@@ -104,7 +108,7 @@ class MapPlot(Plot):
         factor = np.ones_like(box.lo)
         factor[list(self.axes)] = _WHEEL_ZOOM ** event.angleDelta().y()
         zoomed = Box(fixed + (box.lo - fixed) * factor, fixed + (box.hi - fixed) * factor)
-        if np.all((zoomed.width > 1.5 * rig.field.width)[list(self.axes)]):
+        if np.all((zoomed.width > _WIDEST_FIELDS * rig.field.width)[list(self.axes)]):
             self.view_requested.emit(rig.field)
         elif np.all(zoomed.width >= np.minimum(rig.precision, box.width)):
             self._request(zoomed)

@@ -2,6 +2,7 @@
 
 from ..live.maps import FieldImage
 
+# At most 94 MB, at 9 bytes for each of 1,024² pixels.
 _KEPT = 10
 
 

@@ -21,6 +21,7 @@ from .key import ColourBar, Mark
 from .ruler import power_of_ten
 from .view import View
 
+# Layout: the least room for a tick's number, and the side of a cell of the image.
 _TICK_PX = 20
 _CELL_PX = 1.6
 

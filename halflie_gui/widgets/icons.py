@@ -12,7 +12,9 @@ from PySide6.QtWidgets import QToolButton
 from . import described
 from .theme import colours, on_theme
 
+# The usual sizes of icons, from which Qt picks or scales.
 _SIDES_PX = (16, 32, 48, 128)
+# By taste.
 _DISABLED_OPACITY = 0.45
 
 

@@ -14,6 +14,7 @@ from halflie.core.units import format_si, parse_si
 
 from .theme import set_style_property
 
+# Significant digits on show: a position of up to a millimetre to a picometre.
 _DIGITS = 9
 _PREFIXED_UNITS = ("s", "cps", "V", "V/s")
 _STEPS = {Qt.Key.Key_Up: 1, Qt.Key.Key_Down: -1}

@@ -10,7 +10,9 @@ from PySide6.QtWidgets import QHBoxLayout, QProgressBar, QWidget
 from .dialogs import show_error
 from .layouts import button, label
 
+# By taste: 40 looks a second, so that a result seems to come at once.
 _POLL_MS = 25
+# About a step to a pixel of a long bar.
 _BAR_STEPS = 1000
 _running: set["Task"] = set()
 

@@ -13,7 +13,9 @@ from .waveform import TICK_ROUNDING
 
 # Beyond this share of a gate spent dead, the correction depends on the kind of detector.
 SATURATED_DEAD_SHARE = 0.25
+# Caps the correction at 20-fold, where it would otherwise diverge.
 _MOST_DEAD_SHARE = 0.95
+# Short enough that sweeping over a bright spot is not averaged away. It holds 100 counts at 1 Mcps.
 _OVERLOAD_WINDOW_S = 100e-6
 # A rate at the limit does not trip it by shot noise alone.
 _OVERLOAD_SIGMAS = 6

@@ -24,6 +24,7 @@ from .wiring import SLACK, Wiring
 
 # How soon a photon is seen, in a block that stops at one.
 _PHOTON_READ_S = 1e-3
+# The readout of a block that ended before its first gate did.
 _NOTHING = Readout(np.zeros(0, dtype=np.int64))
 
 

@@ -20,6 +20,9 @@ from .wiring import Wiring
 
 # The NI client sets no deadline, so a server that hangs would hold the shutter open.
 _DEADLINE_S = 5
+# For a write or a single reading, which waits on no clock. Well inside the deadline, so that the
+# card's own error is the one reported.
+CALL_TIMEOUT_S = 1.0
 _CHANNEL_OPTIONS = [
     (
         "grpc.service_config",

@@ -17,7 +17,7 @@ from halflie.core.block import Floats
 from halflie.core.errors import InstrumentError
 
 from .faults import NO_CLOCK
-from .link import Card, Link
+from .link import CALL_TIMEOUT_S, Card, Link
 from .waveform import check_limits
 from .wiring import Wiring
 
@@ -25,11 +25,13 @@ from .wiring import Wiring
 _BUFFER_STEP = 64
 # A gRPC message holds about 500,000 numbers.
 _NUMBERS_A_CALL = 2**17
+# Samples that may wait unread: 4 MiB, or a second of a 1 MHz clock.
 _COUNTER_BUFFER = 2**20
 # How much is read at a time, and so how soon Stop or an overload is seen.
 READ_S = 10e-3
-# Reads return this often, so that Stop is seen. So many empty ones in a row are a fault.
+# Reads return this often, so that Stop is seen.
 _READ_TIMEOUT_S = 0.025
+# More in a row, half a second with no sample, are a fault.
 _EMPTY_READS_ALLOWED = 20
 
 
@@ -108,7 +110,9 @@ class Scanner:
                         min_val=-10.0,
                         max_val=10.0,
                     )
-                AnalogMultiChannelReader(task.in_stream).read_one_sample(volts, timeout=1.0)
+                AnalogMultiChannelReader(task.in_stream).read_one_sample(
+                    volts, timeout=CALL_TIMEOUT_S
+                )
         except DaqError:
             return None
         # The inputs' noise may read past the end of the outputs' range, where no output can be.
@@ -131,7 +135,7 @@ class Scanner:
         piece = _NUMBERS_A_CALL // channels if self._link.server else length
         for first in range(0, length, piece):
             part = np.ascontiguousarray(self._samples[:, first : first + piece])
-            self._writer.write_many_sample(part, timeout=1.0)
+            self._writer.write_many_sample(part, timeout=CALL_TIMEOUT_S)
         self._outputs.control(TaskMode.TASK_COMMIT)
 
     def start(self) -> None:

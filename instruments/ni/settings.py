@@ -8,7 +8,14 @@ from pydantic import AfterValidator, ConfigDict, Field
 
 from halflie.files.rigfile import Table
 
+# The default of NI's gRPC device server.
 NI_SERVER_PORT = 31763
+# Under 10 nm for a volt or a whole range, or over 1 cm for a volt, is a mistake of unit.
+LEAST_TRAVEL_UM, _MOST_UM_PER_V = 1e-2, 1e4
+# Generous for each device, and low enough to catch most times typed in ms, µs or ns.
+_MOST_LAG_S, _MOST_SETTLE_S, _MOST_DEAD_TIME_S, _MOST_SHUTTER_DELAY_S = 2e-3, 0.5, 1e-6, 0.2
+# With less, a hiccup of the computer would end a search. An X-series card allows about 34 s.
+_LEAST_WATCHDOG_S, _MOST_WATCHDOG_S = 0.1, 30
 
 
 def _named_like(pattern: str, example: str) -> AfterValidator:
@@ -55,9 +62,9 @@ def _below(limit_s: float) -> AfterValidator:
 def _scale(um_per_v: float) -> float:
     if um_per_v == 0:
         raise ValueError("it should not be zero")
-    if abs(um_per_v) < 1e-2:
+    if abs(um_per_v) < LEAST_TRAVEL_UM:
         raise ValueError(f"that looks like metres; did you mean {um_per_v * 1e6:g}?")
-    if abs(um_per_v) > 1e4:
+    if abs(um_per_v) > _MOST_UM_PER_V:
         raise ValueError(f"that looks like nanometres; did you mean {um_per_v / 1e3:g}?")
     return um_per_v
 
@@ -71,7 +78,7 @@ def _address(server: str) -> str:
 
 Volts = Annotated[float, Field(ge=-10, le=10)]
 Duration = Annotated[float, Field(ge=0)]
-Lag = Annotated[Duration, _below(2e-3)]
+Lag = Annotated[Duration, _below(_MOST_LAG_S)]
 Damping = Annotated[float, Field(ge=0.4, le=2)]
 Column = Annotated[list[float], Field(min_length=2), AfterValidator(_rising)]
 
@@ -119,7 +126,7 @@ class Calibrated(Output):
         title="Voltages (V)",
         description="The calibration's voltages. No waveform may leave their range.",
     )
-    settle_s: Annotated[Duration, _below(0.5)] = Field(
+    settle_s: Annotated[Duration, _below(_MOST_SETTLE_S)] = Field(
         default=0.0, title="Settling time", description="How long the device needs after a change."
     )
 
@@ -174,7 +181,7 @@ class Detector(_Table):
     terminal: Annotated[str, _named_like(r"PFI\d+", "PFI8")] = Field(
         description="The input that the detector's pulses arrive on."
     )
-    dead_time_s: Annotated[Duration, _below(1e-6)] = Field(
+    dead_time_s: Annotated[Duration, _below(_MOST_DEAD_TIME_S)] = Field(
         default=0.0, description="From the detector's data sheet. Counts are corrected for it."
     )
     max_rate_cps: float = Field(
@@ -193,10 +200,10 @@ class Shutter(_Table):
     open_level: Literal["high", "low"] = Field(
         default="high", description="The level that opens it."
     )
-    delay_s: Annotated[Duration, _below(0.2)] = Field(
+    delay_s: Annotated[Duration, _below(_MOST_SHUTTER_DELAY_S)] = Field(
         default=0.01, title="Opening time", description="How long it takes to open."
     )
-    watchdog_s: Annotated[float, Field(ge=0.1), _below(30)] = Field(
+    watchdog_s: Annotated[float, Field(ge=_LEAST_WATCHDOG_S), _below(_MOST_WATCHDOG_S)] = Field(
         default=1.0,
         description="An X-series card closes the shutter if Halflie is silent for this long.",
     )

@@ -11,7 +11,10 @@ from nidaqmx.stream_writers import DigitalSingleChannelWriter
 from nidaqmx.system.watchdog import DOExpirationState, WatchdogTask
 
 from . import settings
-from .link import Card, Link
+from .link import CALL_TIMEOUT_S, Card, Link
+
+# Feeding costs two calls, so it waits a quarter of the timeout and leaves the rest for a stall.
+_FEEDS_PER_TIMEOUT = 4
 
 
 class Shutter:
@@ -63,7 +66,9 @@ class Shutter:
         task.start()
 
     def _write(self, opened: bool) -> None:
-        self._writer.write_one_sample_one_line(opened == self._opening_level, timeout=1.0)
+        self._writer.write_one_sample_one_line(
+            opened == self._opening_level, timeout=CALL_TIMEOUT_S
+        )
 
     def _disarm(self) -> bool:
         """Stop the watchdog, and say whether it had expired, which it tells only while it runs."""
@@ -87,7 +92,7 @@ class Shutter:
         if not self._armed:
             return self.may_be_open
         now = time.perf_counter()
-        if now - self._fed_at < self._table.watchdog_s / 4:
+        if now - self._fed_at < self._table.watchdog_s / _FEEDS_PER_TIMEOUT:
             return True
         # Fed first and asked after, so that it cannot expire unseen between the two.
         try:

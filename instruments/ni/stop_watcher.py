@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from threading import Event, RLock, Thread
 
+# Stop is seen as soon between blocks as within one, whose reads take 10 ms.
 _POLL_S = 0.01
 
 

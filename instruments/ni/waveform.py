@@ -18,6 +18,14 @@ TICK_ROUNDING = 1e-3
 _DECAYS_TO_SETTLE = 9
 # Between blocks, a beam that stays on waits this far from the last few exposures.
 _ASIDE_FWHMS, _ASIDE_OF_EXPOSURES = 4, 64
+# A mirror that lags by less is taken to follow at once, which spares a division by zero.
+_NEGLIGIBLE_LAG_TICKS = 1e-3
+# From -10 to 10 V: the step of an output that has no slew limit.
+_FULL_SCALE_V = 20.0
+# A tenth of the FWHM off centre, a Gaussian spot gives 2.7% less light.
+_TOLERANCES_PER_FWHM = 10
+# A ramp planned at the slew limit may exceed it by rounding, though by far less than this share.
+_SLEW_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +39,7 @@ class Waveform:
 
 def _mirror_response(lag_ticks: float, damping: float) -> tuple[list[list[float]], float]:
     """What `Planner` calls the response, and the settling time, of a second-order mirror."""
-    if lag_ticks < 1e-3:
+    if lag_ticks < _NEGLIGIBLE_LAG_TICKS:
         return [[0.0, 0.0]] * 3, 0.0
     omega = 2 * damping / lag_ticks
     # Complex arithmetic covers ringing and overdamped mirrors; the nudge, the case between.
@@ -55,7 +63,7 @@ class WaveformBuilder:
         v_per_um = wiring.v_per_um
         on_mirrors = slice(len(v_per_um))
         self._v_per_um: list[float] = v_per_um.tolist()
-        self._step_v = np.minimum(wiring.cruise_v_per_s * tick_s, 20.0)
+        self._step_v = np.minimum(wiring.cruise_v_per_s * tick_s, _FULL_SCALE_V)
         free_step = np.zeros(len(wiring.channels))
         free_step[on_mirrors] = v_per_um * rig.free_move_um
         settle = self._ticks(np.array([channel.settle_s for channel in wiring.channels]))
@@ -71,7 +79,7 @@ class WaveformBuilder:
             step=self._step_v,
             free_step=free_step,
             settle=settle,
-            tolerance=v_per_um * (mirrors.tolerance_um or rig.fwhm_um / 10),
+            tolerance=v_per_um * (mirrors.tolerance_um or rig.fwhm_um / _TOLERANCES_PER_FWHM),
             response=response,
             lag_ticks=mirrors.lag_s / tick_s,
             horizon=math.ceil(horizon) + 1,
@@ -147,7 +155,7 @@ def check_limits(wiring: Wiring, volts: Floats, now_v: Floats, tick_s: float) ->
         (min_v, max_v), slew = channel.limits_v, step / tick_s
         if not (min(min_v, now) - SLACK <= lowest and highest <= max(max_v, now) + SLACK):
             breach = f"spans [{lowest:g}, {highest:g}] V, beyond [{min_v:g}, {max_v:g}] V"
-        elif not slew <= channel.slew_v_per_s * (1 + 1e-6):
+        elif not slew <= channel.slew_v_per_s * (1 + _SLEW_ROUNDING):
             breach = f"changes at {slew:g} V/s, beyond {channel.slew_v_per_s:g} V/s"
         else:
             continue

@@ -13,13 +13,16 @@ from halflie.core.errors import InputError, InstrumentError
 from halflie.core.rig import AXIS_NAMES, Beam, Rig
 from halflie.files.rigfile import validate_table
 
-from .settings import Calibrated, Hardware, Mirror, Slewed, check_seconds
+from .settings import LEAST_TRAVEL_UM, Calibrated, Hardware, Mirror, Slewed, check_seconds
 
 # Figures that are equal on paper differ by rounding.
 SLACK = 1e-9
+# The longest waveform: 32 MiB for each output, and 42 s at a tick of 10 µs.
 MAX_TICKS = 2**22
 # More is a mistake of unit. With a longer tick, Stop and the rate limit could not act in time.
 _LONGEST_S = {"min_gate_s": 0.01, "move_s": 0.1, "resize_s": 0.5, "block_s": 1.0}
+# A detector counts under 1 / dead time, and reaches this share of it only when missing 9 in 10.
+_MOST_DEAD_SHARE_AT_LIMIT = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -231,11 +234,11 @@ class Wiring:
                 f"hardware.detector.max_rate_cps is {detector.max_rate_cps:g}, which an emitter of "
                 f"counts.signal_cps, {signal_cps:g}, would exceed; both are in counts a second."
             )
-        if detector.max_rate_cps * detector.dead_time_s > 0.9:
+        if detector.max_rate_cps * detector.dead_time_s > _MOST_DEAD_SHARE_AT_LIMIT:
             raise InputError(
                 f"hardware.detector.max_rate_cps is {detector.max_rate_cps:g}, which a detector "
                 "with that dead time hardly reaches, so it would protect nothing; keep it under "
-                f"{0.9 / detector.dead_time_s:.3g}."
+                f"{_MOST_DEAD_SHARE_AT_LIMIT / detector.dead_time_s:.3g}."
             )
 
 
@@ -266,7 +269,7 @@ def _calibrated(
         )
     if column != "position_um" and values[0] != 0:
         raise InputError(f"hardware.{key}.{column} starts at {values[0]:g}, but must start at 0.")
-    if column != "power_mw" and (longest := np.abs(values).max()) < 1e-2:
+    if column != "power_mw" and (longest := np.abs(values).max()) < LEAST_TRAVEL_UM:
         raise InputError(
             f"hardware.{key}.{column} reaches {longest:g}, which looks like metres; the key is in "
             f"micrometres, so did you mean {longest * 1e6:g}?"

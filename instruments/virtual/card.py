@@ -16,6 +16,7 @@ from .optics import VirtualOptics
 
 # On a clock that is not free, how far the samples run on while a call is on its way.
 _CALL_S = 0.2e-3
+# 16 bits over ±10 V: 0.3 mV.
 _DAC_STEP_V = 20 / 2**16
 # The virtual shutter takes this share of the time that the rig file allows it.
 _SHUTTER_SPEED = 0.8

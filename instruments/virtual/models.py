@@ -17,6 +17,8 @@ class Model:
     range_v: tuple[float, float] = (-10.0, 10.0)
 
 
+# Two X-series cards, one of the M series, and one with no sample clock, which the driver refuses.
+# They are likenesses: the rates for several channels are not checked against NI's data sheets.
 MODELS = {
     "PCIe-6363": Model(4, 4, (2.86e6, 2e6, 1.54e6, 1.25e6), watchdog=True),
     "PCIe-6321": Model(2, 4, (900e3, 840e3), watchdog=True),

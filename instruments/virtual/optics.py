@@ -13,7 +13,10 @@ from ..simulator import SpecimenModel
 
 # A focus drive or a beam shaper has settled after this many lags.
 _LAGS_TO_SETTLE = 6
+# A choice just under critical: a step overshoots by 0.15%.
 _SLOW_DAMPING = 0.9
+# A step response is followed for this many of its slowest time constant, down to about 1e-7.
+_RESPONSE_DECAYS = 16
 
 
 class Servo:
@@ -25,7 +28,9 @@ class Servo:
             # The nudge keeps the poles apart at critical damping.
             split = np.sqrt(complex(damping**2 - 1) or 1e-10)
             slow, fast = (2 * damping / lag_s * (sign * split - damping) for sign in (1, -1))
-            mid_ticks_s = (np.arange(math.ceil(-16 / slow.real / tick_s)) + 0.5) * tick_s
+            mid_ticks_s = (
+                np.arange(math.ceil(-_RESPONSE_DECAYS / slow.real / tick_s)) + 0.5
+            ) * tick_s
             left = fast * np.exp(slow * mid_ticks_s) - slow * np.exp(fast * mid_ticks_s)
             self._taps = np.diff(1 - (left / (fast - slow)).real, prepend=0, append=1)
         self._history = np.full(len(self._taps) - 1, volts)

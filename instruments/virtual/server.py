@@ -20,7 +20,10 @@ from .models import Clock, Fault
 from .servicer import Servicer
 
 _HOST = "127.0.0.1"
+# The longest that closing waits for calls under way: 40 times the driver's wait in a read.
 _GRACE_S = 1.0
+# One may wait in a read while another closes the shutter, and two are spare.
+_THREADS = 4
 
 
 class _Workers:
@@ -65,8 +68,7 @@ class VirtualDaq:
         self._plan = plan
         self.card = Card(plan, clock)
         self._servicer = Servicer(self.card)
-        # One may wait in a read while another closes the shutter.
-        self._workers = _Workers(4)
+        self._workers = _Workers(_THREADS)
         self._server = grpc.server(
             self._workers, [self._servicer.handler()], options=[("grpc.so_reuseport", 0)]
         )

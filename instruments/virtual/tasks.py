@@ -10,8 +10,11 @@ from nidaqmx.error_codes import DAQmxErrors as Code
 from .card import Card
 from .models import Fault, Refusal
 
+# Every model is given the same three ports of 8 lines, and 16 terminals.
 LINES = [f"port{port}/line{line}" for port in range(3) for line in range(8)]
 TERMINALS = [f"PFI{index}" for index in range(16)]
+# About the longest timeout that the watchdog of an X-series card takes.
+_MOST_WATCHDOG_S = 34
 
 
 class State(IntEnum):
@@ -220,8 +223,10 @@ class WatchdogTask(Task):
         check_device(card, device)
         if not card.model.watchdog:
             raise Refusal(Code.WATCHDOG_TIMER_NOT_SUPPORTED, "This device has no watchdog.")
-        if not 0 < timeout_s < 34:
-            raise Refusal(Code.INVALID_ATTRIBUTE_VALUE, "The timeout must be under 34 s.")
+        if not 0 < timeout_s < _MOST_WATCHDOG_S:
+            raise Refusal(
+                Code.INVALID_ATTRIBUTE_VALUE, f"The timeout must be under {_MOST_WATCHDOG_S} s."
+            )
         self.channels = ["watchdog"]
         self.safe_levels: dict[str, bool] = {}
         self._timeout_s = timeout_s

@@ -13,6 +13,7 @@ from ...strategies import locates_one
 from ..reader import Log
 from ..table import ExposureTable
 
+# Enough for a smooth curve on a plot that is 200 points wide.
 _TRACE_BINS = 200
 _INFORMATION_POINTS = 120
 

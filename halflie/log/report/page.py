@@ -22,11 +22,14 @@ from ..table import ExposureTable
 from .data import ReportData
 from .plots import INK, MUTED, painters
 
+# A4, 210 by 297 mm, at 72 points an inch.
 _WIDTH, _HEIGHT = 595, 842
+# The rest is layout, by taste. Two columns and the gutter fill the 499 points between the margins.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 48, 547, 58, 782
 _COLUMN, _GUTTER, _NAME_WIDTH = 240, 19, 60
 _SIZE, _LINE = 8.5, 12
 _PLOT_ROW, _PLOT_HEIGHT = 208, 156
+# Longer texts are cut, so that the plots still fit on the page.
 _MOST_FACT_LINES, _MOST_REASON_LINES, _MOST_NOTE_LINES = 2, 5, 10
 _MODES = {
     Mode.SIMULATION: ("SIMULATION", "#1763c6"),

@@ -17,9 +17,13 @@ from .data import ReportData
 
 INK, MUTED, ACCENT, MARK = "#1b222c", "#5b6675", "#1763c6", "#12b5cb"
 _COLOUR_MAP = colormaps["inferno"].with_extremes(bad="#e4e7ec")
+# Along each side: about a pixel to a point on the page.
 _POSTERIOR_PIXELS = 120
+# By taste: more numbers would hide the map, and more decades flatten its contrast.
 _MOST_NUMBERED = 60
 _DOSE_DECADES = 3
+# A view narrower than this share of the field is labelled from its centre, to keep ticks short.
+_PLAIN_TICKS_SHARE = 1e-2
 Painter = Callable[[Axes, ReportData], None]
 
 
@@ -92,8 +96,7 @@ def _posterior(axes: Axes, data: ReportData) -> None:
     share = mass.reshape(_POSTERIOR_PIXELS, -1) / (mass.max() or 1)
     origin, step = np.zeros(rig.dims), 1.0
     names = [_axis_name(axis, rig) for axis in "xy"]
-    # Ticks cannot tell apart positions that agree in their first ten digits.
-    if rig.is_game and view.width[0] < 1e-2 * rig.field.width[0]:
+    if rig.is_game and view.width[0] < _PLAIN_TICKS_SHARE * rig.field.width[0]:
         origin, step = view.centre, 10 ** np.floor(np.log10(view.width[0]))
         names = [
             f"({axis} − {format_position(rig, at)}) / {step:.0e}"
