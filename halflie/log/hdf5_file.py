@@ -12,7 +12,7 @@ import h5py
 _CACHE_BYTES = 2**20
 
 
-class _Forgiving(io.FileIO):
+class _DeferredErrorFile(io.FileIO):
     """Keeps a failure to write from the HDF5 library, which crashes the process after one."""
 
     failure: OSError | None = None
@@ -42,7 +42,7 @@ class _Forgiving(io.FileIO):
 @contextmanager
 def new_hdf5_file(path: Path) -> Iterator[tuple[h5py.File, Callable[[], None]]]:
     """The file, and a check to make between writes, which raises OSError once one has failed."""
-    with _Forgiving(path, "w+") as raw:
+    with _DeferredErrorFile(path, "w+") as raw:
         with h5py.File(raw, "w", track_order=True, rdcc_nbytes=_CACHE_BYTES) as file:
             yield file, raw.raise_failure
         raw.raise_failure()

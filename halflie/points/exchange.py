@@ -15,7 +15,7 @@ POINT_FILTERS = f"CSV table (*.csv);;Qudi POI list (*{qudi.NAME_ENDING});;Halfli
 # Some 670 bytes for each point of the longest list.
 MAX_BYTES = 64 * 2**20
 # Room for the 200 lines that may precede a table's headings, at 80 characters each.
-_GLANCE_BYTES = 2**14
+_START_BYTES = 2**14
 
 
 def export_points(
@@ -57,7 +57,7 @@ def read_points(path: PathLike, length_unit: str | None = None) -> tuple[Point, 
 
 def is_point_list(path: PathLike) -> bool:
     """Whether the file begins as a list of named points does, and not as a scan."""
-    text = read_start(path, _GLANCE_BYTES)
+    text = read_start(path, _START_BYTES)
     if _is_json(text):
         return native.FORMAT_NAME in text
     heading = table.find_heading(text.split("\n"))

@@ -182,7 +182,7 @@ class PointList(Sequence[Point]):
         if gone:
             kept = {serial: p for serial, p in self._entries.items() if serial not in gone}
             self._remember(_step_text("delete", [self._entries[serial] for serial in gone]))
-            self._become(kept)
+            self._set_entries(kept)
 
     def clear(self) -> None:
         """Delete every point, as one step of undo."""
@@ -190,18 +190,18 @@ class PointList(Sequence[Point]):
 
     def undo(self) -> None:
         """Take back the last change, if there is one."""
-        self._travel(self._undo, self._redo)
+        self._restore_step(self._undo, self._redo)
 
     def redo(self) -> None:
         """Make again the last change that was undone, unless another has come since."""
-        self._travel(self._redo, self._undo)
+        self._restore_step(self._redo, self._undo)
 
-    def _travel(self, source: deque[_Step], destination: deque[_Step]) -> None:
+    def _restore_step(self, source: deque[_Step], destination: deque[_Step]) -> None:
         self._take_in_file()
         if source:
             step = source.pop()
             destination.append(_Step(step.text, self._entries))
-            self._become(step.entries)
+            self._set_entries(step.entries)
 
     def _serials_of(self, names: Sequence[str]) -> list[int]:
         serials = {point.name: serial for serial, point in self._entries.items()}
@@ -232,7 +232,7 @@ class PointList(Sequence[Point]):
         present = self._entries | changes_to(self._entries)
         for entries, changes in past:
             entries.update(changes)
-        self._become(present)
+        self._set_entries(present)
 
     def _commit(self, verb: str, changes: _Entries) -> None:
         real = {serial: p for serial, p in changes.items() if p != self._entries.get(serial)}
@@ -240,13 +240,13 @@ class PointList(Sequence[Point]):
             entries = self._entries | real
             check_count(len(entries))
             self._remember(_step_text(verb, list(real.values())))
-            self._become(entries)
+            self._set_entries(entries)
 
     def _remember(self, text: str) -> None:
         self._undo.append(_Step(text, self._entries))
         self._redo.clear()
 
-    def _become(self, entries: _Entries, save: bool = True) -> None:
+    def _set_entries(self, entries: _Entries, save: bool = True) -> None:
         self._entries, self._points = entries, tuple(entries.values())
         try:
             if save and self.path is not None:
@@ -278,7 +278,7 @@ class PointList(Sequence[Point]):
             self._saved_text = text
             self._undo.clear()
             self._redo.clear()
-            self._become({next(self._serials): point for point in points}, save=False)
+            self._set_entries({next(self._serials): point for point in points}, save=False)
 
 
 def _step_text(verb: str, points: Sequence[Point]) -> str:

@@ -22,7 +22,7 @@ from halflie.log import list_logs
 from ..widgets import ElidedLabel, Task, button, label, row
 from ..widgets.theme import set_role
 from .log_details import LogDetails
-from .log_table import COLUMNS, LogTable, Row
+from .log_table import COLUMNS, LogRow, LogTable
 
 # By taste. Only logs that have changed, run or failed to open are read again.
 _LOOK_AGAIN_MS = 2000
@@ -169,7 +169,7 @@ class LogBrowser(QWidget):
     def _show_files(self) -> None:
         QDesktopServices.openUrl(QUrl.fromLocalFile(self.folder))
 
-    def _take_rows(self, rows: Sequence[Row], problem: str = "") -> None:
+    def _take_rows(self, rows: Sequence[LogRow], problem: str = "") -> None:
         if self._task is not None and not self._task.cancelled.is_set():
             self._problem = problem
             self.model.set_rows(rows)
@@ -208,14 +208,14 @@ class LogBrowser(QWidget):
         self.details.show_entry(shown[index].entry)
 
 
-def _read_rows(folder: Path, known: Sequence[Row], task: Task) -> list[Row]:
+def _read_rows(folder: Path, known: Sequence[LogRow], task: Task) -> list[LogRow]:
     earlier = {each.entry.path: each for each in known}
-    rows: list[Row] = []
+    rows: list[LogRow] = []
     for entry in list_logs(folder, (each.entry for each in known)):
         if task.cancelled.is_set():
             break
         old = earlier.get(entry.path)
-        rows.append(old if old is not None and old.entry is entry else Row.of(entry))
+        rows.append(old if old is not None and old.entry is entry else LogRow.of(entry))
         if not known and len(rows) == _FIRST_SCREENFUL:
             task.publish(tuple(rows))
     return rows

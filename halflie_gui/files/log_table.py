@@ -56,7 +56,7 @@ COLUMNS = (
 _OUTCOME = [column.heading for column in COLUMNS].index("Outcome")
 
 
-class Row(NamedTuple):
+class LogRow(NamedTuple):
     """An entry with its texts, which are made once and off the interface thread."""
 
     entry: LogEntry
@@ -65,7 +65,7 @@ class Row(NamedTuple):
     words: str
 
     @classmethod
-    def of(cls, entry: LogEntry) -> "Row":
+    def of(cls, entry: LogEntry) -> "LogRow":
         """An unreadable log gets a row too, with its file's name in place of a note."""
         if (log := entry.log) is None:
             texts = [""] * len(COLUMNS)
@@ -85,12 +85,12 @@ class LogTable(QAbstractTableModel):
 
     def __init__(self) -> None:
         super().__init__()
-        self.rows: Sequence[Row] = ()
-        self.shown: list[Row] = []
+        self.rows: Sequence[LogRow] = ()
+        self.shown: list[LogRow] = []
         self._wanted: list[str] = []
         self._sorted_by, self._descending = 0, True
 
-    def set_rows(self, rows: Sequence[Row]) -> None:
+    def set_rows(self, rows: Sequence[LogRow]) -> None:
         """Replace the logs, keeping the filter and the order of sorting."""
         self.rows = rows
         self._arrange()

@@ -13,7 +13,7 @@ from .evidence import Evidence
 from .history import Rows
 from .maps import Shades, shades_of
 
-Span = tuple[float, float] | None
+AxisRange = tuple[float, float] | None
 
 # By taste: the standard deviation of the blur along the queries, the most detections that are
 # marked, and the most bins of the count trace.
@@ -55,7 +55,7 @@ class WindowsRequest:
     """Each window's extent along `axis` against query number, over `span` or the whole search."""
 
     period_s: ClassVar[float] = 0.1
-    span: Span
+    span: AxisRange
     axis: int
     logarithmic: bool
     columns: int
@@ -137,7 +137,7 @@ class CountsRequest:
     """Asks for the count trace over `span_s` of microscope time, or over the whole search."""
 
     period_s: ClassVar[float] = 0.1
-    span_s: Span
+    span_s: AxisRange
 
     def picture(self, evidence: Evidence) -> CountTrace | None:
         """Bins that end where exposures do. None if the span holds none."""

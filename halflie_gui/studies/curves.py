@@ -86,7 +86,7 @@ def _share_below(histogram: Histogram, edges: Floats) -> Floats:
     return np.asarray(np.interp(in_bins, np.arange(len(reached)), reached))
 
 
-class Point(NamedTuple):
+class Estimate(NamedTuple):
     """A figure of one summary, its standard error, and what theory gives. NaN is unknown."""
 
     value: float
@@ -95,33 +95,35 @@ class Point(NamedTuple):
     floor: float = math.nan
 
 
-def _mean_queries(summary: Summary) -> Point:
+def _mean_queries(summary: Summary) -> Estimate:
     queries, exact = summary.queries, summary.exact
     error = queries.std / math.sqrt(summary.trials or 1)
-    return Point(queries.mean, error, exact.mean if exact else math.nan, summary.floor or math.nan)
+    return Estimate(
+        queries.mean, error, exact.mean if exact else math.nan, summary.floor or math.nan
+    )
 
 
-def _over_floor(summary: Summary) -> Point:
-    return Point(*(figure / (summary.floor or math.nan) for figure in _mean_queries(summary)))
+def _over_floor(summary: Summary) -> Estimate:
+    return Estimate(*(figure / (summary.floor or math.nan) for figure in _mean_queries(summary)))
 
 
-def _mean_time(summary: Summary) -> Point:
+def _mean_time(summary: Summary) -> Estimate:
     times, unit_s = summary.times
-    return Point(summary.mean_time_s, times.std * unit_s / math.sqrt(summary.trials or 1))
+    return Estimate(summary.mean_time_s, times.std * unit_s / math.sqrt(summary.trials or 1))
 
 
-def _percentage(count: int, summary: Summary, exact_share: float = math.nan) -> Point:
+def _percentage(count: int, summary: Summary, exact_share: float = math.nan) -> Estimate:
     share = count / summary.trials if summary.trials else math.nan
     error = math.sqrt(share * (1 - share) / (summary.trials or 1))
-    return Point(100 * share, 100 * error, 100 * exact_share)
+    return Estimate(100 * share, 100 * error, 100 * exact_share)
 
 
-def _errors(summary: Summary) -> Point:
+def _errors(summary: Summary) -> Estimate:
     exact_share = summary.exact.error_rate if summary.exact else math.nan
     return _percentage((summary.wrong or 0) + summary.not_found, summary, exact_share)
 
 
-Measure = Callable[[Summary], Point]
+Measure = Callable[[Summary], Estimate]
 GAME_MEASURES: dict[str, Measure] = {
     "Mean queries over the floor": _over_floor,
     "Mean queries": _mean_queries,
@@ -129,7 +131,7 @@ GAME_MEASURES: dict[str, Measure] = {
 }
 OPTICAL_MEASURES: dict[str, Measure] = {
     "Mean time (s)": _mean_time,
-    "Mean dose on the emitter (s)": lambda summary: Point(summary.mean_dose_s),
+    "Mean dose on the emitter (s)": lambda summary: Estimate(summary.mean_dose_s),
     "Wrong or not found (%)": _errors,
     "Bleached (%)": lambda summary: _percentage(summary.bleached, summary),
     "Mean queries": _mean_queries,
@@ -137,11 +139,11 @@ OPTICAL_MEASURES: dict[str, Measure] = {
 
 
 def trends(study: Study) -> dict[str, Floats]:
-    """For each measure of a sweep, its `Point`s as an array of shape (4, plans, values)."""
+    """For each measure of a sweep, its `Estimate`s as an array of shape (4, plans, values)."""
     if study.setting is None:
         return {}
     is_game = all(plan.rig.is_game for plan in study.plans)
-    shape = (len(study.values), len(study.plans), len(Point._fields))
+    shape = (len(study.values), len(study.plans), len(Estimate._fields))
     return {
         name: np.array([measure(summary) for summary in study.summaries]).reshape(shape).T
         for name, measure in (GAME_MEASURES if is_game else OPTICAL_MEASURES).items()

@@ -15,7 +15,7 @@ from .drawing import (
     EXACT_KEY,
     FLOOR_MARK,
     Curves,
-    Figure,
+    KeyedPlots,
     KeyEntry,
     broad,
     dashed,
@@ -49,7 +49,7 @@ class DistributionsView(QWidget):
         self.floors = (pg.InfiniteLine(), pg.InfiniteLine())
         self.histograms.addItem(self.floors[0])
         self.cumulative.addItem(self.floors[1])
-        self.figure = Figure((self.histograms, 3), (self.cumulative, 2))
+        self.figure = KeyedPlots((self.histograms, 3), (self.cumulative, 2))
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)
         layout.addWidget(row(self.hint, None, self.log_box))

@@ -95,7 +95,7 @@ class Curves:
         self._drawn.clear()
 
 
-class Figure(QWidget):
+class KeyedPlots(QWidget):
     """Plots side by side under their key, where it hides no data. It is saved as one picture."""
 
     def __init__(self, *plots: tuple[Plot, int]) -> None:

@@ -7,7 +7,7 @@ from PySide6.QtCore import QPointF, Qt
 from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from ..widgets import Plot, label
-from .drawing import Figure
+from .drawing import KeyedPlots
 
 
 class MapView(QWidget):
@@ -22,7 +22,7 @@ class MapView(QWidget):
         self.readout = label(hint)
         # A long read-out must not widen the window.
         self.readout.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
-        self.figure = Figure((self.plot, 3))
+        self.figure = KeyedPlots((self.plot, 3))
         top = QHBoxLayout()
         top.addWidget(self.readout, 1)
         for control in controls:

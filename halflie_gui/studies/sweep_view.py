@@ -18,7 +18,7 @@ from .drawing import (
     EXACT_KEY,
     FLOOR_MARK,
     Curves,
-    Figure,
+    KeyedPlots,
     KeyEntry,
     dashed,
     floor_pen,
@@ -45,7 +45,7 @@ class SweepView(QWidget):
         self.measure.currentIndexChanged.connect(self._change_measure)
         self.plot = study_plot()
         self.curves = Curves(self.plot)
-        self.figure = Figure((self.plot, 1))
+        self.figure = KeyedPlots((self.plot, 1))
         self._controls = row(self.measure, label("Bars are one standard error.", "muted"), None)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 6, 0, 0)

@@ -20,7 +20,7 @@ _LEAST_PRECISIONS, _LEAST_SIGMAS = 3, 8
 _ARRIVED_SHARE = 0.004
 
 
-class Camera:
+class AutoZoom:
     """The `box` that the posterior view shows, which eases towards a target."""
 
     def __init__(self, rig: Rig) -> None:

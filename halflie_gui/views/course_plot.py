@@ -2,7 +2,7 @@
 
 from PySide6.QtGui import QMouseEvent
 
-from ..live.traces import Span
+from ..live.traces import AxisRange
 from ..widgets import Plot
 
 EMPTY = "No search yet."
@@ -17,7 +17,7 @@ class CoursePlot(Plot):
 
     def __init__(self, x_label: str, y_label: str = "", x_unit: str = "") -> None:
         super().__init__(x_label, y_label, x_unit=x_unit)
-        self.span: Span = None
+        self.span: AxisRange = None
         self._end = self._shown_end = 1.0
         self.setMinimumSize(170, 90)
         self.tighten()

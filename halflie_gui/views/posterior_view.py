@@ -10,7 +10,7 @@ from halflie.strategies import locates_one
 
 from ..live.maps import PROJECTIONS, PosteriorPicture, PosteriorRequest, corners_of
 from ..widgets.theme import colours, on_theme
-from .camera import Camera
+from .camera import AutoZoom
 from .canvas import Canvas, density_table, image_of
 from .key import ColourBar, Mark
 from .map_plot import PEAK_HEIGHT, MapPlot
@@ -25,7 +25,7 @@ class PosteriorView(View):
     def __init__(self) -> None:
         super().__init__("Posterior", titled=True, key_lines=2)
         self.rig = ideal_rig()
-        self.camera = Camera(self.rig)
+        self.camera = AutoZoom(self.rig)
         self.picture: PosteriorPicture | None = None
         self.has_posterior = True
         self._moment = Moment()
@@ -56,7 +56,7 @@ class PosteriorView(View):
     def begin(self, plan: Plan) -> None:
         rig = self.rig = plan.rig
         self.has_posterior = locates_one(plan.strategy)
-        self.camera, self._moment = Camera(rig), Moment()
+        self.camera, self._moment = AutoZoom(rig), Moment()
         self.follow.setChecked(True)
         self.key.set_lines(min(rig.dims, 2))
         for plot, axes in zip(self.plots, PROJECTIONS[rig.dims], strict=False):

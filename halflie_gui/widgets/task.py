@@ -37,7 +37,7 @@ class Task(QObject):
         self.cancelled = Event()
         self._work = work
         self._quiet = quiet
-        self._mail: dict[str, Any] = {}
+        self._pending: dict[str, Any] = {}
         self._thread = Thread(target=self._run, name="halflie-task", daemon=True)
         self._timer = QTimer(self, interval=_POLL_MS)
         self._timer.timeout.connect(self._deliver)
@@ -66,35 +66,35 @@ class Task(QObject):
 
     def report(self, fraction: float | None, text: str = "") -> None:
         """For the worker: how far it is, or None if that is unknown."""
-        self._mail["progress"] = (fraction, text)
+        self._pending["progress"] = (fraction, text)
 
     def publish(self, partial_result: object) -> None:
         """For the worker: offer a result so far. Only the latest is delivered."""
-        self._mail["partial"] = partial_result
+        self._pending["partial"] = partial_result
 
     def _run(self) -> None:
         try:
-            self._mail["result"] = self._work(self)
+            self._pending["result"] = self._work(self)
         except Exception as error:
-            self._mail["error"] = error
+            self._pending["error"] = error
 
     def _deliver(self) -> None:
-        ended, mail = not self._thread.is_alive(), self._mail
-        if "progress" in mail:
-            self.progressed.emit(*mail.pop("progress"))
-        if "partial" in mail:
-            self.published.emit(mail.pop("partial"))
+        ended, pending = not self._thread.is_alive(), self._pending
+        if "progress" in pending:
+            self.progressed.emit(*pending.pop("progress"))
+        if "partial" in pending:
+            self.published.emit(pending.pop("partial"))
         if not ended or not self.running:
             return
         self._timer.stop()
         _running.discard(self)
-        if "error" in mail:
-            error, parent = mail.pop("error"), self.parent()
+        if "error" in pending:
+            error, parent = pending.pop("error"), self.parent()
             if not self._quiet and not self.cancelled.is_set():
                 show_error(parent if isinstance(parent, QWidget) else None, error)
             self.failed.emit(error)
         else:
-            self.succeeded.emit(mail.pop("result", None))
+            self.succeeded.emit(pending.pop("result", None))
         self.finished.emit()
 
 
@@ -106,7 +106,7 @@ def stop_all_tasks() -> None:
         task.cancel()
     for task in tasks:
         task._thread.join()
-        task._mail.clear()
+        task._pending.clear()
 
 
 class TaskBar(QWidget):

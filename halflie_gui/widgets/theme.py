@@ -167,7 +167,7 @@ class _Theme(QObject):
     colours: Colours | None = None
 
 
-class _Follower(QObject):
+class _ThemeListener(QObject):
     """A child of the object that it restyles, so that the connection dies with that object."""
 
     def __init__(self, owner: QObject, restyle: Callable[[], object]) -> None:
@@ -193,7 +193,7 @@ def colours() -> Colours:
 def on_theme(owner: QObject, restyle: Callable[[], object]) -> None:
     """Call `restyle` now, and after each change of theme for as long as `owner` lives."""
     restyle()
-    _Follower(owner, restyle)
+    _ThemeListener(owner, restyle)
 
 
 def apply_theme(name: str) -> Colours:

@@ -26,7 +26,7 @@ def counts_between(totals: NDArray[np.uint32], starts: Counts, ends: Counts) -> 
     return (totals[ends] - totals[starts]).astype(np.int64)
 
 
-class Detector:
+class DetectorReadout:
     """Guards the photon counter against overload, and corrects its counts for dead time."""
 
     def __init__(self, table: settings.Detector, tick_s: float, seed: int) -> None:

@@ -13,7 +13,7 @@ from halflie.control import exit_on_termination, signals_deferred
 from halflie.core.block import Block, Floats, Light, Readout
 from halflie.core.errors import InstrumentError
 
-from .detector import Detector, counts_between
+from .detector import DetectorReadout, counts_between
 from .faults import explain, explained
 from .link import Link
 from .scanner import READ_S, Scanner
@@ -47,7 +47,7 @@ class Driver:
             if hardware.shutter:
                 self._shutter = Shutter(link, self.card, hardware.shutter, cleanup)
             self._waveforms = WaveformBuilder(wiring, self._scanner.tick_s)
-            self._detector = Detector(hardware.detector, self._scanner.tick_s, seed)
+            self._detector = DetectorReadout(hardware.detector, self._scanner.tick_s, seed)
             self._cleanup: ExitStack | None = cleanup.pop_all()
         self._parked = True
         self._failed = False
@@ -294,7 +294,7 @@ class Driver:
                 self.rest()
             finally:
                 self._cleanup = None
-                self._stop_watcher.dismiss()
+                self._stop_watcher.close()
                 atexit.unregister(self.close)
                 # Clearing a task fails only if the card or its server has gone, and the task too.
                 with suppress(Error):

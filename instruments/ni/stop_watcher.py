@@ -14,15 +14,15 @@ class StopWatcher:
         self.lock = RLock()
         self.cancel: Event | None = None
         self._on_stop = on_stop
-        self._dismissed = Event()
-        self._thread = Thread(target=self._watch, name="halflie-sentry", daemon=True)
+        self._closed = Event()
+        self._thread = Thread(target=self._watch, name="halflie-stop-watcher", daemon=True)
         self._thread.start()
 
     def _stopping(self) -> bool:
         return (cancel := self.cancel) is not None and cancel.is_set()
 
     def _watch(self) -> None:
-        while not self._dismissed.wait(_POLL_S):
+        while not self._closed.wait(_POLL_S):
             if self._stopping():
                 with self.lock:
                     # The driver may have got there first, and gone on to another block.
@@ -30,7 +30,7 @@ class StopWatcher:
                         self.cancel = None
                         self._on_stop()
 
-    def dismiss(self) -> None:
+    def close(self) -> None:
         """End the thread and wait for it. Do not hold `lock`, which it may be waiting for."""
-        self._dismissed.set()
+        self._closed.set()
         self._thread.join()

@@ -54,7 +54,7 @@ class CardState:
     extremes_v: dict[str, tuple[float, float]]
 
 
-class Card:
+class VirtualCard:
     """Hold `lock` to use it. Time passes lazily, when a call needs it to."""
 
     def __init__(self, plan: Plan, clock: Clock) -> None:

@@ -8,18 +8,18 @@ from nidaqmx.error_codes import DAQmxErrors as Code
 
 from halflie.core.block import Counts, Floats
 
-from .card import Card
+from .card import VirtualCard
 from .models import Clock, Fault, Refusal
-from .tasks import TERMINALS, State, Task
+from .tasks import TERMINALS, DaqTask, State
 
 # A real counter starts at zero and wraps after an hour. This one wraps in nearly every block.
 _FIRST_COUNT = 2**32 - 3
 
 
-class OutputTask(Task):
+class OutputTask(DaqTask):
     """Analog outputs, played from a buffer on the sample clock or else set at once."""
 
-    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+    def __init__(self, card: VirtualCard, others: dict[str, DaqTask]) -> None:
         super().__init__(card, others)
         # With none set, the first write sizes the buffer.
         self._buffer_length: int | None = None
@@ -124,10 +124,10 @@ class OutputTask(Task):
                 raise Refusal(Code.OUTPUT_FIFO_UNDERFLOW_2, "The output FIFO ran empty.")
 
 
-class CounterTask(Task):
+class CounterTask(DaqTask):
     """A running count of photons in 32 bits, latched at each tick or read on demand."""
 
-    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+    def __init__(self, card: VirtualCard, others: dict[str, DaqTask]) -> None:
         super().__init__(card, others)
         self.terminal = f"/{card.name}/PFI8"
         self._unread = np.empty(0, dtype=np.int64)

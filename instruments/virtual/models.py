@@ -5,7 +5,7 @@ from enum import StrEnum
 
 
 @dataclass(frozen=True)
-class Model:
+class CardModel:
     """What one type of card offers, as far as the driver can tell."""
 
     outputs: int
@@ -20,10 +20,10 @@ class Model:
 # Two X-series cards, one of the M series, and one with no sample clock, which the driver refuses.
 # They are likenesses: the rates for several channels are not checked against NI's data sheets.
 MODELS = {
-    "PCIe-6363": Model(4, 4, (2.86e6, 2e6, 1.54e6, 1.25e6), watchdog=True),
-    "PCIe-6321": Model(2, 4, (900e3, 840e3), watchdog=True),
-    "PCI-6251": Model(2, 2, (2.86e6, 2e6), timebase_hz=20e6),
-    "USB-6008": Model(2, 1, (), range_v=(0.0, 5.0)),
+    "PCIe-6363": CardModel(4, 4, (2.86e6, 2e6, 1.54e6, 1.25e6), watchdog=True),
+    "PCIe-6321": CardModel(2, 4, (900e3, 840e3), watchdog=True),
+    "PCI-6251": CardModel(2, 2, (2.86e6, 2e6), timebase_hz=20e6),
+    "USB-6008": CardModel(2, 1, (), range_v=(0.0, 5.0)),
 }
 
 

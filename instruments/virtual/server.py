@@ -15,7 +15,7 @@ from halflie.run.plan import Plan
 
 from ..ni.driver import Driver
 from ..ni.wiring import Wiring
-from .card import Card, CardState
+from .card import CardState, VirtualCard
 from .models import Clock, Fault
 from .servicer import Servicer
 
@@ -66,7 +66,7 @@ class VirtualDaq:
 
     def __init__(self, plan: Plan, clock: Clock = Clock.FREE, port: int = 0) -> None:
         self._plan = plan
-        self.card = Card(plan, clock)
+        self.card = VirtualCard(plan, clock)
         self._servicer = Servicer(self.card)
         self._workers = _Workers(_THREADS)
         self._server = grpc.server(

@@ -13,23 +13,23 @@ from nidaqmx._stubs import nidaqmx_pb2
 from nidaqmx.constants import FillMode, Level, TaskMode, WDTTaskAction
 from nidaqmx.error_codes import DAQmxErrors as Code
 
-from .card import Card
+from .card import VirtualCard
 from .clocked import CounterTask, OutputTask
 from .models import Fault, Refusal
 from .tasks import (
     LINES,
     TERMINALS,
+    DaqTask,
     LineTask,
     ReadBackTask,
     State,
-    Task,
     WatchdogTask,
     channel_on,
     check_device,
 )
 
 Reply = dict[str, Any] | None
-_Kind = TypeVar("_Kind", bound=Task)
+_Kind = TypeVar("_Kind", bound=DaqTask)
 _SERVICE = nidaqmx_pb2.DESCRIPTOR.services_by_name["NiDAQmx"]
 
 # NI's numbers for the properties that are served.
@@ -49,9 +49,9 @@ def _served(request: Any, values: dict[int, Any]) -> Any:
 class Servicer:
     """Answers each call under the card's lock, and sends a `Refusal` as NI's error code."""
 
-    def __init__(self, card: Card) -> None:
+    def __init__(self, card: VirtualCard) -> None:
         self.card = card
-        self.tasks: dict[str, Task] = {}
+        self.tasks: dict[str, DaqTask] = {}
         self._numbers = itertools.count()
 
     def handler(self) -> Any:
@@ -95,7 +95,7 @@ class Servicer:
             raise Refusal(code, "The task holds another kind of channel.")
         return task
 
-    def _register(self, name: str, task: Task) -> Reply:
+    def _register(self, name: str, task: DaqTask) -> Reply:
         if name in self.tasks:
             raise Refusal(Code.DUPLICATE_TASK, f"There is already a task {name}.")
         name = name or f"_unnamedTask<{next(self._numbers):X}>"
@@ -137,7 +137,7 @@ class Servicer:
 
     def CreateTask(self, request: Any) -> Reply:
         """An empty task, of no kind yet. A name in use is refused."""
-        return self._register(request.session_name, Task(self.card, self.tasks))
+        return self._register(request.session_name, DaqTask(self.card, self.tasks))
 
     def GetTaskAttributeString(self, request: Any) -> Reply:
         """The task's name."""
@@ -178,7 +178,7 @@ class Servicer:
 
     def CfgSampClkTiming(self, request: Any) -> None:
         """Put a task on a sample clock. The rate is not checked until it is verified."""
-        self._task(request, Task).set_clock(
+        self._task(request, DaqTask).set_clock(
             request.rate, request.source, request.sample_mode_raw, request.samps_per_chan
         )
 
@@ -190,7 +190,7 @@ class Servicer:
 
     def SetTimingAttributeUInt64(self, request: Any) -> None:
         """Set how many samples a finite task lasts."""
-        task = self._task(request, Task)
+        task = self._task(request, DaqTask)
         task.reconfigure()
         task.length = _served(request, {_LENGTH: request.value})
 
@@ -201,7 +201,7 @@ class Servicer:
 
     def TaskControl(self, request: Any) -> None:
         """Move a task to another state. An abort is taken as a stop."""
-        task = self._task(request, Task)
+        task = self._task(request, DaqTask)
         actions: dict[TaskMode, Callable[[], None]] = {
             TaskMode.TASK_VERIFY: task.verify,
             TaskMode.TASK_RESERVE: lambda: task.advance_to(State.RESERVED),
@@ -213,15 +213,15 @@ class Servicer:
 
     def StartTask(self, request: Any) -> None:
         """Refused if the task runs already, or another holds its channels."""
-        self._task(request, Task).start()
+        self._task(request, DaqTask).start()
 
     def StopTask(self, request: Any) -> None:
         """This is where an underrun of the outputs is reported."""
-        self._task(request, Task).stop()
+        self._task(request, DaqTask).stop()
 
     def GetWriteAttributeUInt32(self, request: Any) -> Reply:
         """The number of the task's channels."""
-        channels = len(self._task(request, Task).channels)
+        channels = len(self._task(request, DaqTask).channels)
         return {"value": _served(request, {_WRITE_CHANNELS: channels})}
 
     def GetWriteAttributeUInt64(self, request: Any) -> Reply:
@@ -233,7 +233,7 @@ class Servicer:
         """The samples that wait unread, or the number of the task's channels."""
         if request.attribute_raw == _AVAILABLE:
             return {"value": self._task(request, CounterTask).available()}
-        channels = len(self._task(request, Task).channels)
+        channels = len(self._task(request, DaqTask).channels)
         return {"value": _served(request, {_READ_CHANNELS: channels})}
 
     def WriteAnalogF64(self, request: Any) -> Reply:

@@ -7,7 +7,7 @@ from enum import IntEnum
 from nidaqmx.constants import AcquisitionType
 from nidaqmx.error_codes import DAQmxErrors as Code
 
-from .card import Card
+from .card import VirtualCard
 from .models import Fault, Refusal
 
 # Every model is given the same three ports of 8 lines, and 16 terminals.
@@ -26,7 +26,7 @@ class State(IntEnum):
     RUNNING = 3
 
 
-def check_device(card: Card, device: str) -> None:
+def check_device(card: VirtualCard, device: str) -> None:
     """Refuse if the card is unplugged or has another name, whatever the case of its letters."""
     if card.lasting_fault is Fault.PULLED:
         raise Refusal(Code.DEV_CANNOT_BE_ACCESSED, "The device cannot be accessed.")
@@ -34,7 +34,7 @@ def check_device(card: Card, device: str) -> None:
         raise Refusal(Code.INVALID_DEVICE_ID, f"There is no device {device}.")
 
 
-def channel_on(card: Card, physical: str, offered: list[str]) -> str:
+def channel_on(card: VirtualCard, physical: str, offered: list[str]) -> str:
     """The channel's name without its device, in lower case."""
     device, _, channel = physical.lstrip("/").partition("/")
     check_device(card, device)
@@ -43,10 +43,10 @@ def channel_on(card: Card, physical: str, offered: list[str]) -> str:
     return channel.lower()
 
 
-class Task:
+class DaqTask:
     """The part that every kind of task shares. `others` is every task on the card."""
 
-    def __init__(self, card: Card, others: "dict[str, Task]") -> None:
+    def __init__(self, card: VirtualCard, others: "dict[str, DaqTask]") -> None:
         self.card = card
         self.channels: list[str] = []
         self.state = State.VERIFIED
@@ -160,10 +160,10 @@ class Task:
         """What this kind of task does to the card."""
 
 
-class LineTask(Task):
+class LineTask(DaqTask):
     """Digital outputs timed by software, such as the shutter's."""
 
-    def __init__(self, card: Card, others: dict[str, Task]) -> None:
+    def __init__(self, card: VirtualCard, others: dict[str, DaqTask]) -> None:
         super().__init__(card, others)
         self._floating = False
         self._written: dict[str, bool] = {}
@@ -202,7 +202,7 @@ class LineTask(Task):
         self._drive()
 
 
-class ReadBackTask(Task):
+class ReadBackTask(DaqTask):
     """Analog input from the internal channels that see the outputs."""
 
     def add(self, physical: str) -> None:
@@ -215,10 +215,12 @@ class ReadBackTask(Task):
         return [self.card.pins_v[channel.split("_")[1]] for channel in self.channels]
 
 
-class WatchdogTask(Task):
+class WatchdogTask(DaqTask):
     """Sets lines to their `safe_levels` and locks them, unless it is fed within its timeout."""
 
-    def __init__(self, card: Card, others: dict[str, Task], device: str, timeout_s: float) -> None:
+    def __init__(
+        self, card: VirtualCard, others: dict[str, DaqTask], device: str, timeout_s: float
+    ) -> None:
         super().__init__(card, others)
         check_device(card, device)
         if not card.model.watchdog:
