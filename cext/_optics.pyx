@@ -1,4 +1,4 @@
-"""The measurement model over whole blocks. halflie.optics is the documented way in."""
+"""The measurement model over whole blocks. halflie.core.optics is the documented way in."""
 
 import numpy as np
 

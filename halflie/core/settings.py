@@ -230,7 +230,8 @@ def _of_parameter(parameter: inspect.Parameter) -> Setting:
 
 def _of_field(name: str, field: FieldInfo) -> Setting:
     default = inspect.Parameter.empty if field.is_required() else field.default
-    return Setting(name, _about(name, field), _alternatives(field.annotation)[0], default)
+    about = next((each for each in field.metadata if isinstance(each, About)), _about(name, field))
+    return Setting(name, about, _alternatives(field.annotation)[0], default)
 
 
 def _about(name: str, field: FieldInfo) -> About:

@@ -5,6 +5,7 @@ import io
 import json
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +24,7 @@ from .study import Study
 from .summary import Summary, Totals
 
 STUDY_SUFFIX = ".halflie-study"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 _FORMAT = "halflie study"
 # A larger file is taken for something else, and is not read into memory.
 _MOST_BYTES = 2**30
@@ -63,7 +64,10 @@ def load_study(path: PathLike) -> Study:
             f"{FORMAT_VERSION}; a newer file needs a newer Halflie."
         )
     try:
-        return _study_of(contents)
+        study = _study_of(contents)
+        if version == 1:
+            study.summaries = tuple(map(_with_empty_lists_wrong, study.summaries))
+        return study
     except KeyError as error:
         raise InputError(f"The study {path} is damaged: {error} is missing.") from None
     except (TypeError, ValueError, AttributeError, OverflowError) as error:
@@ -71,6 +75,17 @@ def load_study(path: PathLike) -> Study:
         if key := _BAD_KEY.search(cause):
             cause = f"{key[2]} is {'missing' if key[1] == 'missing' else 'not a known key'}"
         raise InputError(f"The study {path} is damaged: {cause}.") from None
+
+
+def _with_empty_lists_wrong(summary: Summary) -> Summary:
+    """Version 1 did not count a find-all that listed nothing as wrong, whatever the field held."""
+    plan, totals = summary.plan, summary.totals
+    placed = plan.specimen.placed_emitters(plan.rig, plan.seed)
+    occupied = any(plan.rig.field.holds(each.position[: plan.rig.dims]) for each in placed)
+    if plan.strategy != "survey" or plan.specimen.scan or not occupied:
+        return summary
+    wrong = totals.queries.wrong + totals.outcomes.get(Outcome.NOTHING_THERE, 0)
+    return Summary(plan, replace(totals, queries=replace(totals.queries, wrong=wrong)))
 
 
 def export_study(

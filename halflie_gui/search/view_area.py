@@ -138,7 +138,7 @@ class ViewArea(QSplitter):
         ):
             self._show_moment(progress)
         self.posterior.advance(elapsed_s)
-        self.field.show_zoom(self.posterior.camera.box)
+        self.field.show_zoom(self.posterior.auto_zoom.box)
         if finished:
             self.keep_preview()
         renderer.order(self._requests())

@@ -10,7 +10,7 @@ from halflie.strategies import locates_one
 
 from ..live.maps import PROJECTIONS, PosteriorPicture, PosteriorRequest, corners_of
 from ..widgets.theme import colours, on_theme
-from .camera import AutoZoom
+from .auto_zoom import AutoZoom
 from .canvas import Canvas, density_table, image_of
 from .key import ColourBar, Mark
 from .map_plot import PEAK_HEIGHT, MapPlot
@@ -25,7 +25,7 @@ class PosteriorView(View):
     def __init__(self) -> None:
         super().__init__("Posterior", titled=True, key_lines=2)
         self.rig = ideal_rig()
-        self.camera = AutoZoom(self.rig)
+        self.auto_zoom = AutoZoom(self.rig)
         self.picture: PosteriorPicture | None = None
         self.has_posterior = True
         self._moment = Moment()
@@ -51,12 +51,12 @@ class PosteriorView(View):
     @property
     def at_rest(self) -> bool:
         """Whether the zoom has stopped moving by itself."""
-        return self.camera.at_rest or not self.follow.isChecked()
+        return self.auto_zoom.at_rest or not self.follow.isChecked()
 
     def begin(self, plan: Plan) -> None:
         rig = self.rig = plan.rig
         self.has_posterior = locates_one(plan.strategy)
-        self.camera, self._moment = AutoZoom(rig), Moment()
+        self.auto_zoom, self._moment = AutoZoom(rig), Moment()
         self.follow.setChecked(True)
         self.key.set_lines(min(rig.dims, 2))
         for plot, axes in zip(self.plots, PROJECTIONS[rig.dims], strict=False):
@@ -86,14 +86,14 @@ class PosteriorView(View):
         progress, result = self._moment.progress, self._moment.result
         if not self.follow.isChecked() or progress is None or not self.has_posterior:
             return
-        self.camera.aim(result.box if result and result.found else progress.focus)
-        if not self.camera.at_rest:
-            self.camera.glide(elapsed_s)
-            self._show_box(self.camera.box)
+        self.auto_zoom.aim(result.box if result and result.found else progress.focus)
+        if not self.auto_zoom.at_rest:
+            self.auto_zoom.glide(elapsed_s)
+            self._show_box(self.auto_zoom.box)
 
     def _take_over(self, box: Box) -> None:
         self.follow.setChecked(False)
-        self.camera.jump(box)
+        self.auto_zoom.jump(box)
         self._show_box(box)
 
     def _show_box(self, box: Box) -> None:

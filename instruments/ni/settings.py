@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, ConfigDict, Field
 
+from halflie.core.settings import About
 from halflie.files.rigfile import Table
 
 # The default of NI's gRPC device server.
@@ -225,11 +226,10 @@ class Connection(_Table):
     device: Annotated[str, _named_like(r"[\w-]+", "Dev1")] = Field(
         title="Card", description="The card's name in NI MAX."
     )
-    server: Annotated[str, AfterValidator(_address)] | None = Field(
-        default=None,
-        title="Server",
-        description="The host:port of an NI gRPC device server. Leave it out for a local card.",
-    )
+    server: Annotated[
+        Annotated[str, AfterValidator(_address)] | None,
+        About("Server", "The host:port of an NI gRPC device server", blank="this computer"),
+    ] = None
 
 
 class Hardware(Connection):

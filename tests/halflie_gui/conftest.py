@@ -11,7 +11,7 @@ from halflie_gui.widgets.theme import apply_theme
 def user(qtbot, monkeypatch):
     """An operator at a fresh window, who leaves no unread message and no thread behind."""
     # Waiting for the view to glide to its place would double the time of most tests.
-    monkeypatch.setattr("halflie_gui.views.camera._GLIDE_S", 1e-4)
+    monkeypatch.setattr("halflie_gui.views.auto_zoom._GLIDE_S", 1e-4)
     before = set(threading.enumerate())
     operator = Operator(qtbot, monkeypatch)
     yield operator

@@ -253,3 +253,13 @@ def test_a_log_of_version_1_opens_whole(path):
         assert (log.result.queries, log.result.photons) == FIXTURE_TOTALS
         assert table.end_s[-1] == log.result.time_s
         assert log.result.box.holds(log.plan.specimen.emitters[0].position)
+
+
+def test_a_log_of_version_2_opens_whole(path):
+    shutil.copy(FIXTURES / "v2" / "hold.halflie", path)
+    with open_log(path) as log:
+        table = log.table(0, log.queries)
+        assert (log.plan.strategy, log.status, log.resumable) == ("hold", "stopped", False)
+        assert table.dark.tolist() == [False] * 3 + [True] * 2
+        assert table.counts[:3].min() > 500 > table.counts[3:].max()
+        assert table.counts.sum() == log.result.photons

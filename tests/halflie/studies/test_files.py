@@ -28,6 +28,17 @@ def edited(tmp_path, edit):
     return path
 
 
+def test_a_version_1_find_all_has_its_empty_lists_counted_once(tmp_path):
+    # Three searches with two emitters too faint to list, and three of an empty field.
+    study = load_study(VERSION_1.with_name("find-all.halflie-study"))
+    save_study(study, tmp_path / "again.halflie-study")
+    for each in (study, load_study(tmp_path / "again.halflie-study")):
+        assert [(summary.not_found, summary.wrong) for summary in each.summaries] == [
+            (3, 3),
+            (3, 0),
+        ]
+
+
 def test_a_version_1_study_opens_whole():
     study = load_study(VERSION_1)
     assert (study.trials, study.setting, study.values) == (20, "alpha", (0.0, 0.5))
@@ -81,7 +92,7 @@ def test_a_study_survives_a_windows_editor(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("edit", "complaint"),
     [
-        (lambda file: file.update(format_version=2), "needs a newer Halflie"),
+        (lambda file: file.update(format_version=3), "needs a newer Halflie"),
         (lambda file: file.update(format_version="1"), "must be a whole number"),
         (lambda file: file["plans"][0]["rig"].pop("name"), "'name' is missing"),
         (lambda file: file["plans"][0]["rig"].update(remark=1), "'remark' is not a known key"),

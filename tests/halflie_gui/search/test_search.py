@@ -15,7 +15,7 @@ from halflie import Runner, load_rig, theory
 from halflie.log import open_log
 from halflie.strategies import search_strategies
 from halflie_gui.live.displayed import Truth
-from halflie_gui.views import camera
+from halflie_gui.views import auto_zoom as auto_zoom
 
 FULL_SPEED = 0
 
@@ -45,7 +45,7 @@ def test_start_runs_a_trisection_to_the_end_and_the_log_exports(user, tmp_path):
 
 
 def test_the_view_follows_the_posterior_to_the_answer(user, monkeypatch):
-    monkeypatch.setattr(camera, "_GLIDE_S", 0.05)
+    monkeypatch.setattr(auto_zoom, "_GLIDE_S", 0.05)
     for dims, precision in ((1, 1e-15), (2, 1e-10), (3, 1e-4)):
         user.set(dims=dims, precision=precision, alpha=0.9, seed=4, speed=FULL_SPEED)
         result = user.run()
