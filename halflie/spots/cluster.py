@@ -7,32 +7,51 @@ import numpy as np
 from scipy.spatial.distance import pdist
 
 from ..core.block import Floats
-from .model import Model, Solution, Widths, misfit_of, solve
+from .model import NOTABLE_MISFIT, Model, Solution, Widths, misfit_of, solve
 from .patch import Patch
 
+# Bounds the time of a fit. A judgement: a patch seldom has room for more.
 _MAX_MEMBERS = 4
+# What one more spot must gain. Chance gives its three parameters as much once in 340. Half of it
+# splits 30 of 32 pairs, not 25, and one more single spot; double splits 15.
 _SPLIT_DEVIANCE = 14.0
 # In standard deviations of a spot. Two Gaussians any closer have a single peak.
 _MIN_SEPARATION = 2.0
+# A spot this long is also tried as two. At 1.5 two more pairs stay unsplit, and 1 gains none.
+_STRETCHED_ASPECT = 1.25
+# A split is taken if it leaves this misfit, or this share of the misfit before. The first is flat
+# up to 1.5, but at 1 only 14 pairs split; the second is flat to a fifth either way.
+_GOOD_MISFIT, _DECISIVE_FALL = 1.25, 0.7
+# Or it may leave this share, if the rate between the spots dips by this share of the lower peak
+# and so many standard errors. Judgements, for measured spots that are not quite Gaussian.
+_FALL_WITH_DIPS = 0.93
 _DIP_SHARE, _DIP_ERRORS = 0.08, 2.0
+# In spot widths, the smoothing of the way between two spots. It widens them by only a tenth. So
+# many samples are about that far apart between close spots.
+_DIP_SMOOTHING, _DIP_SAMPLES = 0.45, 9
+# How many of the highest residuals are tried as the next spot's place. Flat.
+_TRIED_PLACES = 24
+# Smoothing by 0.7 lowers a peak in a plane by 1 + 0.7 ** 2.
+_UNSMOOTHING = 1.5
 
 
 def resolved(patch: Patch, single: Solution) -> Solution:
     """Two or more round spots if they explain the counts far better than one, else `single`."""
-    best = single
+    best, (minor, major) = single, single.model.axes
     for _ in range(_MAX_MEMBERS - 1):
         before = misfit_of(patch, best.model)
-        stretched = best is single and single.model.axes[1] > 1.25 * single.model.axes[0]
-        if before < 1.1 and not stretched:
+        stretched = best is single and major > _STRETCHED_ASPECT * minor
+        if before < NOTABLE_MISFIT and not stretched:
             break
         starts = [_with_another(patch, best.model), *([_halved(best.model)] if stretched else [])]
         trials = [solve(patch, start, Widths.ROUND) for start in starts]
         trial = min(trials, key=lambda each: each.deviance)
         after = misfit_of(patch, trial.model)
         # Texture lets any extra spot help a little; a real one removes most of the misfit.
-        decisive = after < 1.25 or after < 0.7 * before
+        decisive = after < _GOOD_MISFIT or after < _DECISIVE_FALL * before
         # Real spots are not quite Gaussian, so a misfit stays. Then the dips must tell.
-        decisive = decisive or (after < 0.93 * before and _dips_between(patch, trial.model))
+        if not decisive and after < _FALL_WITH_DIPS * before:
+            decisive = _dips_between(patch, trial.model)
         gain = (best.deviance - trial.deviance) / after**2
         if not (decisive and gain > _SPLIT_DEVIANCE and _apart(trial.model)):
             break
@@ -56,10 +75,11 @@ def _with_another(patch: Patch, model: Model) -> Model:
     """One more spot, where the counts most exceed those of the present ones made round."""
     rounded = _restarted(model, model.rates_cps, model.centres)
     mean = rounded.rate_cps(patch.at) * patch.gate_s
-    places = patch.at[np.argsort((mean - patch.counts) / np.sqrt(mean + 1), kind="stable")[:24]]
+    order = np.argsort((mean - patch.counts) / np.sqrt(mean + 1), kind="stable")
+    places = patch.at[order[:_TRIED_PLACES]]
     excess_cps, noise_cps = patch.smoothed_cps(places, patch.counts - mean)
     best = np.argmax(excess_cps / noise_cps)
-    rates_cps = np.append(model.rates_cps, max(1.5 * excess_cps[best], noise_cps[best]))
+    rates_cps = np.append(model.rates_cps, max(_UNSMOOTHING * excess_cps[best], noise_cps[best]))
     return _restarted(model, rates_cps, np.vstack([model.centres, places[best]]))
 
 
@@ -72,8 +92,8 @@ def _apart(model: Model) -> bool:
 def _dips_between(patch: Patch, model: Model) -> bool:
     """Whether the measured rate falls on the way from each spot to every other."""
     for one, other in combinations(model.centres, 2):
-        way = np.linspace(one, other, 9)
-        rate, noise = patch.smoothed_cps(way, patch.counts, 0.45 * model.axes[0])
+        way = np.linspace(one, other, _DIP_SAMPLES)
+        rate, noise = patch.smoothed_cps(way, patch.counts, _DIP_SMOOTHING * model.axes[0])
         if not np.isfinite(rate).all():
             continue
         valley = 2 + int(np.argmin(rate[2:-2]))

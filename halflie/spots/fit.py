@@ -1,4 +1,4 @@
-"""The fit of one spot, and the verdict on its shape."""
+"""The fit of one spot, and what its shape shows it to be."""
 
 import math
 from dataclasses import dataclass, replace
@@ -13,24 +13,44 @@ from ..core.result import Spot
 from ..core.rig import FWHM_PER_SIGMA
 from .cluster import resolved
 from .model import Model, Solution, Widths, misfit_of, solve
-from .patch import Patch, directions
-from .summit import summit
+from .patch import SD_PER_MAD, Patch, directions
+from .peak import highest_point
 
-SIGNIFICANT = 5.0
-# Aberration and defocus widen a real spot and stretch it, but only so far. In PSF widths:
+# In standard errors: the usual bar where many places are tried.
+MIN_SIGNIFICANCE = 5.0
+# Texture does not average away, so an emitter must top the roughness round it by the same factor.
+MIN_OVER_ROUGHNESS = 5.0
+# Aberration and defocus widen a real spot and stretch it, but only so far. In PSF widths. A fifth
+# less of the first loses spots 2.5 wide, and a fifth more takes glow for spots three times as
+# often. The other two are judgements, flat to a fifth either way.
 MAX_MINOR_WIDTH = 2.9
 MAX_MAJOR_WIDTH = 5.0
 MAX_ASPECT = 3.3
-# The share of its height by which a spot must stand above its surroundings on every side.
+# The share of its height by which a spot must stand above its surroundings on every side. Less
+# will do for one as round and as sharp as the PSF, which lumps on a structure seldom are. All
+# three are judgements, flat to a fifth either way.
 MIN_PROMINENCE = 0.5
-# Less will do for one as round and as sharp as the PSF, which lumps on a structure seldom are.
 _SHARP_WIDTH, _MIN_PROMINENCE_IF_SHARP = 1.4, 0.33
-# Texture does not average away, so an emitter must top this many times the roughness round it.
-STANDING_OUT = 5.0
-_SEEN_WITHIN = 1.3
+# The surroundings are sampled on two rims, where the spot gives 14% and 2% of its peak; flat to a
+# fifth either way. The outer's samples are 0.73 sigmas apart, about as far as they are smoothed.
+_INNER_RIM_SIGMAS, _OUTER_RIM_SIGMAS = 2.0, 2.8
+_RIM_DIRECTIONS = 24
+# A peak counts as seen if an exposure lies this near it. Flat.
+_SEEN_WITHIN_SIGMAS = 1.3
+# Where the fit starts: its width, and the radius whose mean is taken for the peak. Both flat.
+_FIRST_WIDTH, _FIRST_PEAK_SIGMAS = 1.2, 1.2
+# Keeps the first rate, whose logarithm is fitted, above this share of the peak's.
+_LEAST_FIRST_SHARE = 0.1
+# Roughness is measured where every spot is under this share of its peak, 2.1 sigmas out. So many
+# samples give it to about 12%, if they are independent.
+_CLEAR_SHARE, _ROUGHNESS_SAMPLES = 0.1, 100
+# The sigmas by which a spot shifts, over the ratio of texture to its height. A judgement.
+_TEXTURE_SHIFT = 2
 
 
 class Shape(StrEnum):
+    """What a fit shows: one spot, something too wide, too long or one-sided, several, or noise."""
+
     SPOT = "spot"
     GLOW = "glow"
     EDGE = "edge"
@@ -73,6 +93,7 @@ class SpotFit:
         return FWHM_PER_SIGMA * float(np.exp(np.log(self.sigma[:2]).mean()))
 
     def spot(self) -> Spot:
+        """The figures that a result lists, as plain numbers."""
         return Spot(
             tuple(self.position.tolist()),
             tuple(self.uncertainty.tolist()),
@@ -102,18 +123,18 @@ def fit_spot(
     peak = patch.likeliest_peak(None if start is None else np.asarray(start) / scale)
     patch = replace(patch, at=patch.at - peak)
     own = patch[patch.basin(np.zeros(patch.dims))]
-    first = _first_guess(own, 1.2 if vary_width else 1.0)
+    first = _first_guess(own, _FIRST_WIDTH if vary_width else 1.0)
     single = solve(own, first, Widths.ELLIPSE if vary_width else Widths.FIXED)
     flat = Model.of(_mean_cps(own), np.empty(0), np.empty((0, own.dims)))
     gain = solve(own, flat, Widths.FIXED).deviance - single.deviance
-    frame = _Frame(patch, own, peak, scale, math.sqrt(max(gain, 0)), within)
-    fit = frame.describe(single, 0)
+    context = _FitContext(patch, own, peak, scale, math.sqrt(max(gain, 0)), within)
+    fit = context.describe(single, 0)
     if fit.shape is Shape.NOTHING or not vary_width:
         return fit
     group = resolved(own, single)
     if group is single:
         return fit
-    members = tuple(frame.describe(group, int(at)) for at in np.argsort(-group.model.rates_cps))
+    members = tuple(context.describe(group, int(at)) for at in np.argsort(-group.model.rates_cps))
     if all(member.shape is not Shape.SPOT for member in members):
         return fit
     return replace(fit, shape=Shape.CLUSTER, members=members)
@@ -141,19 +162,20 @@ def _merged(points: ArrayLike, gate_s: ArrayLike, counts: ArrayLike, sigma: Floa
 
 
 def _mean_cps(patch: Patch) -> float:
+    # The half photon of Jeffreys' prior keeps the rate's logarithm finite.
     return float((patch.counts.sum() + 0.5) / patch.gate_s.sum())
 
 
 def _first_guess(patch: Patch, width: float) -> Model:
     radius = np.linalg.norm(patch.at, axis=1)
     background_cps = _mean_cps(patch[radius >= np.median(radius)])
-    peak_cps = _mean_cps(patch[radius <= 1.2])
-    rate_cps = max(peak_cps - background_cps, 0.1 * peak_cps)
+    peak_cps = _mean_cps(patch[radius <= _FIRST_PEAK_SIGMAS])
+    rate_cps = max(peak_cps - background_cps, _LEAST_FIRST_SHARE * peak_cps)
     return Model.of(background_cps, np.array([rate_cps]), np.zeros((1, patch.dims)), width)
 
 
 @dataclass(frozen=True, eq=False)
-class _Frame:
+class _FitContext:
     """What a solution is judged against. `own` is the part of `patch` that was fitted."""
 
     patch: Patch
@@ -171,22 +193,23 @@ class _Frame:
         background_cps = float(model.background_cps(centre[None])[0])
         prominence_cps = min(rate_cps, rate_cps + background_cps - self._rim_cps(model, centre))
         # A flank alone fits a spot of any height beyond the data, so the peak must have been seen.
-        if np.linalg.norm((self.own.at - centre) @ model.whitening.T, axis=1).min() > _SEEN_WITHIN:
+        distances = np.linalg.norm((self.own.at - centre) @ model.whitening.T, axis=1)
+        if distances.min() > _SEEN_WITHIN_SIGMAS:
             prominence_cps = 0.0
         minor, major = model.axes
         shape = self._shape(minor, major, prominence_cps / rate_cps)
         roughness_cps, texture_cps = self._roughness_cps(model)
         # Texture lies under the spot too, and shifts it as white noise of that roughness would.
-        shift = 2 * texture_cps / rate_cps
-        peak, doubt = centre, np.zeros(model.dims)
+        shift = _TEXTURE_SHIFT * texture_cps / rate_cps
+        peak, peak_error = centre, np.zeros(model.dims)
         if shape is Shape.SPOT:
-            peak, doubt = summit(self.own, model, index, misfit)
+            peak, peak_error = highest_point(self.own, model, index, misfit)
         return SpotFit(
             shape=shape,
             position=self._placed(centre),
             uncertainty=errors[1:] * self.sigma,
             peak=self._placed(peak),
-            peak_uncertainty=np.hypot(errors[1:], np.maximum(doubt, shift)) * self.sigma,
+            peak_uncertainty=np.hypot(errors[1:], np.maximum(peak_error, shift)) * self.sigma,
             rate_cps=rate_cps,
             rate_error_cps=rate_cps * float(errors[0]),
             background_cps=background_cps,
@@ -203,7 +226,7 @@ class _Frame:
         return position if self.within is None else np.clip(position, *self.within)
 
     def _shape(self, minor: float, major: float, prominence: float) -> Shape:
-        if self.significance < SIGNIFICANT:
+        if self.significance < MIN_SIGNIFICANCE:
             return Shape.NOTHING
         if major > MAX_ASPECT * minor:
             return Shape.EDGE
@@ -217,8 +240,9 @@ class _Frame:
         """The rate on the brightest side of a spot, with the fitted spots taken away."""
         patch = self.patch
         rest = patch.counts - model.spots_cps(patch.at).sum(axis=0) * patch.gate_s
-        outline = directions(model.dims, 24) @ np.linalg.inv(model.whitening).T
-        rate, noise = patch.smoothed_cps(centre + np.vstack([2 * outline, 2.8 * outline]), rest)
+        outline = directions(model.dims, _RIM_DIRECTIONS) @ np.linalg.inv(model.whitening).T
+        rims = np.vstack([_INNER_RIM_SIGMAS * outline, _OUTER_RIM_SIGMAS * outline])
+        rate, noise = patch.smoothed_cps(centre + rims, rest)
         sides = np.fmin.reduce((rate - noise).reshape(2, -1), axis=0)
         return float(np.fmax.reduce(sides, initial=0.0))
 
@@ -226,11 +250,12 @@ class _Frame:
         """The robust scatter of what the model leaves over clear of the spots, with and without
         shot noise."""
         own = self.own
-        clear = own.at[(model.spots_cps(own.at) < 0.1 * model.rates_cps[:, None]).all(axis=0)]
+        is_clear = model.spots_cps(own.at) < _CLEAR_SHARE * model.rates_cps[:, None]
+        clear = own.at[is_clear.all(axis=0)]
         if not len(clear):
             return 0.0, 0.0
         left_over = own.counts - model.rate_cps(own.at) * own.gate_s
-        rate, noise = own.smoothed_cps(clear[:: len(clear) // 100 + 1], left_over)
-        in_noise = 1.4826 * float(np.median(np.abs(rate) / noise))
-        roughness_cps = 1.4826 * float(np.median(np.abs(rate)))
+        rate, noise = own.smoothed_cps(clear[:: len(clear) // _ROUGHNESS_SAMPLES + 1], left_over)
+        in_noise = SD_PER_MAD * float(np.median(np.abs(rate) / noise))
+        roughness_cps = SD_PER_MAD * float(np.median(np.abs(rate)))
         return roughness_cps, roughness_cps * math.sqrt(1 - 1 / max(in_noise, 1) ** 2)

@@ -14,14 +14,26 @@ from scipy.special import xlogy
 from ..core.block import Floats
 from .patch import Patch
 
-# Priors that only matter where the counts say next to nothing.
+# Less misfit than this is no sign that a spot departs from a Gaussian. A judgement.
+NOTABLE_MISFIT = 1.1
+# The misfit gives this weight to places off the spots, and leaves out so many standard errors of
+# chance. Both flat.
+_OFF_SPOT_WEIGHT, _CHANCE_ERRORS = 0.02, 1.5
+# Priors that only matter where the counts say next to nothing. The tilt's is flat. Half the
+# width's takes other things for spots three times as often, and double is flat.
 _TILT_SD = 0.1
 _LOG_WIDTH_SD = 0.7
+# These are far wider than any patch, and only keep the equations solvable.
 _LOG_RATE_SD = 10.0
 _CENTRE_SD = 10.0
+# Well outside the widths of anything that counts as a spot, so that no fit runs away.
 _LOG_WIDTH_LIMITS = (np.log(0.25), np.log(15.0))
-_MAX_STEPS = 40
-_CONVERGED = 0.02
+# The fit ends when a step would gain this deviance, as one of 0.14 standard errors does. Halving
+# or doubling either changes the error in position by 1% at most.
+_MAX_STEPS, _CONVERGED = 40, 0.02
+# Marquardt's usual start and rise. It falls more slowly, and a failed step brings it to where it
+# has an effect. These set the number of steps, and hardly the answer.
+_FIRST_DAMPING, _DAMPING_RISE, _DAMPING_FALL, _DAMPING_AFTER_FAILURE = 1e-3, 10, 5, 0.05
 
 
 class Widths(Enum):
@@ -44,6 +56,7 @@ class Model:
     def of(
         cls, background_cps: float, rates_cps: Floats, centres: Floats, width: float = 1.0
     ) -> "Model":
+        """Round spots of one width on a level background."""
         dims = centres.shape[1]
         shared = [np.log(background_cps), *[0.0] * dims, *[np.log(width)] * dims, 0.0]
         spots = np.column_stack([np.log(rates_cps), centres])
@@ -51,14 +64,17 @@ class Model:
 
     @property
     def first_spot(self) -> int:
+        """The index in `values` at which the spots' own begin."""
         return 2 * self.dims + 2
 
     @property
     def rates_cps(self) -> Floats:
+        """Each spot's peak rate above the background."""
         return np.exp(self.values[self.first_spot :: self.dims + 1])
 
     @property
     def centres(self) -> Floats:
+        """One row for each spot."""
         return self.values[self.first_spot :].reshape(-1, self.dims + 1)[:, 1:]
 
     @property
@@ -82,15 +98,17 @@ class Model:
         return float(widths[0]), float(widths[-1])
 
     def background_cps(self, at: Floats) -> Floats:
-        return np.asarray(
-            np.exp(np.minimum(self.values[0] + at @ self.values[1 : self.dims + 1], 50))
-        )
+        """The rate at each place without the spots. The tilt is in its logarithm."""
+        exponent = self.values[0] + at @ self.values[1 : self.dims + 1]
+        # A wild trial step must not overflow.
+        return np.asarray(np.exp(np.minimum(exponent, 50)))
 
     def spots_cps(self, at: Floats) -> Floats:
         """The rate of each spot (row) at each place (column)."""
         return self._spots(at)[2]
 
     def rate_cps(self, at: Floats) -> Floats:
+        """The rate at each place, of background and spots together."""
         return np.asarray(self.background_cps(at) + self.spots_cps(at).sum(axis=0))
 
     def rate_and_slopes(self, at: Floats) -> tuple[Floats, Floats]:
@@ -112,6 +130,7 @@ class Model:
     def _spots(self, at: Floats) -> tuple[Floats, Floats, Floats]:
         offsets = at.T - self.centres[:, :, None]
         scaled = self.whitening @ offsets
+        # The floor avoids underflow, which is slow.
         exponent = np.maximum(-0.5 * (scaled * scaled).sum(axis=1), -60)
         return offsets, scaled, self.rates_cps[:, None] * np.exp(exponent)
 
@@ -143,7 +162,7 @@ def solve(patch: Patch, start: Model, widths: Widths) -> Solution:
         cost = deviance + float(stiffness @ strain**2)
         return cost, deviance, free.T @ score, free.T @ information @ free
 
-    model, damping = start, 1e-3
+    model, damping = start, _FIRST_DAMPING
     cost, deviance, score, information = assess(model)
     for _ in range(_MAX_STEPS):
         step = np.linalg.solve(information + damping * np.diag(information.diagonal()), score)
@@ -155,10 +174,10 @@ def solve(patch: Patch, start: Model, widths: Widths) -> Solution:
         trial = Model(start.dims, values)
         assessed = assess(trial)
         if assessed[0] < cost:
-            model, damping = trial, damping / 5
+            model, damping = trial, damping / _DAMPING_FALL
             cost, deviance, score, information = assessed
         else:
-            damping = max(damping * 10, 0.05)
+            damping = max(damping * _DAMPING_RISE, _DAMPING_AFTER_FAILURE)
     variances = np.diag(free @ np.linalg.inv(information) @ free.T)
     return Solution(model, np.sqrt(np.abs(variances)), deviance)
 
@@ -166,11 +185,12 @@ def solve(patch: Patch, start: Model, widths: Widths) -> Solution:
 def misfit_of(patch: Patch, model: Model) -> float:
     """The scatter of the counts on the spots over shot noise, less what chance would give."""
     mean = model.rate_cps(patch.at) * patch.gate_s
-    on_spots = (model.spots_cps(patch.at) / model.rates_cps[:, None]).sum(axis=0) + 0.02
-    weights = on_spots / (mean + 1)
+    on_spots = (model.spots_cps(patch.at) / model.rates_cps[:, None]).sum(axis=0)
+    weights = (on_spots + _OFF_SPOT_WEIGHT) / (mean + 1)
     expected = weights @ mean
     chance = math.sqrt(weights**2 @ (2 * mean**2 + mean)) / expected
-    return math.sqrt(max(1.0, weights @ (patch.counts - mean) ** 2 / expected - 1.5 * chance))
+    variance_ratio = weights @ (patch.counts - mean) ** 2 / expected
+    return math.sqrt(max(1.0, variance_ratio - _CHANCE_ERRORS * chance))
 
 
 @cache

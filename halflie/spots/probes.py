@@ -7,9 +7,13 @@ from ..core.block import Box, Floats
 from ..core.rig import Rig
 from ..motion.painting import lattice
 
+# Half a FWHM. A fifth more or less changes q-sectioning's time by 1%
+# (benchmarks/tuning_strategies.py).
 _PITCH_SIGMAS = 1.2
+# Nine points a side, which reach the background of a spot twice as wide as the PSF. On a clean
+# field a fifth less saves 8% of q-sectioning's time, and a fifth more costs 15%.
 _REACH_SIGMAS = 5.4
-# Focusing is slow and the background hardly changes with it.
+# Four planes, since focusing is slow and the background hardly changes with it.
 _AXIAL_REACH_SIGMAS = 2.4
 
 

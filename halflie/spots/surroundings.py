@@ -9,15 +9,23 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.block import Flags, Floats
-from .patch import Patch, directions
+from .patch import SD_PER_MAD, Patch, directions
 
-# In PSF widths.
-_CLEAR_OF_SPOT, _STRIP = 3.5, 0.42
+# Lengths are in PSF widths. This far out a spot gives 0.2% of its peak.
+_CLEAR_OF_SPOT = 3.5
+# Half a survey's pitch. Half of this missed two of 12 emitters on structure, and double none.
+_STRIP = 0.42
+# The best is then within 1.9 degrees, which at 8 widths is 0.26 of one: less than a strip.
 _HEADINGS = 48
-# The most of the surroundings' variance, shot noise apart, that straight structure may leave.
+# The most of the surroundings' variance, shot noise apart, that straight structure may leave. Flat.
 _UNEXPLAINED = 0.15
+# A lump is the rate smoothed as widely as a spot, less that smoothed as widely as the background.
+# The second is a judgement.
 _FINE, _COARSE = 1.0, 2.5
+# So many give the grain to about 8%, if they are independent.
 _MOST_SAMPLES = 200
+# Grain counts where the background is within this share of the spot's own, and so its shot noise
+# within an eighth.
 _LIKE_BACKGROUND = 0.25
 
 
@@ -68,5 +76,5 @@ def over_grain(patch: Patch, background_cps: float) -> float:
     like[0] = False
     if not like.any():
         return math.inf
-    grain = (1.4826 * np.median(np.abs(lump_cps[like]))) ** 2 - np.median(variance[like])
+    grain = (SD_PER_MAD * np.median(np.abs(lump_cps[like]))) ** 2 - np.median(variance[like])
     return float(lump_cps[0] / math.sqrt(grain)) if grain > 0 else math.inf

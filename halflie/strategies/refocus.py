@@ -1,7 +1,10 @@
 """Refocus: the exact position of an emitter that is known to be nearby.
 
-A small lattice finds the spot. The beam then circles on its flanks, where a photon tells most
+A small lattice finds the spot. The beam then circles on its flanks, where the counts tell most
 about position, until the fit is tight enough.
+
+The changes in time beside the constants are those that benchmarks/tuning_strategies.py measures,
+to about 5%. A "judgement" is a value that no measurement singles out.
 """
 
 import math
@@ -21,32 +24,82 @@ from ..core.units import format_position, format_si
 from ..motion.orders import to_and_fro
 from ..motion.painting import lattice, whole_gates_s
 from ..spots import Shape, SpotFit, fit_spot
-from ..spots.fit import MAX_MAJOR_WIDTH, STANDING_OUT
+from ..spots.fit import MAX_MAJOR_WIDTH, MIN_OVER_ROUGHNESS
 from ..spots.patch import Patch, directions
 from .base import Cost, Estimate, Strategy
 from .registry import Purpose, described
 from .scripted import Script, ScriptedStrategy
 
+# --- What is sought
+
+# Judgements: some three PSFs of drift, and an emitter that has dimmed tenfold.
 DEFAULT_REACH_UM = 1.0
 DIMMEST_SHARE = 0.1
+# Bounds a lattice at some 2,700 points, whose peaks are found by comparing every pair.
 _MOST_REACH_FWHMS = 15
+# The default standard error, at which 30 nm is 3.75 of them.
+_DEFAULT_UNCERTAINTY_UM = 0.008
+# In PSF widths. Beyond this the error that will do grows with the spot. A judgement.
+_WIDE_SPOT = 1.5
+# An exposure this far from a slice sees exp(-0.1 ** 2 / 2) = 99.5% of what it would see in it.
+_SAME_PLACE_SIGMAS = 0.1
+
+# --- Finding the spot
+
+# A fifth more or less changes the time by 3% at most.
 _PITCH_SIGMAS = 1.4
+# The half-width of a lattice round one spot. A fifth less takes 16% longer; a fifth more, the same.
 _FRAME_SIGMAS = 4.5
+# From the spot in the first lattice. Half as many take the same time, and twice as many 14% longer.
 _FIRST_PHOTONS = 50
 # The light of each lattice. The first frames the start alone, and the rest span the whole reach.
-_LOOKS = (1, 1, 3, 9, 27)
+# Together they give the dimmest spot four times the first's photons.
+_LATTICE_LIGHT = (1, 1, 3, 9, 27)
+# More light for background, as a multiple of its ratio to the spot; the passes that share a
+# lattice's light, against blinking; and the light of a lattice round a peak at the last one's
+# edge. Halving or doubling any of them changes the time by 4% at most.
+_BACKGROUND_WEIGHT = 3.0
 _PASSES = 4
-# In standard errors: a peak that deserves a fit.
-_LIKELY = 4.0
+_REFRAMING_LIGHT = 0.5
+# A peak this many standard errors high is fitted. A fifth more or less changes the time by 5% at
+# most.
+_PEAK_ERRORS = 4.0
+# Exposures this far out see the background: the spot gives exp(-2.6 ** 2 / 2) = 3% of its peak.
+_BACKGROUND_SIGMAS = 2.6
+# A fit takes in a lattice's corners, which are sqrt(2) frames out. Half of this doubles the time.
+_FITTED_FRAMES = 1.5
+# In z, a plane is then within one sigma of the spot. Half the step takes 16% longer.
+_PLANE_STEP_SIGMAS = 2.0
+
+# --- Pinning it down
+
+# The information on position in a second goes as x ** 2 exp(-x ** 2 / 2), which peaks here.
 _FLANK_SIGMAS = math.sqrt(2)
+# The centre gets as much light as each. Four take 22% longer, and sixteen 5% less.
 _ORBIT_POINTS = 8
-# Many quick orbits, so that blinking dims every side alike.
+# Many quick orbits, so that blinking dims every side alike. Halving or doubling their period
+# changes the time by 2%. Their number bounds a block's length.
 _ORBIT_S = 1e-3
 _MOST_ORBITS = 200
+# Only a bound: three take the same time.
 _PINNINGS = 6
-_WIDE = 1.5
-# An exposure this far from a slice sees 99.5% of what it would see in it.
-_SAME_PLACE_SIGMAS = 0.1
+# A round aims at this multiple of the information needed, so that one is usually enough. The time
+# follows it: a fifth less saves 6%, and a fifth more costs 9%.
+_INFORMATION_AIM = 1.3
+# A round adds at least this share of the information needed. The pinning ends with the spot this
+# near the orbit's centre, and tight or with this misfit. Halving or doubling any of the three
+# changes the time by 3% at most.
+_LEAST_INFORMATION = 0.3
+_CENTRED_SIGMAS = 0.5
+_DOMINANT_MISFIT = 2.0
+# At this significance a fitted width counts as much as the PSF's. Half of it takes the same time,
+# and twice it 12% longer.
+_TRUSTED_SIGNIFICANCE = 10
+# In PSF widths. Keeps a fit to a few photons from collapsing the orbit. A judgement.
+_LEAST_WIDTH = 0.5
+# A spot this much wider than its lattice was made for gets another. A fifth more or less changes
+# the time by 3% at most.
+_OUTGROWN_RATIO = 1.5
 
 
 @described("Refocus", rigs="optics", purpose=Purpose.REFOCUS)
@@ -61,7 +114,7 @@ def create(
     ] = DEFAULT_REACH_UM,
     uncertainty_um: Annotated[
         float, About("Uncertainty", "The standard error to stop at", at_least=0.001)
-    ] = 0.008,
+    ] = _DEFAULT_UNCERTAINTY_UM,
 ) -> Strategy:
     """Finds the exact position of the nearest emitter.
 
@@ -119,7 +172,7 @@ class _Slice:
 
     def frames(self, place: Floats) -> bool:
         """Whether the exposures reach the background on every side of `place`."""
-        needed = Box(place, place).grown(2.6 * self.sigma, self.field)
+        needed = Box(place, place).grown(_BACKGROUND_SIGMAS * self.sigma, self.field)
         seen = Box(self._points.min(axis=0), self._points.max(axis=0))
         return all(map(seen.grown(_PITCH_SIGMAS / 2 * self.sigma, self.field).holds, needed))
 
@@ -127,12 +180,12 @@ class _Slice:
         """The local maxima of the rate that noise does not explain."""
         patch = Patch(self._points / self.sigma, self._gate_s, self._counts)
         places = np.unique(patch.at, axis=0)
-        return np.asarray(places[patch.peak_heights(places) >= _LIKELY] * self.sigma)
+        return np.asarray(places[patch.peak_heights(places) >= _PEAK_ERRORS] * self.sigma)
 
     def fit(self, near: Floats, widths: float = 1.0) -> SpotFit:
         """The spot at `near` or, if that is a cluster, its member nearest to the start."""
         offsets = np.linalg.norm((self._points - near) / self.sigma, axis=1)
-        kept = offsets <= max(1.5 * _FRAME_SIGMAS * widths, offsets.min())
+        kept = offsets <= max(_FITTED_FRAMES * _FRAME_SIGMAS * widths, offsets.min())
         exposures = self._points[kept], self._gate_s[kept], self._counts[kept]
         fit = fit_spot(*exposures, sigma=self.sigma, start=near, within=self.field)
         start = self._through[self._axes]
@@ -146,8 +199,9 @@ class _Refocus(ScriptedStrategy):
         self._start, self._at = start, start.copy()
         self._reach, self._wanted = reach_um * stretch, uncertainty_um * stretch
         self._uncertainty = self._reach.copy()
-        murk = (rig.background_cps + rig.dark_cps) / rig.signal_cps
-        self._first_look_s = _FIRST_PHOTONS * (1 + 3 * murk) / rig.signal_cps
+        background_ratio = (rig.background_cps + rig.dark_cps) / rig.signal_cps
+        photons = _FIRST_PHOTONS * (1 + _BACKGROUND_WEIGHT * background_ratio)
+        self._first_look_s = photons / rig.signal_cps
         self._earlier = Block.points(np.empty((0, rig.dims)), 0.0), np.empty(0)
 
     def resume_from(self, windows: Block, counts: Floats) -> None:
@@ -160,36 +214,36 @@ class _Refocus(ScriptedStrategy):
 
     def script(self) -> Script[Outcome]:
         plane, depth = slice(0, 2), slice(2, 3)
-        if self.rig.dims == 3 and not (
-            (yield from self._sight()) and (yield from self._fix(depth))
-        ):
-            return Outcome.NOTHING_THERE
-        fit = yield from self._fix(plane)
+        if self.rig.dims == 3:
+            seen = yield from self._find_in_any_plane()
+            if not seen or not (yield from self._locate(depth)):
+                return Outcome.NOTHING_THERE
+        fit = yield from self._locate(plane)
         if fit is None:
             return Outcome.NOTHING_THERE
         self.emitters = (replace(fit, position=self._at, uncertainty=self._uncertainty).spot(),)
         return Outcome.FOUND
 
-    def _sight(self) -> Script[bool]:
+    def _find_in_any_plane(self) -> Script[bool]:
         """Find the spot in some plane, well enough to aim a scan in z through it."""
-        rig, step_um = self.rig, 2 * float(self.rig.sigma[2])
+        rig, step_um = self.rig, _PLANE_STEP_SIGMAS * float(self.rig.sigma[2])
         steps = int(self._reach[2] / step_um)
         depths = self._start[2] + step_um * np.array(sorted(range(-steps, steps + 1), key=abs))
         planes = {
             z: self._slice(slice(0, 2), np.append(self._start[:2], z))
             for z in np.clip(depths, rig.field_lo[2], rig.field_hi[2]).tolist()
         }
-        for look in range(len(_LOOKS)):
+        for look in range(len(_LATTICE_LIGHT)):
             for z, plane in planes.items():
                 if fit := (yield from self._look(plane, slice(0, 2), look)):
                     self._at = np.append(fit.position, z)
                     return True
         return False
 
-    def _fix(self, axes: slice) -> Script[SpotFit | None]:
+    def _locate(self, axes: slice) -> Script[SpotFit | None]:
         """Find the spot along `axes` and pin it there."""
         cut = self._slice(axes, self._at)
-        for look in range(len(_LOOKS)):
+        for look in range(len(_LATTICE_LIGHT)):
             if fit := (yield from self._look(cut, axes, look)):
                 fit = yield from self._pin(cut, fit, self._wanted[axes])
                 if self._is_emitter(cut, fit, axes):
@@ -201,13 +255,13 @@ class _Refocus(ScriptedStrategy):
         """One more lattice, and the nearest spot that it shows."""
         start, frame = self._at[axes], _FRAME_SIGMAS * cut.sigma
         reach = np.maximum(self._reach[axes] + cut.sigma, frame) if look else frame
-        spot_s = self._first_look_s * _LOOKS[look]
+        spot_s = self._first_look_s * _LATTICE_LIGHT[look]
         # What a resumed run brought may already show the spot.
         if look or not (len(cut) and len(cut.peaks())):
             yield from cut.cover(start, reach, cut.sigma, spot_s)
         for place in sorted(cut.peaks(), key=lambda place: np.linalg.norm(place - start)):
             if not cut.frames(place):
-                yield from cut.cover(place, frame, cut.sigma, spot_s / 2)
+                yield from cut.cover(place, frame, cut.sigma, _REFRAMING_LIGHT * spot_s)
             if self._is_emitter(cut, fit := cut.fit(place), axes):
                 return fit
         return None
@@ -215,7 +269,9 @@ class _Refocus(ScriptedStrategy):
     def _is_emitter(self, cut: _Slice, fit: SpotFit, axes: slice) -> bool:
         # A real focus is often far longer than the rig says, so in z any width will do.
         shaped = fit.shape is Shape.SPOT or (cut.is_axial and fit.shape is Shape.GLOW)
-        dimmest_cps = max(DIMMEST_SHARE * self.rig.signal_cps, STANDING_OUT * fit.roughness_cps)
+        dimmest_cps = max(
+            DIMMEST_SHARE * self.rig.signal_cps, MIN_OVER_ROUGHNESS * fit.roughness_cps
+        )
         near = np.abs(fit.position - self._start[axes]) <= self._reach[axes] + cut.sigma
         return bool(shaped and fit.rate_cps >= dimmest_cps and near.all())
 
@@ -226,26 +282,28 @@ class _Refocus(ScriptedStrategy):
         for _ in range(_PINNINGS):
             aim, rate_cps = fit.position, max(fit.rate_cps, DIMMEST_SHARE * self.rig.signal_cps)
             # A width from few photons is not to be trusted, so it is drawn towards the PSF's.
-            trust = fit.significance**2 / (fit.significance**2 + 100)
-            widths = np.clip(fit.sigma / cut.sigma, 0.5, MAX_MAJOR_WIDTH) ** trust
+            trust = fit.significance**2 / (fit.significance**2 + _TRUSTED_SIGNIFICANCE**2)
+            widths = np.clip(fit.sigma / cut.sigma, _LEAST_WIDTH, MAX_MAJOR_WIDTH) ** trust
             sigma = widths * cut.sigma
-            if widths.max() > 1.5 * framed:
+            if widths.max() > _OUTGROWN_RATIO * framed:
                 framed = float(widths.max())
-                spot_s = _FIRST_PHOTONS * (1 + 3 * fit.background_cps / rate_cps) / rate_cps
-                yield from cut.cover(aim, _FRAME_SIGMAS * sigma, sigma, spot_s)
+                photons = _FIRST_PHOTONS * (1 + _BACKGROUND_WEIGHT * fit.background_cps / rate_cps)
+                yield from cut.cover(aim, _FRAME_SIGMAS * sigma, sigma, photons / rate_cps)
             known = (fit.misfit / fit.uncertainty) ** 2
             # Placing a wide spot as finely as a sharp one would cost many times the dose.
-            enough = wanted * np.maximum(widths / _WIDE, 1)
-            lacking = np.maximum(1.3 / enough**2 - known, 0.3 / enough**2)
+            enough = wanted * np.maximum(widths / _WIDE_SPOT, 1)
+            lacking = np.maximum(
+                _INFORMATION_AIM / enough**2 - known, _LEAST_INFORMATION / enough**2
+            )
             time_s = _orbiting_s(lacking * sigma**2, rate_cps, fit.background_cps)
             # A focus drive is slow, so in z each flank is visited once.
             orbits = 1 if cut.is_axial else min(math.ceil(time_s / _ORBIT_S), _MOST_ORBITS)
             points = np.tile(aim + _FLANK_SIGMAS * sigma * orbit, (orbits, 1))
             yield from cut.expose(points, time_s / (orbits * (len(orbit) - 1)))
             fit = cut.fit(aim, framed)
-            centred = np.all(np.abs(fit.position - aim) <= 0.5 * sigma)
+            centred = np.all(np.abs(fit.position - aim) <= _CENTRED_SIGMAS * sigma)
             # More photons cannot mend a misfit, so it ends the pinning once it dominates the error.
-            tight = np.all(fit.uncertainty / fit.misfit <= enough) or fit.misfit > 2
+            tight = np.all(fit.uncertainty / fit.misfit <= enough) or fit.misfit > _DOMINANT_MISFIT
             if fit.shape is Shape.NOTHING or (centred and tight):
                 break
         return fit
@@ -268,6 +326,7 @@ class _Refocus(ScriptedStrategy):
     def expected_cost(self) -> Cost:
         rig = self.rig
         sides = np.full(min(rig.dims, 2), 2 * _FRAME_SIGMAS)
+        # With z there are three lattices: in a plane, along z, and in the plane of focus.
         looks = 1 if rig.dims < 3 else 3
         look_s = self._first_look_s * float(np.prod(sides / math.sqrt(2 * math.pi)))
         pin_s = _orbiting_s((rig.sigma / self._wanted) ** 2, rig.signal_cps, rig.background_cps)

@@ -1,17 +1,16 @@
 """Find all: every emitter down to half the stated signal, each once.
 
-A sieve gives up empty places early. What it cannot clear is inspected and judged by its shape.
+A sequential test gives up empty places early. The rest are inspected and judged by their shape.
 """
 
 from ...core.errors import InputError
 from ...core.rig import Rig
 from ..base import Strategy
 from ..registry import Purpose, described
+from . import tuning
 from .search import Survey
 
 __all__ = ["create"]
-
-_LEAST_FIELD_FWHMS = 2.5
 
 
 @described("Find all", rigs="optics", purpose=Purpose.FIND_ALL)
@@ -19,7 +18,8 @@ def create(rig: Rig) -> Strategy:
     """Lists every emitter down to half the stated signal."""
     if rig.dims > 2:
         raise InputError("Find all searches one plane; choose two axes, then refocus to find z.")
-    if (widest_um := float(rig.field.width.max())) < (least_um := _LEAST_FIELD_FWHMS * rig.fwhm_um):
+    widest_um, least_um = float(rig.field.width.max()), tuning.LEAST_FIELD_FWHMS * rig.fwhm_um
+    if widest_um < least_um:
         raise InputError(
             f"The field is {widest_um:.3g} µm wide, but telling a spot from its background takes "
             f"at least {least_um:.3g} µm; choose a larger region."

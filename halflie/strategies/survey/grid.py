@@ -12,12 +12,13 @@ from ...evidence.regridding import on_grid
 from ...motion.orders import Nodes
 from ...motion.painting import whole_gates_s
 from ...motion.routes import route
+from ...spots.patch import Patch
 from ..scripted import Script
+from . import tuning
 
 Area = tuple[slice, slice]
 
-# Fine enough to measure a spot of half the PSF's width. A sweep takes every other node.
-_PITCH_SIGMAS = 0.84
+# Bounds the memory: three float arrays of this many nodes take 1.6 GB.
 _MAX_NODES = 2**26
 # Bounds the work between two blocks, whatever the field's size.
 _TILE_SHAPE = (208, 512)
@@ -28,14 +29,14 @@ class SurveyMap:
 
     def __init__(self, rig: Rig) -> None:
         self.rig = rig
-        sizes = [math.ceil(span / (_PITCH_SIGMAS * rig.sigma[0])) for span in rig.field.width]
+        self.pitch_um = float(tuning.PITCH_SIGMAS * rig.sigma[0])
+        sizes = [math.ceil(span / self.pitch_um) for span in rig.field.width]
         if math.prod(sizes) > _MAX_NODES:
-            widest_um = math.isqrt(_MAX_NODES) * _PITCH_SIGMAS * rig.sigma[0]
+            widest_um = math.isqrt(_MAX_NODES) * self.pitch_um
             raise InputError(
                 f"The field is {rig.field.width.max():g} µm wide, but a survey with this PSF "
                 f"covers at most {widest_um:.0f} µm squared; choose a region."
             )
-        self.pitch_um = float(_PITCH_SIGMAS * rig.sigma[0])
         # Centred in the field, so that no place is more than half a pitch from a node.
         self._origin_um = rig.field.centre - (np.array(sizes) - 1) * self.pitch_um / 2
         self.shape = (sizes[1] if rig.dims > 1 else 1, sizes[0])
@@ -43,6 +44,7 @@ class SurveyMap:
         self.gate_s = np.zeros(self.shape)
 
     def tiles(self) -> Iterator[Area]:
+        """Near-equal parts of the map, each small enough to weigh between two blocks."""
         spans = []
         for size, most in zip(self.shape, _TILE_SHAPE, strict=True):
             edges = np.linspace(0, size, math.ceil(size / most) + 1).round().astype(int).tolist()
@@ -50,6 +52,7 @@ class SurveyMap:
         return ((rows, columns) for rows in spans[0] for columns in spans[1])
 
     def grown(self, area: Area, nodes: int) -> Area:
+        """The area with a margin of so many nodes, as far as the map reaches."""
         rows, columns = (
             slice(max(span.start - nodes, 0), min(span.stop + nodes, size))
             for span, size in zip(area, self.shape, strict=True)
@@ -81,6 +84,12 @@ class SurveyMap:
         nodes, _ = self.around(position, radius_um)
         nodes = nodes[self.gate_s[tuple(nodes.T)] > 0]
         return self.positions(nodes), self.gate_s[tuple(nodes.T)], self.counts[tuple(nodes.T)]
+
+    def patch(self, centre: Floats, radius_sigmas: float) -> Patch:
+        """The exposures round `centre`, in PSF sigmas from it."""
+        sigma = self.rig.sigma
+        points, gate_s, counts = self.exposures(centre, radius_sigmas * float(sigma[0]))
+        return Patch((points - centre) / sigma, gate_s, counts)
 
     def expose(self, nodes: Nodes, gate_s: Floats) -> Script[None]:
         """Expose each node for about its gate, by a short route, and add up what is counted."""

@@ -15,79 +15,67 @@ from ...core.units import format_position, format_si
 from ...spots import Shape, SpotFit
 from ..base import Cost, Estimate
 from ..scripted import Script, ScriptedStrategy
+from . import tuning
+from .criteria import InspectedSpot, SpotCriteria, SpotKind
 from .grid import Area, SurveyMap
-from .inspection import SHARP, InspectedSpot, Inspector, SpotKind
+from .inspection import Inspector
 from .sequential_test import Candidate, SequentialTest, Template
 from .wide import rule_out, wide_windows
 
-FAINTEST_SHARE = 0.5
-# The sieve reckons with emitters on its nodes and a background without error, so it is given only
-# this share of the allowed chance of a miss. benchmarks/find_all.py measures the whole.
-_SIEVE_SHARE = 0.45
-_MAX_SWEEPS = 60
-# In FWHM: two fits this close are one emitter.
-_SAME_EMITTER = 0.75
-# The spots of one field differ in width by up to this factor over their median.
-_SPREAD_OF_WIDTHS = 1.5
-_MOST_LEEWAY = 1.55
-_NOTABLY_SHARP = 0.8
-# Once this many spots, and this share of all, bear out the PSF, one that is sharper than the PSF
-# and under this share of their width did not come through the optics.
-_WITNESSES, _WITNESS_SHARE, _SPECK_WIDTH = 2, 0.25, 0.65
-# In shares of the faintest rate sought.
-_WORTH_A_SECOND_LOOK = 0.7
-
 
 class Survey(ScriptedStrategy):
+    """Tests the field tile by tile, inspects each candidate, and lists the emitters."""
+
     def __init__(self, rig: Rig) -> None:
         super().__init__(rig)
         self._grid = SurveyMap(rig)
-        self._faintest_cps = FAINTEST_SHARE * rig.signal_cps
+        self._faintest_cps = tuning.FAINTEST_SHARE * rig.signal_cps
         self._template = Template(self._grid, self._faintest_cps, float(rig.sigma[0]))
-        self._inspector = Inspector(self._grid, self._faintest_cps)
-        self._allowed_miss = _SIEVE_SHARE * (1 - rig.confidence)
+        self._criteria = SpotCriteria(self._grid, self._faintest_cps)
+        self._allowed_miss = tuning.TEST_MISS_SHARE * (1 - rig.confidence)
         self._windows = wide_windows(rig, self._faintest_cps)
         self._wanted = np.ones(self._grid.shape, bool)
         self._known_cps = np.zeros(self._grid.shape)
         self._fits: list[SpotFit] = []
         self._rejected: list[InspectedSpot] = []
         # Shares of the field, or for a miss the chance, summed over the tiles that are finished.
-        self._searched = self._blinded = self._missed = self._missed_wide = 0.0
+        self._searched = self._too_bright = self._missed = self._missed_wide = 0.0
 
     def resume_from(self, windows: Block, counts: Floats) -> None:
         self._grid.take_in(windows, counts)
 
     def script(self) -> Script[Outcome]:
         if self._windows is not None:
+            allowed = tuning.WINDOW_MISS_SHARE * self._allowed_miss
             self._missed_wide = yield from rule_out(
-                self._grid, self._windows, self._faintest_cps, self._allowed_miss / 4, self._wanted
+                self._grid, self._windows, self._faintest_cps, allowed, self._wanted
             )
-        yield from self._sift_field()
+        yield from self._search_field()
         yield from self._allow_for_sharp_spots()
         yield from self._admit_wide_spots()
         return Outcome.FOUND if self.emitters else Outcome.NOTHING_THERE
 
     def _allow_for_sharp_spots(self) -> Script[None]:
         """Spots sharper than the rig says give fewer photons, so the evidence so far overstates."""
-        dim = [each for each in self._rejected if each.verdict is SpotKind.DIM]
+        dim = [each for each in self._rejected if each.kind is SpotKind.TOO_DIM]
         widths_um = [fit.fwhm_um for fit in self._listed() or (each.fit for each in dim)]
-        sharpness = float(np.median(widths_um)) / self.rig.fwhm_um if widths_um else 1.0
-        if sharpness >= _NOTABLY_SHARP:
+        scale = float(np.median(widths_um)) / self.rig.fwhm_um if widths_um else 1.0
+        if scale >= tuning.SHARPER_THAN_PSF:
             return
-        sigma_um = sharpness * self._template.sigma_um
+        sigma_um = scale * self._template.sigma_um
         self._template = Template(self._grid, self._faintest_cps, sigma_um)
-        # Dim specks alone may be hot pixels, and must not set the standard that admits them.
+        # Dim, sharp spots alone may be hot pixels, and must not set the standard that admits them.
         if self._fits:
-            self._inspector = replace(self._inspector, sharpness=sharpness)
-            for finding in dim:
-                if finding.fit.rate_cps > _WORTH_A_SECOND_LOOK * self._faintest_cps:
-                    yield from self._reconsider(finding)
-        yield from self._sift_field()
+            self._criteria = replace(self._criteria, min_width_scale=scale)
+            for spot in dim:
+                if spot.fit.rate_cps > tuning.REINSPECTED_SHARE * self._faintest_cps:
+                    yield from self._reinspect(spot)
+        yield from self._search_field()
 
-    def _reconsider(self, finding: InspectedSpot) -> Script[None]:
-        self._rejected.remove(finding)
-        fit = finding.fit
-        if all(_gap_fwhms(fit, each) >= _SAME_EMITTER for each in self._fits):
+    def _reinspect(self, spot: InspectedSpot) -> Script[None]:
+        self._rejected.remove(spot)
+        fit = spot.fit
+        if all(_gap_fwhms(fit, each) >= tuning.SAME_EMITTER_FWHMS for each in self._fits):
             at = np.clip(fit.position, *self.rig.field)
             yield from self._inspect(Candidate(at, fit.rate_cps, fit.background_cps))
 
@@ -97,67 +85,66 @@ class Survey(ScriptedStrategy):
         Beside sharp spots a wide one is a cluster or glow. Without them, the rig's PSF is in doubt.
         """
         widths_um = [fit.fwhm_um for fit in self._listed()]
-        leeway = _MOST_LEEWAY
+        scale = tuning.MAX_WIDTH_SCALE
         if widths_um:
-            widest_um = _SPREAD_OF_WIDTHS * float(np.median(widths_um))
-            leeway = min(widest_um / self._inspector.widest_fwhm_um, leeway)
-        if leeway <= 1:
+            widest_um = tuning.SPREAD_OF_WIDTHS * float(np.median(widths_um))
+            scale = min(widest_um / self._criteria.widest_fwhm_um, scale)
+        if scale <= 1:
             return
-        self._inspector = replace(self._inspector, leeway=leeway)
-        for finding in self._too_wide():
-            if finding.fit.fwhm_um < 1.2 * self._inspector.widest_fwhm_um:
-                yield from self._reconsider(finding)
+        self._criteria = replace(self._criteria, max_width_scale=scale)
+        for spot in self._too_wide():
+            if spot.fit.fwhm_um < tuning.REINSPECTED_WIDTH * self._criteria.widest_fwhm_um:
+                yield from self._reinspect(spot)
 
     def _too_wide(self) -> list[InspectedSpot]:
         """The bright, roundish things that were turned down as glow, narrowest first."""
         glows = [each for each in self._rejected if each.fit.shape is Shape.GLOW]
-        bright = (
-            each for each in glows if each.fit.rate_cps > _WORTH_A_SECOND_LOOK * self._faintest_cps
-        )
+        least_cps = tuning.REINSPECTED_SHARE * self._faintest_cps
+        bright = (each for each in glows if each.fit.rate_cps > least_cps)
         return sorted(bright, key=lambda each: each.fit.fwhm_um)
 
-    def _sift_field(self) -> Script[None]:
-        self._searched = self._blinded = self._missed = 0.0
+    def _search_field(self) -> Script[None]:
+        self._searched = self._too_bright = self._missed = 0.0
         for tile in self._grid.tiles():
-            yield from self._sift(tile)
+            yield from self._search_tile(tile)
 
-    def _sift(self, tile: Area) -> Script[None]:
-        sieve = SequentialTest(self._grid, tile, self._template, self._wanted, self._known_cps)
+    def _search_tile(self, tile: Area) -> Script[None]:
+        test = SequentialTest(self._grid, tile, self._template, self._wanted, self._known_cps)
         allowed = self._allowed_miss - self._missed_wide
         # What a wide beam left over is likelier than the rest to hold something.
         allowed *= max(float(self._wanted[tile].mean()), 1e-6)
-        yield from sieve.first_sweep(self._allowed_miss)
-        for _ in range(_MAX_SWEEPS):
-            sieve.weigh()
-            if candidates := sieve.candidates():
+        yield from test.first_sweep(self._allowed_miss)
+        for _ in range(tuning.MAX_SWEEPS):
+            test.weigh()
+            if candidates := test.candidates():
                 for candidate in candidates:
-                    yield from self._examine(candidate)
-                sieve.weigh()
-            if sieve.miss_chance > allowed:
-                yield from sieve.sweep(allowed)
+                    yield from self._inspect_if_wanted(candidate)
+                test.weigh()
+            if test.miss_chance > allowed:
+                yield from test.sweep(allowed)
             elif not candidates:
                 break
         # An operator who overstated the signal should learn what there is.
         if not self._fits:
-            for candidate in sieve.likeliest_dim_spot():
-                yield from self._examine(candidate)
-        share = sieve.nodes / self._wanted.size
+            for candidate in test.likeliest_dim_spot():
+                yield from self._inspect_if_wanted(candidate)
+        share = test.nodes / self._wanted.size
         self._searched += share
-        self._missed += share * sieve.miss_chance
-        self._blinded += sieve.blinded_nodes / self._wanted.size
+        self._missed += share * test.miss_chance
+        self._too_bright += test.too_bright_nodes / self._wanted.size
 
-    def _examine(self, candidate: Candidate) -> Script[None]:
+    def _inspect_if_wanted(self, candidate: Candidate) -> Script[None]:
         node, _ = self._grid.around(candidate.position, 0.0)
         if self._wanted[tuple(node[0])]:
             yield from self._inspect(candidate)
-            self._close(candidate.position, 0.8 * self.rig.fwhm_um)
+            self._stop_testing(candidate.position, tuning.CLOSED_FWHMS * self.rig.fwhm_um)
 
     def _inspect(self, candidate: Candidate) -> Script[None]:
-        findings = yield from self._inspector.inspect(candidate)
-        self._list([each.fit for each in findings if each.verdict is SpotKind.EMITTER])
-        self._rejected += [each for each in findings if each.verdict is not SpotKind.EMITTER]
+        spots = yield from Inspector(self._criteria).inspect(candidate)
+        self._list([each.fit for each in spots if each.kind is SpotKind.EMITTER])
+        self._rejected += [each for each in spots if each.kind is not SpotKind.EMITTER]
 
-    def _close(self, position: Floats, radius_um: float) -> None:
+    def _stop_testing(self, position: Floats, radius_um: float) -> None:
         self._wanted[tuple(self._grid.around(position, radius_um)[0].T)] = False
 
     def _list(self, fits: list[SpotFit]) -> None:
@@ -167,42 +154,45 @@ class Survey(ScriptedStrategy):
             gaps = {index: _gap_fwhms(fit, known) for index, known in free.items()}
             nearest = min(gaps, key=gaps.__getitem__, default=None)
             rivals = [] if nearest is None else [_gap_fwhms(each, free[nearest]) for each in fits]
-            if nearest is None or gaps[nearest] > min(_SAME_EMITTER, *rivals):
+            if nearest is None or gaps[nearest] > min(tuning.SAME_EMITTER_FWHMS, *rivals):
                 self._fits.append(fit)
             elif len(fits) > 1:
-                self._shine(free.pop(nearest), -1)
+                self._add_known_light(free.pop(nearest), -1)
                 self._fits[nearest] = fit
             else:
                 continue
-            self._shine(fit, 1)
-            self._close(fit.position, 0.8 * fit.fwhm_um)
+            self._add_known_light(fit, 1)
+            self._stop_testing(fit.position, tuning.CLOSED_FWHMS * fit.fwhm_um)
         self.emitters = tuple(self._spot(fit) for fit in self._listed())
 
     def _listed(self) -> list[SpotFit]:
         """The fits, less hot pixels and bursts of counts."""
         psf_um = self.rig.fwhm_um
-        widths_um = [fit.fwhm_um for fit in self._fits if fit.fwhm_um > _NOTABLY_SHARP * psf_um]
-        if len(widths_um) < max(_WITNESSES, _WITNESS_SHARE * len(self._fits)):
+        sharp_um = tuning.SHARPER_THAN_PSF * psf_um
+        widths_um = [fit.fwhm_um for fit in self._fits if fit.fwhm_um > sharp_um]
+        if len(widths_um) < max(tuning.CONFIRMING_SPOTS, tuning.CONFIRMING_SHARE * len(self._fits)):
             return self._fits
-        least_um = min(SHARP * psf_um, _SPECK_WIDTH * float(np.median(widths_um)))
+        usual_um = float(np.median(widths_um))
+        least_um = min(tuning.SHARP_WIDTH * psf_um, tuning.HOT_PIXEL_WIDTH * usual_um)
         return [fit for fit in self._fits if fit.fwhm_um >= least_um]
 
     def _turned_down(self) -> list[InspectedSpot]:
-        """What was rejected and is not at an emitter: the last verdict on each place."""
+        """What was rejected and is not at an emitter: the last fit of each place."""
         listed, psf_um = self._listed(), self.rig.fwhm_um
-        specks = [InspectedSpot(fit, SpotKind.SPECK) for fit in self._fits if fit not in listed]
-        findings = self._rejected + specks
-        if not findings:
+        sharp = [InspectedSpot(fit, SpotKind.TOO_SHARP) for fit in self._fits if fit not in listed]
+        spots = self._rejected + sharp
+        if not spots:
             return []
-        places = KDTree([each.fit.position for each in findings])
-        dropped = {earlier for earlier, _ in places.query_pairs(_SAME_EMITTER * psf_um)}
+        places = KDTree([each.fit.position for each in spots])
+        dropped = {earlier for earlier, _ in places.query_pairs(tuning.SAME_EMITTER_FWHMS * psf_um)}
         for fit in listed:
             dropped.update(places.query_ball_point(fit.peak, max(fit.fwhm_um, psf_um)))
-        return [each for index, each in enumerate(findings) if index not in dropped]
+        return [each for index, each in enumerate(spots) if index not in dropped]
 
-    def _shine(self, fit: SpotFit, sign: int) -> None:
+    def _add_known_light(self, fit: SpotFit, sign: int) -> None:
         """Add an emitter's light to the background that its neighbours are tested against."""
-        nodes, _ = self._grid.around(fit.position, 4.5 * float(fit.sigma.max()))
+        radius_um = tuning.KNOWN_LIGHT_SIGMAS * float(fit.sigma.max())
+        nodes, _ = self._grid.around(fit.position, radius_um)
         offsets = (self._grid.positions(nodes) - fit.position) / fit.sigma
         light_cps = sign * fit.rate_cps * np.exp(-0.5 * np.sum(offsets**2, axis=1))
         at = tuple(nodes.T)
@@ -214,8 +204,8 @@ class Survey(ScriptedStrategy):
 
     def estimate(self) -> Estimate:
         rig = self.rig
-        missed = (self._missed + self._missed_wide) / _SIEVE_SHARE
-        confidence = max(self._searched - self._blinded - missed, 0.0)
+        missed = (self._missed + self._missed_wide) / tuning.TEST_MISS_SHARE
+        confidence = max(self._searched - self._too_bright - missed, 0.0)
         message = f"{self._claim(missed)} {self._left_out()}".strip()
         if not self.emitters:
             return Estimate(rig.field, confidence, message=message)
@@ -236,25 +226,24 @@ class Survey(ScriptedStrategy):
             f"{format_si(self._faintest_cps, 'counts/s')} above its local background, {fwhm} wide "
             f"or more, had about a {100 * max(missed, 1e-6):.2g}% chance of being missed."
         )
-        if self._blinded:
-            claim += (
-                f" That leaves out {100 * self._blinded:.2g}% of the field, too bright to search."
-            )
+        if self._too_bright:
+            per_cent = 100 * self._too_bright
+            claim += f" That leaves out {per_cent:.2g}% of the field, too bright to search."
         return claim
 
     def _left_out(self) -> str:
         turned_down = self._turned_down()
-        kinds = Counter(each.verdict for each in turned_down)
+        kinds = Counter(each.kind for each in turned_down)
         words = {
-            SpotKind.STRUCTURE: "as glow or edges",
-            SpotKind.TEXTURE: "as noise or texture",
-            SpotKind.SPECK: "as far sharper than the other spots",
-            SpotKind.DIM: "as too dim",
+            SpotKind.GLOW_OR_EDGE: "as glow or edges",
+            SpotKind.NOISE_OR_TEXTURE: "as noise or texture",
+            SpotKind.TOO_SHARP: "as far sharper than the other spots",
+            SpotKind.TOO_DIM: "as too dim",
         }
         parts = [f"{kinds[kind]} {words[kind]}" for kind in words if kinds[kind]]
         if not parts:
             return ""
-        dim = [each.fit for each in turned_down if each.verdict is SpotKind.DIM]
+        dim = [each.fit for each in turned_down if each.kind is SpotKind.TOO_DIM]
         if dim:
             best = max(dim, key=lambda fit: fit.rate_cps)
             where = format_position(self.rig, best.position)
@@ -269,11 +258,14 @@ class Survey(ScriptedStrategy):
         rig, template = self.rig, self._template
         points = self._wanted.size / template.stride**rig.dims
         background_cps = np.array([rig.background_cps + rig.dark_cps])
-        gate_s = -1.2 * math.log(self._allowed_miss) / template.clearing_rate(background_cps)[0]
+        nats = -tuning.COST_GATE_FACTOR * math.log(self._allowed_miss)
+        gate_s = nats / template.clearing_rate(background_cps)[0]
         time_s = points * max(float(gate_s), rig.min_gate_s)
         if self._windows is not None:
-            time_s = 1.5 * len(self._windows) * (float(self._windows.gate_s[0]) + rig.move_s)
-        return Cost(3 * points + 1000, time_s + 10 * rig.block_s)
+            exposures = tuning.COST_WINDOW_ROUNDS * len(self._windows)
+            time_s = exposures * (float(self._windows.gate_s[0]) + rig.move_s)
+        queries = tuning.COST_SWEEPS * points + tuning.COST_INSPECTION_QUERIES
+        return Cost(queries, time_s + tuning.COST_BLOCKS * rig.block_s)
 
 
 def _gap_fwhms(one: SpotFit, other: SpotFit) -> float:

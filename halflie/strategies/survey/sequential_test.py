@@ -16,22 +16,10 @@ from ...core.block import Flags, Floats
 from ...core.rig import FWHM_PER_SIGMA
 from ...motion.orders import Nodes
 from ..scripted import Script
+from . import tuning
 from .grid import Area, SurveyMap
 
-# Against a background this many times the faintest rate, a search would take a hundredfold.
-BLINDING = 30.0
-# Dimmer things are common, and would pass for emitters if background were the only alternative.
-_DIM_SHARE, _DIM_ODDS = 0.4, 0.03
-# In nats. Any less, and noise would earn many an inspection.
-_CONVINCING = 7.0
-# Exposure ends where the faintest emitter would stand this many standard errors high.
-_AMPLE = 7.0
-_SUGGESTIVE = 3.0
-_LINE_FWHMS = (-3.2, -1.8, 1.8, 3.2)
-_LINE_DIRECTIONS = 16
-_FLOOR_FWHMS = 9.0
-# A sweep aims a little under the chance allowed, and goes part of the way, as luck may do the rest.
-_AIM, _STEP_SHARE, _STEP_NATS = 0.9, 0.6, 0.4
+# Sweeps that take every other node use these offsets in turn, so that four cover all.
 _LATTICE_SHIFTS = ((0, 0), (1, 1), (0, 1), (1, 0))
 
 
@@ -42,8 +30,8 @@ class Template:
         self.rate_cps = rate_cps
         self.sigma_um = sigma_um
         self.sigma = sigma_um / grid.pitch_um
-        self.stride = 2 if self.sigma > 0.9 else 1
-        self.reach = math.ceil(2.5 * self.sigma)
+        self.stride = 2 if self.sigma > tuning.STRIDE_SIGMA_PITCHES else 1
+        self.reach = math.ceil(tuning.TEMPLATE_REACH_SIGMAS * self.sigma)
         offsets = np.arange(-self.reach, self.reach + 1)
         along = (offsets if grid.rig.dims > 1 else np.zeros(1, int), offsets)
         self._profiles = [np.exp(-0.5 * (each / self.sigma) ** 2) for each in along]
@@ -59,11 +47,13 @@ class Template:
         return values
 
     def photon_evidence(self, counts: Floats, background_cps: Floats, share: float) -> Floats:
+        """The photons' part of each node's log likelihood ratio, for `share` of the rate."""
         ring_cps = share * self._ring_cps
         return _survey.photon_evidence(counts, background_cps, ring_cps, self._ring_of)
 
     def clearing_rate(self, background_cps: Floats) -> Floats:
         """How fast empty specimen loses evidence: nats for each second of a sweep's gate."""
+        # A table over every background that is searched, with eight entries a decade.
         levels = self.rate_cps * np.geomspace(1e-4, 1e3, 57)[:, None]
         rates = self._ring_cps[self._ring_of].ravel()
         nats = (rates - levels * np.log1p(rates / levels)).sum(axis=1) / self._nodes_per_exposure
@@ -72,6 +62,8 @@ class Template:
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
+    """A peak to inspect, with rough figures for its height and its background."""
+
     position: Floats
     rate_cps: float
     background_cps: float
@@ -89,23 +81,23 @@ class SequentialTest:
     ) -> None:
         self._grid, self._template = grid, template
         self._fwhm = float(FWHM_PER_SIGMA * grid.rig.sigma[0] / grid.pitch_um)
-        area = grid.grown(tile, math.ceil(max(_LINE_FWHMS) * self._fwhm) + template.reach)
+        area = grid.grown(tile, math.ceil(tuning.LINE_FAR_FWHMS * self._fwhm) + template.reach)
         self._corner = np.array([span.start for span in area])
         self._counts, self._gate_s = grid.counts[area], grid.gate_s[area]
         self._wanted, self._known_cps = wanted[area], known_cps[area]
-        self._mine = np.zeros(self._counts.shape, bool)
+        self._in_tile = np.zeros(self._counts.shape, bool)
         inner = (
             slice(t.start - a.start, t.stop - a.start) for t, a in zip(tile, area, strict=True)
         )
-        self._mine[tuple(inner)] = True
+        self._in_tile[tuple(inner)] = True
         self._sweeps = 0
-        self.nodes = int(self._mine.sum())
+        self.nodes = int(self._in_tile.sum())
 
     def first_sweep(self, miss_chance: float) -> Script[None]:
         """As long as a perfectly dark specimen would need, since the background is not known."""
         gate_s = -math.log(miss_chance) / self._template.clearing_rate(np.zeros(1))[0]
-        needed = ndimage.maximum_filter(self._wanted & self._mine, 2 * self._template.reach - 1)
-        unseen = self._template.summed(self._gate_s, 2) < gate_s / 2
+        needed = ndimage.maximum_filter(self._wanted & self._in_tile, 2 * self._template.reach - 1)
+        unseen = self._template.summed(self._gate_s, 2) < tuning.ALREADY_SWEPT_SHARE * gate_s
         yield from self._expose(np.where(needed & unseen, gate_s, 0.0))
         self._first_counts, self._first_gate_s = self._counts.copy(), self._gate_s.copy()
 
@@ -120,16 +112,19 @@ class SequentialTest:
         background_cps = self._background(rate_cps - known_cps, time_s) + self._known_cps
         expected = faintest_cps * self._seen_s
         full = template.photon_evidence(counts, background_cps, 1.0) - expected
-        dim = template.photon_evidence(counts, background_cps, _DIM_SHARE) - _DIM_SHARE * expected
-        self._evidence = full - np.logaddexp(0, dim + math.log(_DIM_ODDS))
+        dim = template.photon_evidence(counts, background_cps, tuning.DIM_SHARE)
+        dim -= tuning.DIM_SHARE * expected
+        self._evidence = full - np.logaddexp(0, dim + math.log(tuning.DIM_ODDS))
         focused_s = np.maximum(template.summed(gate_s, 2), 1e-12)
         self._excess_cps = template.summed(counts - background_cps * gate_s) / focused_s
         self._background_cps, self._focused_s = background_cps, focused_s
-        ample = faintest_cps**2 * focused_s > _AMPLE**2 * np.maximum(rate_cps, faintest_cps)
-        self._bright = (self._evidence > _CONVINCING) | (ample & (self._evidence > -2))
-        self._blinded = background_cps - self._known_cps > BLINDING * faintest_cps
-        self._undecided = self._mine & self._wanted & ~self._bright & ~self._blinded
-        self._ratio = np.exp(np.minimum(self._evidence[self._undecided], _CONVINCING))
+        variance_cps = np.maximum(rate_cps, faintest_cps)
+        ample = faintest_cps**2 * focused_s > tuning.AMPLE_ERRORS**2 * variance_cps
+        self._is_candidate = self._evidence > tuning.CANDIDATE_NATS
+        self._is_candidate |= ample & (self._evidence > tuning.AMPLE_LEAST_NATS)
+        self._too_bright = background_cps - self._known_cps > tuning.TOO_BRIGHT_RATIO * faintest_cps
+        self._undecided = self._in_tile & self._wanted & ~self._is_candidate & ~self._too_bright
+        self._ratio = np.exp(np.minimum(self._evidence[self._undecided], tuning.CANDIDATE_NATS))
 
     @property
     def miss_chance(self) -> float:
@@ -137,21 +132,22 @@ class SequentialTest:
         return float(self._ratio.sum()) / self.nodes
 
     @property
-    def blinded_nodes(self) -> int:
-        return int(np.count_nonzero(self._blinded & self._mine & self._wanted))
+    def too_bright_nodes(self) -> int:
+        """How many nodes are left out because their background would take too long."""
+        return int(np.count_nonzero(self._too_bright & self._in_tile & self._wanted))
 
     def candidates(self) -> list[Candidate]:
         """The peaks that hold up, brightest first."""
-        return self._peaks(np.where(self._bright, self._excess_cps, 0.0))
+        return self._peaks(np.where(self._is_candidate, self._excess_cps, 0.0))
 
     def likeliest_dim_spot(self) -> list[Candidate]:
         """The most significant peak that was given up, if noise hardly explains it."""
         noise_cps = np.sqrt((self._background_cps + np.abs(self._excess_cps)) / self._focused_s)
-        return self._peaks(self._excess_cps / noise_cps - _SUGGESTIVE)[:1]
+        return self._peaks(self._excess_cps / noise_cps - tuning.DIM_PEAK_ERRORS)[:1]
 
     def _peaks(self, height: Floats) -> list[Candidate]:
         peaks = (height == ndimage.maximum_filter(height, 3)) & (height > 0)
-        nodes = np.argwhere(peaks & self._mine & self._wanted & ~self._blinded)
+        nodes = np.argwhere(peaks & self._in_tile & self._wanted & ~self._too_bright)
         nodes = nodes[np.argsort(-height[tuple(nodes.T)], kind="stable")]
         return [
             Candidate(at, float(self._excess_cps[node]), float(self._background_cps[node]))
@@ -160,18 +156,21 @@ class SequentialTest:
 
     def sweep(self, miss_chance: float) -> Script[None]:
         """Return to each undecided place for about as long as it should take to clear."""
-        level = math.log(_water_level(self._ratio, _AIM * miss_chance * self.nodes))
+        level = math.log(_cap_for_total(self._ratio, tuning.SWEEP_AIM * miss_chance * self.nodes))
         nats = np.where(self._undecided, self._evidence - level, 0.0)
         open_ = nats > 0
         gate_s = np.zeros(nats.shape)
         rate = self._template.clearing_rate(self._background_cps[open_])
-        gate_s[open_] = (_STEP_SHARE * nats[open_] + _STEP_NATS) / rate
+        gate_s[open_] = (tuning.SWEEP_STEP_SHARE * nats[open_] + tuning.SWEEP_STEP_NATS) / rate
         # The background may be misjudged at first, so no sweep adds much more than went before.
-        yield from self._expose(np.minimum(gate_s, 1.5 * self._seen_s + self._grid.rig.min_gate_s))
+        most_s = tuning.SWEEP_GROWTH * self._seen_s + self._grid.rig.min_gate_s
+        yield from self._expose(np.minimum(gate_s, most_s))
 
     def _expose(self, gate_s: Floats) -> Script[None]:
         stride = self._template.stride
-        shift = np.array(_LATTICE_SHIFTS[self._sweeps % 4]) % np.minimum(gate_s.shape, stride)
+        shift = np.array(_LATTICE_SHIFTS[self._sweeps % len(_LATTICE_SHIFTS)]) % np.minimum(
+            gate_s.shape, stride
+        )
         self._sweeps += 1
         nodes = np.argwhere(gate_s[shift[0] :: stride, shift[1] :: stride]) * stride + shift
         yield from self._grid.expose(nodes + self._corner, gate_s[tuple(nodes.T)])
@@ -181,7 +180,7 @@ class SequentialTest:
 
     def _darkest_quadrant_cps(self) -> Floats:
         """The mean rate of the darkest of four wide squares that meet at each node."""
-        half = round(_FLOOR_FWHMS * self._fwhm / 2)
+        half = round(tuning.SQUARE_FWHMS * self._fwhm / 2)
         # Later exposures crowd round what is bright, and would weigh it too much.
         unexplained = self._first_counts - self._known_cps * self._first_gate_s
         counts, gate_s = (
@@ -201,18 +200,19 @@ class SequentialTest:
         Glow, slopes, edges and ridges do, and a spot does not. With few photons that estimate is
         low, and the wide squares' mean stands in as far as shot noise allows.
         """
-        angles = np.arange(_LINE_DIRECTIONS) * (np.pi / _LINE_DIRECTIONS)
+        angles = np.arange(tuning.LINE_DIRECTIONS) * (np.pi / tuning.LINE_DIRECTIONS)
         headings = np.column_stack([np.sin(angles), np.cos(angles)])
-        lines = headings[:, None, :] * (self._fwhm * np.array(_LINE_FWHMS))[None, :, None]
+        near, far = tuning.LINE_NEAR_FWHMS, tuning.LINE_FAR_FWHMS
+        lines = headings[:, None, :] * (self._fwhm * np.array([-far, -near, near, far]))[:, None]
         line_cps = _survey.brightest_line(rate_cps, lines.round().astype(np.intp))
         floor_cps = self._darkest_quadrant_cps()
-        floor_cps = np.minimum(floor_cps, line_cps + 2 * np.sqrt(floor_cps / time_s))
-        return np.asarray(
-            np.maximum(np.maximum(line_cps, floor_cps), 0.005 * self._template.rate_cps)
-        )
+        noise_cps = np.sqrt(floor_cps / time_s)
+        floor_cps = np.minimum(floor_cps, line_cps + tuning.SQUARE_ERRORS * noise_cps)
+        least_cps = tuning.LEAST_BACKGROUND_SHARE * self._template.rate_cps
+        return np.asarray(np.maximum(np.maximum(line_cps, floor_cps), least_cps))
 
 
-def _water_level(values: Floats, total: float) -> float:
+def _cap_for_total(values: Floats, total: float) -> float:
     """The cap on `values` that brings their sum down to `total`."""
     ordered = np.sort(values)
     below = ordered.cumsum() - ordered

@@ -9,14 +9,8 @@ from ...core.block import Block, Box, Flags
 from ...core.rig import Rig
 from ...motion.painting import tiles, whole_gates_s
 from ..scripted import Script
+from . import tuning
 from .grid import SurveyMap
-
-# A window answers only for its middle, where an emitter keeps at least this share of its rate.
-_MARGIN_SIGMAS, _LEAST_GAIN = 1.5, 0.87
-# Windows are sized so that the faintest emitter outshines their background this many times.
-_CONTRAST = 4.0
-_NARROWEST_SIGMAS = 10.0
-_ROUNDS = 4
 
 
 def wide_windows(rig: Rig, faintest_cps: float) -> Block | None:
@@ -24,17 +18,18 @@ def wide_windows(rig: Rig, faintest_cps: float) -> Block | None:
     if not rig.sizable_axes:
         return None
     sigma_um = float(rig.sigma[0])
-    allowed_cps = _LEAST_GAIN * faintest_cps / _CONTRAST - rig.dark_cps
+    least_cps = tuning.WINDOW_LEAST_GAIN * faintest_cps
+    allowed_cps = least_cps / tuning.WINDOW_CONTRAST - rig.dark_cps
     spots = min(rig.headroom_spots, max(allowed_cps, 0) / max(rig.background_cps, 1e-9))
     width_um = math.sqrt(2 * math.pi) * sigma_um * spots ** (1 / rig.dims)
-    width_um = min(width_um, rig.max_width_um, float(rig.field.width.min()) / 4)
-    if width_um < _NARROWEST_SIGMAS * sigma_um:
+    width_um = min(width_um, rig.max_width_um, float(rig.field.width.min()) / tuning.WINDOWS_ACROSS)
+    if width_um < tuning.WINDOW_NARROWEST_SIGMAS * sigma_um:
         return None
-    margin_um = _MARGIN_SIGMAS * sigma_um
+    margin_um = tuning.WINDOW_MARGIN_SIGMAS * sigma_um
     inner = Box(rig.field.lo + margin_um, rig.field.hi - margin_um)
     lo, hi = tiles(rig.replace(max_width_um=width_um - 2 * margin_um), inner)
     windows = Box(lo, hi).grown(margin_um, rig.field)
-    return Block.of(*windows, whole_gates_s(rig, 16 / (_LEAST_GAIN * faintest_cps)))
+    return Block.of(*windows, whole_gates_s(rig, tuning.WINDOW_PHOTONS / least_cps))
 
 
 def rule_out(
@@ -47,19 +42,20 @@ def rule_out(
     """
     rig = grid.rig
     share = optics.intensity(rig, optics.lit_spots(rig, windows[:1]))[0]
-    lit_cps = _LEAST_GAIN * faintest_cps * share
+    lit_cps = tuning.WINDOW_LEAST_GAIN * faintest_cps * share
     evidence = np.zeros(len(windows))
-    for _ in range(_ROUNDS):
+    for _ in range(tuning.WINDOW_ROUNDS):
         # Further looks at a plainly bright window would only add dose.
-        open_ = np.flatnonzero((evidence > math.log(miss_chance)) & (evidence < 8))
+        undecided = (evidence > math.log(miss_chance)) & (evidence < tuning.WINDOW_BRIGHT_NATS)
+        open_ = np.flatnonzero(undecided)
         if not len(open_):
             break
         block = Block.of(windows.lo[open_], windows.hi[open_], windows.gate_s[open_])
         counts = yield block
-        evidence[open_] += counts * math.log(_CONTRAST)
-        evidence[open_] -= lit_cps * (1 - 1 / _CONTRAST) * block.gate_s
+        evidence[open_] += counts * math.log(tuning.WINDOW_CONTRAST)
+        evidence[open_] -= lit_cps * (1 - 1 / tuning.WINDOW_CONTRAST) * block.gate_s
     before = np.count_nonzero(wanted)
-    margin_um = _MARGIN_SIGMAS * rig.sigma
+    margin_um = tuning.WINDOW_MARGIN_SIGMAS * rig.sigma
     dark = evidence <= math.log(miss_chance)
     for lo, hi in zip(windows.lo[dark] + margin_um, windows.hi[dark] - margin_um, strict=True):
         first, last = np.ceil(grid.node_at(lo)).astype(int), grid.node_at(hi).astype(int)

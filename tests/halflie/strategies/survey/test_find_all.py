@@ -11,7 +11,7 @@ import halflie
 from halflie import Box, Budget, Emitter, Outcome, Plan, Runner, Specimen
 from halflie.run.instrument import open_instrument
 from halflie.spots import fit_spot, probe_points
-from halflie.strategies.survey.inspection import InspectedSpot, SpotKind
+from halflie.strategies.survey.criteria import InspectedSpot, SpotKind
 from halflie.strategies.survey.search import Survey
 
 CONFOCAL = halflie.load_rig("confocal")
@@ -131,7 +131,7 @@ def test_a_place_is_listed_or_turned_down_once_and_never_both():
 
     strategy = Survey(SMALL)
     strategy._rejected = [
-        InspectedSpot(fit(at), SpotKind.DIM) for at in [(2, 2), (2.1, 2), (5.14, 5)]
+        InspectedSpot(fit(at), SpotKind.TOO_DIM) for at in [(2, 2), (2.1, 2), (5.14, 5)]
     ]
     strategy._list([fit((5, 5))])
     assert "1 as too dim (up to 40 kcounts/s, at (2.10, 2.00)" in strategy.estimate().message

@@ -5,28 +5,28 @@ import math
 import numpy as np
 
 from ..core.block import Floats
-from .model import Model
+from .model import NOTABLE_MISFIT, Model
 from .patch import SMOOTHING, Patch
 
 # Lumps move a peak by about their share of its height, times its length. Up to this many PSF
-# widths, the centre is the better guess.
-_LUMPY = 0.07
-# Less misfit than this is no sign that a spot departs from a Gaussian.
-_NOTABLE_MISFIT = 1.1
+# widths, the centre is the better guess. A judgement: it is 10 nm on the presets, about a
+# refocus's error.
+_MOST_IGNORED_SHIFT = 0.07
 # What is this many PSFs long and this far from round is no image of a point, so it is not taken
-# to be Gaussian even where the counts are too few to show otherwise.
+# to be Gaussian even where the counts are too few to show otherwise. A judgement.
 _EXTENDED_LENGTH, _EXTENDED_ASPECT = 2.5, 1.5
+# The peak is sought as far as the spot has a third of its height, in steps of a quarter width.
 _REACH_WIDTHS, _STEPS = 1.5, 13
 
 
-def summit(patch: Patch, model: Model, index: int, misfit: float) -> tuple[Floats, Floats]:
-    """The peak of one of the model's spots, and its doubt on each axis beyond the fit's own.
+def highest_point(patch: Patch, model: Model, index: int, misfit: float) -> tuple[Floats, Floats]:
+    """The peak of one of the model's spots, and its error on each axis beyond the fit's own.
 
-    It is the middle of the places that might be the highest, so a flat top gives a wide doubt.
+    It is the middle of the places that might be the highest, so a flat top gives a wide error.
     """
     centre, (minor, major) = model.centres[index], model.axes
     extended = major > max(_EXTENDED_LENGTH, _EXTENDED_ASPECT * minor)
-    if misfit < _NOTABLE_MISFIT and not extended:
+    if misfit < NOTABLE_MISFIT and not extended:
         return centre, np.zeros(model.dims)
     steps = [np.linspace(-_REACH_WIDTHS, _REACH_WIDTHS, _STEPS)] * model.dims
     offsets = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, model.dims)
@@ -42,10 +42,10 @@ def summit(patch: Patch, model: Model, index: int, misfit: float) -> tuple[Float
     places, excess_cps, noise_cps = places[seen], excess_cps[seen], noise_cps[seen]
     lumps_cps = math.sqrt(max(float(np.mean(excess_cps**2 - noise_cps**2)), 0))
     share = lumps_cps / model.rates_cps[index]
-    if share * major < _LUMPY and not extended:
+    if share * major < _MOST_IGNORED_SHIFT and not extended:
         return centre, share * np.sqrt(model.spread.diagonal())
     height_cps = model.spots_cps(places)[index] + excess_cps
-    doubt_cps = math.hypot(float(np.median(noise_cps)), lumps_cps)
-    weights = np.exp(-0.5 * ((height_cps.max() - height_cps) / doubt_cps) ** 2)
+    error_cps = math.hypot(float(np.median(noise_cps)), lumps_cps)
+    weights = np.exp(-0.5 * ((height_cps.max() - height_cps) / error_cps) ** 2)
     peak = np.average(places, axis=0, weights=weights)
     return peak, np.sqrt(np.average((places - peak) ** 2, axis=0, weights=weights))

@@ -1,0 +1,233 @@
+"""The constants of find all, by step.
+
+Figures are from benchmarks/tuning_survey.py, and each step says how finely it resolves them.
+"Flat" means that halving and doubling, or else the range given, moved the time by no more than
+two standard errors and the errors by one at most. A "judgement" guards against the case named, and
+no measurement singles out its value. Widths are in PSF widths unless a name says otherwise.
+"""
+
+# --- What is sought
+
+# The promise to the user, as a share of the stated signal.
+FAINTEST_SHARE = 0.5
+# Nearly 3 sigmas each way, where a spot has fallen to 1% and its background shows.
+LEAST_FIELD_FWHMS = 2.5
+# Fine enough to measure a spot of half the PSF's width. Flat from 0.67 to 1.
+PITCH_SIGMAS = 0.84
+
+# --- Ruling out with a wide beam (times to about 5%)
+
+# A window answers only for its middle. In its corner an emitter keeps Phi(1.5) ** 2 of its rate.
+WINDOW_MARGIN_SIGMAS = 1.5
+WINDOW_LEAST_GAIN = 0.87
+# The faintest emitter over a window's background. Half takes the same time, and double 35% longer.
+WINDOW_CONTRAST = 4.0
+# Any narrower, and the margins would take over half of a window's area.
+WINDOW_NARROWEST_SIGMAS = 10.0
+# The fewest across the field, so that some can be ruled out round an emitter. A judgement.
+WINDOWS_ACROSS = 4
+# From the faintest emitter in a round. Half takes 25% longer, and double about the same.
+WINDOW_PHOTONS = 16
+# Two take 10% longer, and eight the same.
+WINDOW_ROUNDS = 4
+# The evidence at which a window is left to the bare spot. Flat.
+WINDOW_BRIGHT_NATS = 8
+# This step's share of the test's chance of a miss. Half costs 5%, and double saves 8%.
+WINDOW_MISS_SHARE = 0.25
+
+# --- The sequential test (times to about 4%)
+
+# The test reckons with emitters on its nodes and a background without error, so it is given only
+# this share of the allowed chance of a miss. benchmarks/find_all.py measures the whole. Half of it
+# takes 13% longer.
+TEST_MISS_SHARE = 0.45
+# A sweep takes every other node if a spot's sigma is over so many pitches. Its points are then
+# under 2.2 sigmas apart, and an emitter's light varies by under 4% an axis with its place.
+STRIDE_SIGMA_PITCHES = 0.9
+# The square that this spans holds 97.5% of an emitter's light. Flat from 2 to 3.
+TEMPLATE_REACH_SIGMAS = 2.5
+# Against a background this many times the faintest rate, clearing takes 4 x 30 times as long as in
+# the dark, and the place is left out.
+TOO_BRIGHT_RATIO = 30.0
+# Dimmer things are common, and would pass for emitters if background were the only alternative.
+# Their rate as a share of the faintest, and their prior odds. Judgements: halving or doubling
+# either changes no listing, and the time by under 20%.
+DIM_SHARE = 0.4
+DIM_ODDS = 0.03
+# The evidence that makes a candidate. At half of it noise is inspected, which costs 28%; double
+# costs 4%.
+CANDIDATE_NATS = 7.0
+# Sweeps end where the faintest emitter would stand this many standard errors high. Half costs 13%,
+# and double changes nothing. Such a place is inspected if its evidence is still over odds of 1 to
+# 7, which is a judgement.
+AMPLE_ERRORS = 7.0
+AMPLE_LEAST_NATS = -2
+# With nothing listed, a tile's best peak is inspected if it is this high. A judgement: noise often
+# is, but one inspection costs little.
+DIM_PEAK_ERRORS = 3.0
+# A sweep aims a little under the chance allowed. 0.72 costs 10%, and 0.99 saves nothing.
+SWEEP_AIM = 0.9
+# It goes this share of the way and so many nats more, as luck may do the rest. Halving or doubling
+# either costs 7 to 12%.
+SWEEP_STEP_SHARE = 0.6
+SWEEP_STEP_NATS = 0.4
+# The most that it adds, over the light so far. Flat.
+SWEEP_GROWTH = 1.5
+# Only a bound, for a tile that never clears.
+MAX_SWEEPS = 60
+# The first sweep skips a place that has this share of its light, as after a resume. A judgement.
+ALREADY_SWEPT_SHARE = 0.5
+
+# --- The test's background (times to about 4%, but to 20% for the lines)
+
+# A line is sampled at these distances each way. At the nearer a spot gives 1e-4 of its peak. A
+# fifth less, or a fifth more of the farther, missed one or two of 12 emitters on structure.
+LINE_NEAR_FWHMS = 1.8
+LINE_FAR_FWHMS = 3.2
+# One of them stays within 0.31 FWHM of any straight ridge at the farther distance. Flat.
+LINE_DIRECTIONS = 16
+# The side of the squares whose mean stands in while photons are few, and the standard errors by
+# which it may exceed the lines'. Both flat.
+SQUARE_FWHMS = 9.0
+SQUARE_ERRORS = 2
+# As a share of the faintest rate. It caps a photon's evidence at ln 201 = 5.3 nats, so that one
+# alone never makes a candidate.
+LEAST_BACKGROUND_SHARE = 0.005
+
+# --- Inspection (times to about 15%)
+
+# From the spot in the first round: they measure its rate to about a tenth. Flat.
+FIRST_PHOTONS = 90
+# What the faintest emitter would give beside one that is listed, so that it is not absorbed. Flat.
+NEIGHBOUR_PHOTONS = 110
+# Each increase cuts the errors by a third. At 1.1 two of 24 faint emitters were missed, and 4.4
+# gains nothing.
+LIGHT_INCREASE = 2.2
+# Bounds: 2.2 ** 5 is 52 times the first light. Halving or doubling them changes nothing in a crowd.
+MAX_INCREASES = 5
+MAX_ROUNDS = 8
+# The core holds 98.5% of a spot's light, and the ring round it shows the background. Both are flat
+# to a fifth either way.
+CORE_SIGMAS = 2.9
+DISC_RADIUS_SIGMAS = 6.0
+# What the radius gains for each PSF width that the spot has over one. Flat.
+DISC_WIDENING_SIGMAS = 3.5
+# The ring's light as a share of the core's, and what each gains in proportion to the background
+# over the spot's rate. All flat.
+RING_LIGHT = 0.25
+RING_BACKGROUND_WEIGHT = 2
+CORE_BACKGROUND_WEIGHT = 3.0
+# A node that lacks less than this share of its light is not worth a move. Flat.
+LEAST_SHORTFALL = 0.2
+# A cluster's members count within this share of the radius. Flat.
+MEMBER_RADIUS_SHARE = 0.85
+# The disc is remade for a spot this much wider than was reckoned: 1.08 costs 5%, and 1.62 saves 17%
+# on wide spots. Or for one this far off centre, which is flat.
+OUTGROWN_RATIO = 1.35
+OFF_CENTRE_SIGMAS = 1.5
+# Anything longer is an edge, along which the disc would wander. A judgement.
+MAX_FOLLOWED_ASPECT = 4
+# Two Gaussians any closer have a single peak.
+SAME_SPOT_SIGMAS = 2
+
+# --- The further tries beside structure (times to about 20%)
+
+# Flat to a fifth either way, though each change cost one error among 12 emitters.
+SMALL_DISC_RADIUS_SIGMAS = 4.2
+LEVELLED_RADIUS_SIGMAS = 8.0
+# The small disc starts with the light of two increases, since it sees little background. A
+# judgement.
+SMALL_DISC_LIGHT = LIGHT_INCREASE**2
+# What is left after levelling earns more light at this significance. Half costs 65%; double gave a
+# miss and a false listing.
+LEVELLED_SIGNIFICANCE = 4.5
+# It is no emitter unless it is this round (flat to a fifth either way) and this narrow (a
+# judgement), since an uneven ridge leaves long, wide lumps.
+ROUND_ASPECT = 1.6
+LEVELLED_MAX_WIDTH = 2.0
+# The structure is measured with about a quarter of the spot's light, which doubles the error.
+LEVELLED_ERROR_FACTOR = 2.0
+
+# --- What is an emitter
+
+# As a share of the faintest rate: midway between what must be listed and 0.6, below which nothing
+# should be. At 0.96 three of 24 faint emitters were missed.
+LISTED_SHARE = 0.8
+# What is sharper than the optics allow is a burst of counts or a hot pixel. Below the first width
+# a spot is credited with its light and not its height, and below the second it is turned down.
+# Both are flat to a fifth either way.
+SHARP_WIDTH = 0.7
+MIN_WIDTH = 0.42
+# Where one side is bright, some of the fitted height is that side's: this share of it for a spot
+# under this width, and all of it for a wider lump. Judgements, which moved nothing on structure.
+COMPACT_SIDE_SHARE = 1 / 3
+COMPACT_WIDTH = 1.4
+# Noise may fit an emitter on the field's edge this far outside it. Flat.
+MAX_OUTSIDE_SIGMAS = 0.6
+# A spot fainter than its background must top that background's grain so many times: Gaussian grain
+# does once in 300,000, and at double one of two emitters was lost. The reach is flat.
+MIN_OVER_GRAIN = 4.5
+GRAIN_REACH_SIGMAS = 18.0
+
+# --- When a spot has had enough light (times to about 15%)
+
+# An emitter's rate must be this many standard errors over this share of the faintest. They trade
+# time on faint emitters against listing dim spots, and steeply: a fifth less saves 24% and 38%,
+# and a fifth more costs 40% and 200%. None of these listed a spot of half the faintest rate.
+SURE_ERRORS = 3.0
+SURELY_DIM_SHARE = 0.65
+# An emitter this round, prominent and far inside the field needs no light for its shape's sake.
+# Judgements; asking for an aspect of 1.12 costs 36%.
+PLAIN_ASPECT = 1.4
+PLAIN_PROMINENCE = 0.75
+PLAIN_INSIDE_SIGMAS = 1.0
+# A stretched spot may be a pair, which takes this significance to resolve. A judgement, which
+# moved nothing in a crowd.
+RESOLVING_SIGNIFICANCE = 75.0
+# Failing those, the increases after which a spot's kind stands. On structure two take the same
+# time, and six 28% longer with more errors.
+INCREASES_IF_DOUBTFUL = 3
+# Fewer will do for what has this significance (flat), and is so many times too long or too wide.
+# Judgements, which keep light off edges and glow.
+INCREASES_IF_STRUCTURE = 1
+STRUCTURE_SIGNIFICANCE = 15.0
+SPOT_LIKE_RATIO = 2
+# Noise that widens a fit lowers its peak, which is allowed for up to this factor. A judgement.
+MAX_NOISE_WIDENING = 1.2
+
+# --- The list
+
+# Two fits this close are one emitter, since two Gaussians have one peak up to 0.85 FWHM. Flat.
+SAME_EMITTER_FWHMS = 0.75
+# The test stops this far round what has been inspected, for the same reason. Flat.
+CLOSED_FWHMS = 0.8
+# Beyond this an emitter gives 4e-5 of its peak.
+KNOWN_LIGHT_SIGMAS = 4.5
+
+# --- Where the stated PSF is wrong
+
+# Spots under this width give under 0.64 of the light that the test reckoned with, so it is run
+# again. Flat to a fifth either way.
+SHARPER_THAN_PSF = 0.8
+# Once so many spots, and this share of all, bear out the PSF, a sharp one under this share of their
+# width did not come through the optics. Judgements; the last is flat to a fifth either way.
+CONFIRMING_SPOTS = 2
+CONFIRMING_SHARE = 0.25
+HOT_PIXEL_WIDTH = 0.65
+# The spots of one field differ in width by up to this factor over their median. A judgement.
+SPREAD_OF_WIDTHS = 1.5
+# At most this admits spots of 1.55 x 2.9 = 4.5 PSFs. A judgement of where glow begins.
+MAX_WIDTH_SCALE = 1.55
+# What was turned down is inspected again if it has this share of the faintest rate, and is within
+# this factor of the new limit on width. Judgements, which allow for the first fit's error.
+REINSPECTED_SHARE = 0.7
+REINSPECTED_WIDTH = 1.2
+
+# --- The expected cost
+
+# Rough judgements. They set the forecast and the default budget, and steer no search.
+COST_GATE_FACTOR = 1.2
+COST_WINDOW_ROUNDS = 1.5
+COST_SWEEPS = 3
+COST_INSPECTION_QUERIES = 1000
+COST_BLOCKS = 10
