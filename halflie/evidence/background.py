@@ -8,10 +8,14 @@ from ..core import optics
 from ..core.block import Block, Floats
 from ..core.rig import Rig
 
-# A tile is wide enough that its neighbours lie outside a spot at its centre.
+# A tile is wide enough that its neighbours lie outside a spot at its centre: they begin
+# 3.5 sigmas out, where it gives 0.2% of its peak.
 _TILE_SIGMAS = 7.0
-# The stated figure stands until the counts are this many standard errors from it.
+# The stated figure stands until the counts are this many standard errors from it. Chance goes
+# so far once in 1.7 million, and a field of 50 µm has some 2,000 tiles.
 _DEPARTURE_ERRORS = 5.0
+# Windows of one level differ in area only by rounding, and the next level's by far more.
+_SAME_AREA = 0.99
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +28,7 @@ class Background:
 
     @property
     def as_stated(self) -> bool:
+        """Whether the rig's figure stands everywhere."""
         return self.tiles_cps is None and self.level_cps == self.rig.background_cps
 
     def rates_cps(self, block: Block) -> tuple[Floats, Floats]:
@@ -68,7 +73,7 @@ def _departs(rig: Rig, measured: Floats, expected_cps: float, variance_per_cps: 
 
 def _level_from_widest(rig: Rig, windows: Block, spots: Floats, net: Floats) -> float:
     """The widest windows share the field, and the brightest of them may hold the emitter."""
-    widest = np.flatnonzero(spots > 0.99 * spots.max())
+    widest = np.flatnonzero(spots > _SAME_AREA * spots.max())
     exposure_s = (windows.gate_s * spots * optics.intensity(rig, spots))[widest]
     others = np.argsort(net[widest] / exposure_s)[:-1]
     if len(others) == 0:

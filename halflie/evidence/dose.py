@@ -13,10 +13,16 @@ from ..core.rig import Rig
 from ..core.tally import WindowTally, join, merge_windows
 from .mesh import Mesh, pitch_sigmas_for
 
+# The guard's mesh. Between its points the dose may be exp(0.6 ** 2 / 8) times higher an axis, so
+# in a plane 9% of a budget is held back. Half the pitch would take four times the cells.
 _PITCH_SIGMAS = 0.6
+# Allowed for each wait until the instrument reports a longer one. A judgement: some three times
+# the presets' 0.3 ms for a move.
 _LEAST_SETTLING_S = 1e-3
+# These bound the memory of the exposures that are kept exactly, and the time to total them.
 _RECENT_ROWS = 100_000
 _RECENT_BLOCKS = 100
+# Bounds the lattice's memory, at 256 MB.
 _MOST_LATTICE_POINTS = 32e6
 
 
@@ -44,6 +50,7 @@ class DoseLedger:
         return np.zeros(shape.astype(int)) if shape.prod() <= _MOST_LATTICE_POINTS else None
 
     def add(self, block: Block, lit_s: Floats) -> None:
+        """Record exposures, each lit for its `lit_s`, which includes any settling."""
         self._recent.append((block, lit_s))
         self._recent_rows += len(block)
         while self._recent_rows > _RECENT_ROWS or len(self._recent) > _RECENT_BLOCKS:
@@ -90,11 +97,13 @@ class SettlingForecast:
         self._start_s = self._turn_s = _LEAST_SETTLING_S
 
     def learn(self, settling_s: Floats) -> None:
+        """Take in the waits that the instrument reported for one block."""
         self._settles = self._settles or bool(settling_s.any())
         self._start_s = max(self._start_s, float(settling_s[0]))
         self._turn_s = float(settling_s[1:].max(initial=self._turn_s))
 
     def lit_s(self, block: Block, modelled_s: Floats) -> Floats:
+        """How long each exposure may be lit: its gate, and any wait before it."""
         if not self._settles:
             return block.gate_s
         steps = np.diff(block.lo + block.hi, axis=0, prepend=np.nan)
@@ -118,6 +127,7 @@ class DoseGuard:
             self._allowed_s *= math.exp(-rig.dims * pitch_sigmas**2 / 8)
 
     def add(self, block: Block, lit_s: Floats) -> None:
+        """Count these exposures against the limit. Negative times take them back."""
         windows, summed_s = merge_windows(block, lit_s)
         rig = self._rig
         if rig.is_game:

@@ -7,7 +7,10 @@ import numpy as np
 from ..core.block import Block, Box, Counts, Floats
 from ..core.rig import Rig
 from .mesh import Distribution, Mesh
-from .posterior import absent_from_even_odds
+from .posterior import Posterior, absent_from_even_odds
+
+# Only a photon rules a place out, so the view leaves out no more than a level may miss.
+_FOCUS_TAIL = 1e-9
 
 
 def verified_box(field: Box, windows: Block, counts: Floats) -> Box:
@@ -18,7 +21,7 @@ def verified_box(field: Box, windows: Block, counts: Floats) -> Box:
     return common if np.all(common.width > 0) else field
 
 
-class GamePosterior:
+class GamePosterior(Posterior):
     """A photon rules out all that is outside its window; a null weights its window by alpha."""
 
     def __init__(self, rig: Rig) -> None:
@@ -59,7 +62,7 @@ class GamePosterior:
         return 0.0 if self._seen else absent_from_even_odds(self._distribution().log_mean)
 
     def focus(self) -> Box:
-        return self._mesh.bounding_box(self._distribution().mass, tail=1e-9)
+        return self._mesh.bounding_box(self._distribution().mass, _FOCUS_TAIL)
 
     def density(self, box: Box, shape: tuple[int, ...]) -> Floats:
         return self._mesh.resample(self._distribution().mass, box, shape)

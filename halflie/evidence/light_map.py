@@ -7,7 +7,11 @@ from ..core import optics
 from ..core.block import Counts, Exposures, Floats
 from ..core.rig import Rig
 
+# On a side. A judgement: enough for a picture, and quick to blur for each frame.
 _PIXELS = 240
+# A pixel shows no rate if its blurred gate is under this share of the shortest. A judgement,
+# which keeps the far tails of the blur from showing as measured.
+_LEAST_GATE_SHARE = 0.02
 
 
 class LightMap:
@@ -24,6 +28,7 @@ class LightMap:
         self._counts = np.zeros(self._shape)
 
     def add(self, record: Exposures) -> None:
+        """Add a block's light, and its counts too if the beam is a bare spot."""
         rig, block = self._rig, record.block
         (x0, y0), (x1, y1) = self._indices(block.lo, np.floor), self._indices(block.hi, np.ceil)
         x1, y1 = np.maximum(x1, x0 + 1), np.maximum(y1, y0 + 1)
@@ -50,7 +55,7 @@ class LightMap:
     def rate_cps(self) -> Floats:
         """The count rate of point exposures round each pixel, and nan where there were none."""
         gate_s = self._blurred(self._gate_s)
-        lit = gate_s > 0.02 * self._rig.min_gate_s
+        lit = gate_s > _LEAST_GATE_SHARE * self._rig.min_gate_s
         rate_cps: Floats = np.divide(
             self._blurred(self._counts), gate_s, out=np.full(self._shape, np.nan), where=lit
         )

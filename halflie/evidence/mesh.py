@@ -9,8 +9,12 @@ from .._kernels import _mesh
 from ..core.block import Box, Floats
 from ..core.errors import InputError
 
-_REACH_SIGMAS = 5.0
+# This far from its edge a blurred window is flat, to exp(-5 ** 2 / 2) = 4e-6 of its height.
+REACH_SIGMAS = 5.0
+# Bounds the memory, at 160 MB for each array.
 _MAX_CELLS = 20e6
+# Half a cell from a point exposure, an emitter then gives 61% of its peak. A judgement: any
+# coarser, and cells' centres no longer stand for them.
 _COARSEST_PITCH_SIGMAS = 2.0
 
 
@@ -59,9 +63,11 @@ class Mesh:
 
     @property
     def box(self) -> Box:
+        """The extent of all the cells."""
         return Box.of([each[0] for each in self.edges], [each[-1] for each in self.edges])
 
     def centres(self, axis: int) -> Floats:
+        """The middle of each cell along one axis."""
         return np.asarray(self.edges[axis][:-1] + np.diff(self.edges[axis]) / 2)
 
     def split(self, axis: int, cuts: Floats) -> None:
@@ -95,7 +101,7 @@ class Mesh:
             if len(edges) > cells:
                 continue
             step = (edges[-1] - edges[0]) / cells
-            reach = math.ceil(_REACH_SIGMAS * sigma[axis] / step) + 1
+            reach = math.ceil(REACH_SIGMAS * sigma[axis] / step) + 1
             sides = np.concatenate([lo[:, axis], hi[:, axis]])
             nearest = np.unique(np.rint((sides - edges[0]) / step))
             lines = (nearest[:, np.newaxis] + np.arange(-reach, reach + 1)).ravel()
@@ -128,6 +134,7 @@ class Mesh:
         return np.asarray(np.diff(np.minimum(np.maximum(edges, lo), hi)) / np.diff(edges))
 
     def mass_inside(self, mass: Floats, box: Box) -> float:
+        """The mass in a box, with cells that it cuts shared by volume."""
         return float(self.mass_between(mass, list(np.array(box).T.copy())).item())
 
     def mass_between(self, mass: Floats, cuts: list[Floats]) -> Floats:
@@ -147,6 +154,7 @@ class Mesh:
         return values
 
     def marginal(self, mass: Floats, axis: int) -> Floats:
+        """The mass summed over every axis but this one."""
         return np.asarray(mass.sum(axis=tuple(set(range(mass.ndim)) - {axis})))
 
     def bounding_box(self, mass: Floats, tail: float) -> Box:

@@ -8,21 +8,31 @@ from ..core.block import Block, Box, Counts, Floats
 from ..core.rig import Rig
 from ..core.tally import WindowTally, merge_windows
 from .background import Background, measure_background
-from .mesh import Distribution, Mesh, pitch_sigmas_for
-from .posterior import absent_from_even_odds
+from .mesh import REACH_SIGMAS, Distribution, Mesh, pitch_sigmas_for
+from .posterior import Posterior, absent_from_even_odds
 
+# The mesh's pitch. From 0.4 to 0.96 a search's time changes by 2% at most, but at 1.6 searches
+# stall (benchmarks/tuning_strategies.py).
 _PITCH_SIGMAS = 0.8
 # Keeps the likelihood ratio of a photon finite where the rig states no background.
 _LEAST_BACKGROUND_SHARE = 1e-9
-_CLOSE_UP_CELLS = {1: 256, 2: 48, 3: 20}
+# A close-up starts this far round the peak; a fifth more or less changes no search's time. It has
+# so many cells a side, by the number of axes: at most 8,000, to be quick between blocks.
 _CLOSE_UP_SIGMAS = 4.0
+_CLOSE_UP_CELLS = {1: 256, 2: 48, 3: 20}
+# Only a bound, since each zoom closes in several times over.
 _CLOSE_UP_ZOOMS = 6
-_REACH_SIGMAS = 5.0
+# The probability that a zoom may cut from each side: far less than a rig's confidence leaves.
+_CLOSE_UP_TAIL = 1e-6
+# The same for a picture, where it would not show.
+_FOCUS_TAIL = 1e-3
+# As far as a spot is brighter than exp(-3 ** 2 / 2) = 1% of its peak.
 _RULED_OUT_SIGMAS = 3.0
+# So many measure the background to 14%. Fewer could seldom contradict the rig's figure.
 _FIRST_BACKGROUND_PHOTONS = 50
 
 
-class OpticalPosterior:
+class OpticalPosterior(Posterior):
     """Every count and every null, for an emitter of the rig's signal and width.
 
     The background is the rig's until the counts contradict it. It is measured again each time the
@@ -51,6 +61,7 @@ class OpticalPosterior:
             self.remeasure_background()
 
     def remeasure_background(self) -> None:
+        """Measure it from all exposures so far, and weigh them again if it is not as stated."""
         self._measure_at_photons = max(2 * self._photons, _FIRST_BACKGROUND_PHOTONS)
         history = self._tally.merged()
         was_as_stated = self.background.as_stated
@@ -63,7 +74,7 @@ class OpticalPosterior:
 
     def _away_from_peak(self, windows: Block, counts: Floats) -> tuple[Block, Floats]:
         """The history without the small windows on the likeliest spot, whose light is its own."""
-        peak, reach = self.peak(), _REACH_SIGMAS * self.rig.sigma
+        peak, reach = self.peak(), REACH_SIGMAS * self.rig.sigma
         away = np.any((windows.lo < peak - reach) | (windows.hi > peak + reach), axis=1)
         for glow in self._ruled_out:
             away |= np.all((windows.lo >= glow.lo) & (windows.hi <= glow.hi), axis=1)
@@ -91,6 +102,7 @@ class OpticalPosterior:
         mesh.add_blurred(windows.lo, windows.hi, self.rig.sigma, -expected, counts, contrast)
 
     def distribution(self) -> Distribution:
+        """The probability of each cell of the mesh, given that there is an emitter."""
         if self._cached is None:
             self._cached = self.mesh.distribution()
         return self._cached
@@ -105,13 +117,14 @@ class OpticalPosterior:
         return math.exp(min(float(self.mesh.values.max()), 0))
 
     def peak(self) -> Floats:
+        """The centre of the cell with the highest likelihood."""
         cell = np.unravel_index(self.mesh.values.argmax(), self.mesh.values.shape)
         return np.array([self.mesh.centres(axis)[index] for axis, index in enumerate(cell)])
 
     def close_up(self, region: Box) -> tuple[Mesh, Floats]:
         """A fine mesh over the likely part of `region`, and the mass of its cells."""
         windows, counts = self._tally.touching(
-            region.grown(_REACH_SIGMAS * self.rig.sigma, self.rig.field)
+            region.grown(REACH_SIGMAS * self.rig.sigma, self.rig.field)
         )
         cells = _CLOSE_UP_CELLS[self.rig.dims]
         for _ in range(_CLOSE_UP_ZOOMS):
@@ -121,7 +134,7 @@ class OpticalPosterior:
             self._weigh(mesh, windows, counts)
             self._forbid(mesh)
             mass = mesh.distribution().mass
-            likely = mesh.bounding_box(mass, tail=1e-6).grown(region.width / cells, region)
+            likely = mesh.bounding_box(mass, _CLOSE_UP_TAIL).grown(region.width / cells, region)
             if np.all(likely.width > region.width / 2):
                 break
             region = likely
@@ -145,7 +158,7 @@ class OpticalPosterior:
         return absent_from_even_odds(self.distribution().log_mean)
 
     def focus(self) -> Box:
-        box = self.mesh.bounding_box(self.distribution().mass, tail=1e-3)
+        box = self.mesh.bounding_box(self.distribution().mass, _FOCUS_TAIL)
         return box.grown(self._pitch, self.rig.field)
 
     def density(self, box: Box, shape: tuple[int, ...]) -> Floats:

@@ -12,9 +12,12 @@ from ..core.rig import Rig
 # In pitches. Rounding alone parts a point this near from its node.
 _ON_NODE = 1e-6
 # The faintest emitter that any strategy on a grid must not pass over, as a share of the signal.
+# It is what find all promises to list.
 _FAINTEST_SHARE = 0.5
-# Beyond this a spot gives 1% of its peak.
+# Beyond this a spot gives exp(-3 ** 2 / 2) = 1% of its peak.
 _SPOT_SIGMAS = 3.0
+# Keeps a photon's weight finite, at 7 nats, where the rig states no background.
+_LEAST_BACKGROUND_SHARE = 1e-3
 
 
 def on_grid(
@@ -35,16 +38,18 @@ def on_grid(
 
     kept = np.ones(len(windows))
     if (moved := (np.abs(steps - nodes) > _ON_NODE).any(axis=1)).any():
-        shines = _may_shine(rig, summed(counts), summed(windows.gate_s), rig.sigma / pitch)
-        kept[bare] = ~(moved & shines.ravel()[flat])
+        near_spot = _may_hold_emitter(
+            rig, summed(counts), summed(windows.gate_s), rig.sigma / pitch
+        )
+        kept[bare] = ~(moved & near_spot.ravel()[flat])
     return summed(kept * counts), summed(kept * windows.gate_s)
 
 
-def _may_shine(rig: Rig, counts: Floats, gate_s: Floats, sigma_nodes: Floats) -> Floats:
+def _may_hold_emitter(rig: Rig, counts: Floats, gate_s: Floats, sigma_nodes: Floats) -> Floats:
     """The nodes within a spot of where the counts favour a faint emitter over the background."""
     # Averaged over a Gaussian's own profile, its gain is 2 ** -0.5 on each axis.
     added_cps = _FAINTEST_SHARE * rig.signal_cps * 2 ** (-rig.dims / 2)
-    empty_cps = max(rig.background_cps + rig.dark_cps, 1e-3 * added_cps)
+    empty_cps = max(rig.background_cps + rig.dark_cps, _LEAST_BACKGROUND_SHARE * added_cps)
     nats = counts * math.log1p(added_cps / empty_cps) - gate_s * added_cps
     favoured = ndimage.gaussian_filter(nats, sigma_nodes, mode="constant") > 0
     size = 2 * np.ceil(_SPOT_SIGMAS * sigma_nodes).astype(int) + 1
