@@ -12,6 +12,7 @@ from .base import Cost, Estimate, Strategy
 from .options import Dwell
 from .registry import described
 
+# Bounds a block's memory, at under 1 MB.
 _MOST_QUERIES_A_BLOCK = 2**14
 
 

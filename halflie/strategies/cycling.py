@@ -11,8 +11,12 @@ from ..core.rig import Rig
 from ..evidence.game import verified_box
 from .base import Estimate, Strategy
 
-# How often a level may give up on an emitter that is there.
+# How often a level may give up on an emitter that is there. A judgement: a search of a hundred
+# levels still fails under once in a million, and an empty field costs only the logarithm.
 MISS_PROBABILITY = 1e-9
+# A block is long enough for this many photons on average, so e ** -3, or 1 in 20, brings none.
+_PHOTONS_A_BLOCK = 3
+# Bounds a block's memory, at under 4 MB.
 _MAX_BLOCK_LENGTH = 2**16
 
 
@@ -43,8 +47,7 @@ class CyclingStrategy(Strategy):
 
     def ask(self) -> Block:
         q = self._section_count()
-        # Long enough that 19 levels in 20 need a single block.
-        cycles = math.ceil(3 / (1 - self._alpha))
+        cycles = math.ceil(_PHOTONS_A_BLOCK / (1 - self._alpha))
         length = min(q * cycles, q * self._null_cycles - self._nulls, _MAX_BLOCK_LENGTH)
         lo, hi = self._windows([(self._nulls + step) % q for step in range(min(q, length))])
         repeats = (math.ceil(length / len(lo)), 1)

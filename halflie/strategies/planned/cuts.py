@@ -24,10 +24,12 @@ from ...core.rig import Rig
 
 Sides = tuple[int, ...]
 
-# The longest side solved exactly, by the number of axes. Each table takes about as long to fill.
+# The longest side solved exactly, by the number of axes. Filling a table takes about
+# side ** (axes + 1) steps, which is near a million for each.
 _TABLE_SIDE = {1: 1024, 2: 96, 3: 27}
 # Shares are rounded so that the last bit of `exp`, which varies by platform, cannot move an edge.
 _SHARE_DIGITS = 9
+# From this many cells on, one more costs at most log2(1.001) = 0.0014 bits.
 _SPARE_CELLS_FROM = 1000
 
 
@@ -75,6 +77,7 @@ class Cuts:
 
     @property
     def whole(self) -> Cells:
+        """The box that a search starts from."""
         return Cells((0,) * len(self.cells), self.cells)
 
     def sections(self, box: Cells) -> list[Cells]:
@@ -100,6 +103,7 @@ class Cuts:
 
 
 def three_axes(values: Sequence[int], missing: int = 1) -> Sides:
+    """The values padded to three axes, as the compiled kernels take them."""
     return (*values, missing, missing)[:3]
 
 
@@ -107,6 +111,7 @@ _shared_cuts = lru_cache(maxsize=64)(Cuts)
 
 
 def cuts_for(rig: Rig, alpha: float) -> Cuts:
+    """The policy for this rig's field and precision, made once and then shared."""
     cells = tuple(
         _cells_on_axis(lo, hi, rig.precision)
         for lo, hi in zip(rig.field_lo, rig.field_hi, strict=True)

@@ -17,10 +17,13 @@ from .cuts import Cells, Cuts, Sides
 
 Spectrum = NDArray[np.complex128]
 
-# Bounds the memory of the spectra of every box of the table.
+# Bounds the memory of the spectra of every box of the table, at 32 MiB.
 _MOST_TERMS = 2**21
 # The fewest still cover every frequency of the narrowest distributions, those with little loss.
 _FREQUENCIES = (256, 4096)
+# The period runs this far past the mean, in mean waits for a photon. A level of q sections has a
+# tail that falls by e in q waits. A judgement; the tests compare the result with simulations.
+_TAIL_WAITS = 50
 
 
 def planned_cdf(cuts: Cuts, queries: Floats) -> Floats:
@@ -34,7 +37,7 @@ def planned_cdf(cuts: Cuts, queries: Floats) -> Floats:
 @lru_cache(maxsize=256)
 def _spectrum(cuts: Cuts) -> tuple[float, Floats, Spectrum]:
     # Odd, and so far out in the tail that nothing wraps round.
-    period = 2 * math.ceil(cuts.mean_queries + 50 * (cuts.repeats + 1)) + 1
+    period = 2 * math.ceil(cuts.mean_queries + _TAIL_WAITS * (cuts.repeats + 1)) + 1
     count = min(int(np.clip(_MOST_TERMS // math.prod(cuts.table), *_FREQUENCIES)), period // 2)
     turns = np.arange(1, count + 1, dtype=np.float64) * (2 * np.pi / period)
     return float(period), turns, _Spectra(cuts, turns).whole()

@@ -16,11 +16,17 @@ from ..qsection.finish import pinning_cost
 from ..qsection.levels import Level
 from ..qsection.optical import OpticalQSection
 
+# Each is at most twice the last, up to more than a level may have in a plane.
 _CANDIDATE_QS = (2, 3, 4, 6, 8, 12, 16, 24, 32, 64, 128)
+# Painting points costs the same however they are grouped, but for the hops between groups.
+_POINT_QS = (2, 3, 4)
+# Bounds the work of weighing a level's sections between two blocks. A judgement.
 _MOST_SECTIONS = 1024
-# Cells within this ratio of volume count as one state, which bounds the planning time.
+# Cells within this ratio of volume count as one state, which bounds the planning time. From 1.2 to
+# 3.2 the search takes the same time (benchmarks/tuning_strategies.py).
 _SAME_VOLUME = 1.6
-# For a cell that the plan did not foresee, such as one inside the answer's box.
+# For a cell that the plan did not foresee, such as one inside the answer's box. At high loss a
+# level costs q and gains ln q, which is best at 3.
 _SPARE_Q = 3
 
 
@@ -40,15 +46,14 @@ def quickest_levels(rig: Rig) -> tuple[tuple[int, ...], Cost]:
         if size not in seen:
             seen.add(size)
             for q, level in _distinct_levels(rig, cell).items():
-                spent = time_s + level.pace.time_s, queries + level.pace.queries
+                spent = time_s + level.timing.time_s, queries + level.timing.queries
                 heappush(waiting, (*spent, (*qs, q), level.section((0,) * rig.dims)))
 
 
 def _distinct_levels(rig: Rig, cell: Box) -> dict[int, Level]:
     levels: dict[int, Level] = {}
     sections = 1
-    # Painting points costs the same however they are grouped, but for the hops between groups.
-    for q in _CANDIDATE_QS if rig.sizable_axes else _CANDIDATE_QS[:3]:
+    for q in _CANDIDATE_QS if rig.sizable_axes else _POINT_QS:
         level = Level(rig, cell, q, None)
         if not sections < (sections := math.prod(level.shape)) <= _MOST_SECTIONS:
             break

@@ -9,8 +9,7 @@ from ...core.rig import Rig
 from ...theory import mean_queries
 from ..base import Cost
 from ..cycling import CyclingStrategy
-
-_CANDIDATE_QS = range(2, 13)
+from . import tuning
 
 
 class QSection(CyclingStrategy):
@@ -22,7 +21,7 @@ class QSection(CyclingStrategy):
     def __init__(self, rig: Rig, alpha: float, q: int | None) -> None:
         super().__init__(rig, alpha)
         self._cells = cells_per_axis(rig)
-        self._q = q or min(_CANDIDATE_QS, key=self._mean_queries)
+        self._q = q or min(tuning.GAME_QS, key=self._mean_queries)
         self.choices = {"q": self._q}
         levels = [levels_needed(self._q, cells) for cells in self._cells]
         self._axes_left = [

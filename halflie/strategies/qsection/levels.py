@@ -11,11 +11,9 @@ from ...core import optics
 from ...core.block import MAX_BLOCK_S, Block, Box, Floats
 from ...core.rig import Beam, Rig
 from ...motion.painting import DEFAULT_PITCH_SIGMAS, tiles, whole_gates_s
+from . import tuning
 
-# The posterior probability at which a section is verified. A wrong descent can be undone.
-VERIFIED = 0.9
-# Narrower sections look alike to a photon, so sectioning stops here.
-FINEST_SIGMAS = 2.0
+# Bounds a block's memory, at under 4 MB.
 _MAX_BLOCK_LENGTH = 2**16
 
 
@@ -34,6 +32,7 @@ def usable_gate_s(rig: Rig, gate_s: float) -> float:
 
 
 def is_noiseless(rig: Rig) -> bool:
+    """Whether every photon is the emitter's, as in the paper's game."""
     return rig.background_cps == 0 and rig.dark_cps == 0
 
 
@@ -42,7 +41,7 @@ class Level:
 
     def __init__(self, rig: Rig, cell: Box, q: int, dwell_s: float | None) -> None:
         self.rig, self.cell, self._q, self._dwell_s = rig, cell, q, dwell_s
-        finest = cell.width / (FINEST_SIGMAS * rig.sigma)
+        finest = cell.width / (tuning.FINEST_SIGMAS * rig.sigma)
         cut = finest > max(1, finest.max() / 2)
         if rig.beam is Beam.RECTANGLE and cut.any():
             cut = np.arange(rig.dims) == finest.argmax()
@@ -53,13 +52,15 @@ class Level:
             np.linspace(lo, hi, n + 1) for lo, hi, n in zip(*cell, self.shape, strict=True)
         ]
         # An emitter on an edge belongs to neither side for certain, so a test reaches past it.
-        self.margin = np.minimum(2 * rig.sigma, cell.width / self.shape / 2)
+        self.margin = np.minimum(tuning.MARGIN_SIGMAS * rig.sigma, cell.width / self.shape / 2)
 
     @property
     def is_last(self) -> bool:
+        """Whether the cell is too small to cut."""
         return math.prod(self.shape) == 1
 
     def section(self, index: tuple[int, ...]) -> Box:
+        """The box that has this place on each axis."""
         return Box.of(
             *([each[i + end] for each, i in zip(self.edges, index, strict=True)] for end in (0, 1))
         )
@@ -72,13 +73,17 @@ class Level:
         shifts = np.column_stack([each.ravel(order="F") for each in grid])[:, np.newaxis]
         starts = np.minimum(lo + shifts, self.cell.hi).reshape(-1, self.rig.dims)
         ends = starts if hi is lo else np.minimum(hi + shifts, self.cell.hi).reshape(starts.shape)
-        return Block.of(starts, ends, self.pace.gate_s, stop_on_photon=is_noiseless(self.rig))
+        return Block.of(starts, ends, self.timing.gate_s, stop_on_photon=is_noiseless(self.rig))
 
     @cached_property
-    def pace(self) -> LevelTiming:
-        return _pace_of(self.rig, tuple(self.cell.width.round(9).tolist()), self._q, self._dwell_s)
+    def timing(self) -> LevelTiming:
+        """The same for every cell of this size."""
+        return _timing_of(
+            self.rig, tuple(self.cell.width.round(9).tolist()), self._q, self._dwell_s
+        )
 
-    def work_out_pace(self) -> LevelTiming:
+    def work_out_timing(self) -> LevelTiming:
+        """The gate and the block length that balance overhead against overshoot."""
         rig = self.rig
         section = self.section((0,) * rig.dims)
         lo, hi = tiles(rig, section)
@@ -95,9 +100,12 @@ class Level:
         gate_s = self._dwell_s or usable_gate_s(rig, math.sqrt(2 * moves_s * counting_s) / windows)
         query_s = gate_s + moves_s / windows
         queries = windows * (gate_needed_s / gate_s + 0.5 * (not is_noiseless(rig)))
-        block_s = math.sqrt(2 * max(rig.block_s, 1e-3) * queries * query_s)
+        overhead_s = max(rig.block_s, tuning.LEAST_BLOCK_OVERHEAD_S)
+        block_s = math.sqrt(2 * overhead_s * queries * query_s)
         # An instrument cuts a block short at a photon, so overshoot costs less there.
-        length = math.ceil(block_s * (2 if is_noiseless(rig) else 1) / query_s)
+        length = math.ceil(
+            block_s * (tuning.NOISELESS_BLOCK_FACTOR if is_noiseless(rig) else 1) / query_s
+        )
         length = min(max(length, min(windows, sections)), _MAX_BLOCK_LENGTH)
         time_s = queries * query_s + math.ceil(queries / length) * rig.block_s + rig.resize_s
         return LevelTiming(gate_s, length, queries, time_s)
@@ -106,17 +114,20 @@ class Level:
         """The mean total gate on each window before the emitter's section is verified."""
         rig = self.rig
         empty_cps, signal_cps = optics.rates_cps(rig, probe)
+        # On each axis an emitter lies, on average, a quarter of a pitch from the nearest point.
         typical = section.centre + np.minimum(DEFAULT_PITCH_SIGMAS * rig.sigma, section.width) / 4
         added_cps: Floats = signal_cps * optics.gain(rig, probe, typical)
         first_photon_s = 1 / float(added_cps.sum())
         if is_noiseless(rig):
             return first_photon_s
         nats_per_s = ((empty_cps + added_cps) * np.log1p(added_cps / empty_cps) - added_cps).sum()
-        nats = math.log(2 * math.prod(self.shape) * len(probe) * VERIFIED / (1 - VERIFIED))
+        # The prior odds are even on there being an emitter, and shared among the windows.
+        windows = math.prod(self.shape) * len(probe)
+        nats = math.log(2 * windows * tuning.VERIFIED / (1 - tuning.VERIFIED))
         return max(nats / float(nats_per_s), first_photon_s)
 
 
 @lru_cache(maxsize=1024)
-def _pace_of(rig: Rig, width: tuple[float, ...], q: int, dwell_s: float | None) -> LevelTiming:
-    """Cells of one size share a pace, which would take too long to work out between blocks."""
-    return Level(rig, Box.of(np.zeros(rig.dims), width), q, dwell_s).work_out_pace()
+def _timing_of(rig: Rig, width: tuple[float, ...], q: int, dwell_s: float | None) -> LevelTiming:
+    """Cells of one size share their timing, which takes too long to work out between blocks."""
+    return Level(rig, Box.of(np.zeros(rig.dims), width), q, dwell_s).work_out_timing()

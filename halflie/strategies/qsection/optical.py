@@ -10,19 +10,10 @@ from ...core.result import Outcome
 from ...core.rig import Beam, Rig
 from ...evidence.optical import OpticalPosterior
 from ..base import Cost, Estimate, Strategy
+from . import tuning
 from .finish import flank_block, leftover_block, pinning_cost
-from .levels import VERIFIED, Level
+from .levels import Level
 from .shape import ShapeCheck
-
-# A descent is undone when the cell's probability falls below this.
-_ABANDONED = 0.3
-_CANDIDATE_QS = (2, 3, 4, 5, 6, 8, 12, 16)
-# Wide windows cannot tell glow from a spot, so a shaped beam that keeps finding it paints points.
-_GLOW_BEFORE_POINTS = 2
-# A box this wide is many cells of the posterior's mesh, and needs no closer look.
-_COARSE_SIGMAS = 8.0
-# A smaller field has no room for a spot and its surroundings.
-_SHAPE_SIGMAS = 6.0
 
 
 class OpticalQSection(Strategy):
@@ -42,8 +33,7 @@ class OpticalQSection(Strategy):
     def __init__(self, rig: Rig, q: int | None, dwell_s: float | None) -> None:
         super().__init__(rig)
         self._dwell_s = dwell_s
-        # Points cost the same however they are grouped, but for the hops between the groups.
-        candidates = _CANDIDATE_QS if rig.sizable_axes else _CANDIDATE_QS[:2]
+        candidates = tuning.CANDIDATE_QS if rig.sizable_axes else tuning.POINT_QS
         costs = {each: self._cost(each) for each in ([q] if q else candidates)}
         self._q = min(costs, key=lambda each: costs[each].time_s)
         self._expected = costs[self._q]
@@ -63,7 +53,7 @@ class OpticalQSection(Strategy):
         queries, time_s = pinning_cost(rig)
         level = Level(rig, rig.field, q, self._dwell_s)
         while not level.is_last and level.cell.width.max() > rig.precision:
-            queries, time_s = queries + level.pace.queries, time_s + level.pace.time_s
+            queries, time_s = queries + level.timing.queries, time_s + level.timing.time_s
             # Points that verify a section have also placed the emitter within it.
             if not rig.sizable_axes:
                 break
@@ -78,7 +68,7 @@ class OpticalQSection(Strategy):
         if self._leftovers is not None:
             return self._leftovers
         if not level.is_last:
-            cycle, length = level.cycle, level.pace.block_length
+            cycle, length = level.cycle, level.timing.block_length
             if self._cursor + length <= len(cycle):
                 return cycle[self._cursor : self._cursor + length]
             rows = np.arange(self._cursor, self._cursor + length) % len(cycle)
@@ -119,7 +109,7 @@ class OpticalQSection(Strategy):
 
     def _reject_glow(self) -> None:
         self._glow_found += 1
-        if self._painting_rig.sizable_axes and self._glow_found >= _GLOW_BEFORE_POINTS:
+        if self._painting_rig.sizable_axes and self._glow_found >= tuning.GLOW_BEFORE_POINTS:
             self._begin(self.rig.replace(beam=Beam.FIXED))
         else:
             self._posterior.rule_out(self._aim)
@@ -165,12 +155,13 @@ class OpticalQSection(Strategy):
 
     def _was_wrong(self, level: Level, chosen: Box) -> bool:
         inside = self._posterior.probability(chosen)
-        if inside >= _ABANDONED:
+        if inside >= tuning.ABANDONED:
             return False
-        if self._posterior.probability(chosen.grown(level.margin, self.rig.field)) < _ABANDONED:
+        if self._probability_near(level, chosen) < tuning.ABANDONED:
             return True
         # The emitter is near an edge, and the search must go on from the side that it is on.
-        return self._posterior.probability(self._likeliest_section(level)) > 2 * inside
+        rival = self._posterior.probability(self._likeliest_section(level))
+        return rival > tuning.NEIGHBOUR_ODDS * inside
 
     def _advance(self) -> None:
         while not self._coarse_box_holds():
@@ -179,9 +170,12 @@ class OpticalQSection(Strategy):
                 self._pin_down()
                 return
             section = self._likeliest_section(level)
-            if self._posterior.probability(section.grown(level.margin, self.rig.field)) < VERIFIED:
+            if self._probability_near(level, section) < tuning.VERIFIED:
                 return
             self._descend(section)
+
+    def _probability_near(self, level: Level, section: Box) -> float:
+        return self._posterior.probability(section.grown(level.margin, self.rig.field))
 
     def _likeliest_section(self, level: Level) -> Box:
         shares = self._posterior.mesh.mass_between(self._posterior.distribution().mass, level.edges)
@@ -189,7 +183,7 @@ class OpticalQSection(Strategy):
 
     def _coarse_box_holds(self) -> bool:
         rig, cell = self.rig, self._path[-1].cell
-        if not _COARSE_SIGMAS * rig.sigma.max() <= rig.precision >= cell.width.max():
+        if not tuning.COARSE_SIGMAS * rig.sigma.max() <= rig.precision >= cell.width.max():
             return False
         # Points can afford the shape check, which wide windows have no position for.
         if not self._painting_rig.sizable_axes:
@@ -200,7 +194,7 @@ class OpticalQSection(Strategy):
     def _pin_down(self) -> None:
         box, self._aim, probability = self._posterior.best_box()
         may_be_glow = self.rig.background_cps > 0 or not self._posterior.background.as_stated
-        shows_a_shape = np.any(self.rig.field.width > _SHAPE_SIGMAS * self.rig.sigma)
+        shows_a_shape = np.any(self.rig.field.width > tuning.SHAPE_FIELD_SIGMAS * self.rig.sigma)
         if may_be_glow and shows_a_shape and self._check is None:
             self._check = ShapeCheck(self.rig, self._aim)
         if self._check is not None:

@@ -9,16 +9,8 @@ from ...core.rig import Rig
 from ...core.tally import WindowTally
 from ...spots import Shape, SpotFit, fit_spot, probe_points
 from ..base import Estimate
+from . import tuning
 from .levels import usable_gate_s
-
-_PHOTONS_A_ROUND = 60
-_MOST_ROUNDS = 5
-# The dimmest spot that counts as the emitter sought, as a share of the rig's signal.
-_DIMMEST = 0.4
-# Nearer the field's rim than this only one flank shows, and that cannot fix a fit.
-_RIM_SIGMAS = 1.5
-# On the flat top of a spot this much wider than the rig says, the posterior would be too sure.
-_TOO_WIDE = 1.3
 
 
 class ShapeCheck:
@@ -30,10 +22,11 @@ class ShapeCheck:
         self.wide_spot: SpotFit | None = None
         self._rig, self.centre = rig, centre
         to_rim = np.minimum(centre - rig.field.lo, rig.field.hi - centre)
-        self._on_rim = bool(np.any(to_rim < _RIM_SIGMAS * rig.sigma))
+        self._on_rim = bool(np.any(to_rim < tuning.RIM_SIGMAS * rig.sigma))
         points = probe_points(rig, centre)
-        noise = 1 + 2 * (rig.background_cps + rig.dark_cps) / rig.signal_cps
-        gate_s = _PHOTONS_A_ROUND * noise / (rig.signal_cps * self._gain(points).sum())
+        empty_cps = rig.background_cps + rig.dark_cps
+        noise = 1 + tuning.SHAPE_BACKGROUND_WEIGHT * empty_cps / rig.signal_cps
+        gate_s = tuning.SHAPE_PHOTONS * noise / (rig.signal_cps * self._gain(points).sum())
         self._gate_s = usable_gate_s(rig, gate_s)
         self._left = Block.points(points, self._gate_s)
         self._seen = WindowTally(rig)
@@ -41,12 +34,15 @@ class ShapeCheck:
 
     @property
     def wants_light(self) -> bool:
+        """Until it is decided, and after that for a wide spot, which only the fit can place."""
         return self.is_spot is None or self.wide_spot is not None
 
     def ask(self) -> Block:
+        """What is left of this round's lattice."""
         return self._left
 
     def tell(self, block: Block, counts: Counts) -> None:
+        """Take in a head of the block asked for, and judge the spot if that ends a round."""
         self._seen.add(block, counts.astype(np.float64))
         self._left = self._left[len(block) :]
         if len(self._left):
@@ -68,10 +64,11 @@ class ShapeCheck:
 
     def _judge(self) -> None:
         height_cps, error_cps, shaped = self._rim_height() if self._on_rim else self._fit_height()
-        margin_cps = height_cps - _DIMMEST * self._rig.signal_cps
-        if shaped and margin_cps > 2 * error_cps:
+        margin_cps = height_cps - tuning.DIMMEST_SHARE * self._rig.signal_cps
+        surely_dim = self._rounds > 1 and margin_cps < -tuning.REJECT_ERRORS * error_cps
+        if shaped and margin_cps > tuning.ACCEPT_ERRORS * error_cps:
             self.is_spot = True
-        elif self._rounds >= _MOST_ROUNDS or (self._rounds > 1 and margin_cps < -3 * error_cps):
+        elif self._rounds >= tuning.SHAPE_ROUNDS or surely_dim:
             self.is_spot = bool(shaped and margin_cps > 0)
 
     def _fit_height(self) -> tuple[float, float, bool]:
@@ -80,7 +77,7 @@ class ShapeCheck:
         fit = fit_spot(seen.lo, seen.gate_s, counts, sigma=rig.sigma, start=start, within=rig.field)
         fit = fit.members[0] if fit.members else fit
         shaped = fit.shape in (Shape.SPOT, Shape.CLUSTER)
-        self.wide_spot = fit if shaped and fit.fwhm_um > _TOO_WIDE * rig.fwhm_um else None
+        self.wide_spot = fit if shaped and fit.fwhm_um > tuning.TOO_WIDE * rig.fwhm_um else None
         return fit.rate_cps, fit.rate_error_cps, shaped
 
     def _rim_height(self) -> tuple[float, float, bool]:
@@ -88,7 +85,9 @@ class ShapeCheck:
         seen, counts = self._seen.merged()
         offsets, gain = (seen.lo - self.centre) / self._rig.sigma, self._gain(seen.lo)
         lateral = np.sqrt((offsets**2).sum(axis=1, keepdims=True) - offsets**2)
-        arms = np.hstack([(side * offsets > 3) & (lateral < 2) for side in (1, -1)]).T
+        on_axis = lateral < tuning.ARM_HALF_WIDTH_SIGMAS
+        sides = [on_axis & (side * offsets > tuning.ARM_START_SIGMAS) for side in (1, -1)]
+        arms = np.hstack(sides).T
         groups = np.vstack([gain >= gain.max() / 2, arms[arms.any(axis=1)]])
         photons, gate_s = groups @ counts, groups @ seen.gate_s
         rate_cps, variance = photons / gate_s, (photons + 1) / gate_s**2
@@ -97,4 +96,5 @@ class ShapeCheck:
         )
         share = gain[groups[0]].mean()
         error_cps = math.sqrt(variance[0] + floor_variance) / share
-        return (rate_cps[0] - floor_cps) / share, error_cps, bool(rate_cps[0] > 2 * floor_cps)
+        stands_out = bool(rate_cps[0] > tuning.RIM_CONTRAST * floor_cps)
+        return (rate_cps[0] - floor_cps) / share, error_cps, stands_out

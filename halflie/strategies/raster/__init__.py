@@ -13,6 +13,10 @@ from .game import GameRaster
 
 __all__ = ["InputError", "create"]
 
+# Limits on the options, which catch a mistaken unit. A pitch over one FWHM would leave gaps.
+_LONGEST_DWELL_S = 60
+_MOST_POINTS_A_FWHM = 10
+
 
 @described("Raster")
 def create(
@@ -32,10 +36,12 @@ def create(
     if rig.alpha is not None:
         return GameRaster(rig, rig.alpha, dwell, stop_early, verify)
     if dwell_s is not None:
-        dwell_s = check_number("dwell_s", dwell_s, at_least=rig.min_gate_s, at_most=60)
+        dwell_s = check_number(
+            "dwell_s", dwell_s, at_least=rig.min_gate_s, at_most=_LONGEST_DWELL_S
+        )
     if pitch_um is not None:
-        fwhm_um = rig.fwhm_um
-        pitch_um = check_number("pitch_um", pitch_um, at_least=fwhm_um / 10, at_most=fwhm_um)
+        least_um = rig.fwhm_um / _MOST_POINTS_A_FWHM
+        pitch_um = check_number("pitch_um", pitch_um, at_least=least_um, at_most=rig.fwhm_um)
     # Deferred, because it needs SciPy and the game does not.
     from .optical import OpticalRaster
 

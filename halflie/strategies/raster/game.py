@@ -19,12 +19,12 @@ from ...theory.baselines import (
     verifying_passes,
 )
 from ..base import Cost, Estimate, Strategy
+from . import tuning
 
-# The game's own confidence is 1, which no finite dwell reaches.
-_DEFAULT_CONFIDENCE = 0.99
+# These bound a block's memory, and the time to work out its cells' edges exactly.
 _MOST_QUERIES_A_BLOCK = 2**16
 _MOST_CELLS_A_BLOCK = 2**12
-# What a few roundings can move an edge by, as a share of the field.
+# What a few roundings can move an edge by, as a share of the field: four of 2 ** -53.
 _ROUNDING = 2**-51
 
 
@@ -36,7 +36,7 @@ class GameRaster(Strategy):
     ) -> None:
         super().__init__(rig)
         if dwell is None:
-            wanted = rig.confidence if 0 < rig.confidence < 1 else _DEFAULT_CONFIDENCE
+            wanted = rig.confidence if 0 < rig.confidence < 1 else tuning.GAME_CONFIDENCE
             dwell = 1 if verify else dwell_for(alpha, wanted)
         self._alpha = alpha
         self._dwell = checked_dwell(dwell)

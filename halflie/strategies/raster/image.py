@@ -10,16 +10,15 @@ from scipy.special import logsumexp
 
 from ...core.block import Block, Box, Counts, Flags, Floats
 from ...evidence.regridding import on_grid
+from . import tuning
 from .pattern import Pattern
 
+# A peak's posterior is summed on a grid of so many points a side, by the number of axes: a few
+# thousand in all at most. The grid closes in until it would keep this share of its width.
 _GRID_POINTS = {1: 101, 2: 31, 3: 15}
+_RESOLVED_SHARE = 0.7
+# Only a bound, since each zoom closes in several times over.
 _MOST_ZOOMS = 8
-_MOST_PEAKS = 4
-_PEAK_REACH_SIGMAS = 2.5
-# Log likelihood below the best at which a place stops mattering.
-_NEGLIGIBLE = 16.0
-# A second peak with a Bayes factor above this is another emitter, not a rival explanation.
-_CONVINCING = math.log(1e4)
 
 
 class Fit(NamedTuple):
@@ -67,6 +66,7 @@ class Image:
         return self._dwells < 1 - 1e-6
 
     def add_second_look(self, position: Floats, gate_s: float, count: int) -> None:
+        """One longer exposure, which need not lie on a pixel."""
         self._second_look = position, gate_s / self._pattern.dwell_s, count
 
     def may_show_emitter(self, first_line: int, last_line: int) -> bool:
@@ -80,14 +80,15 @@ class Image:
         """Weigh an emitter at every pixel's centre, then look closely round the best few."""
         empty = self._background()
         log_ratios = self._log_ratios_at_centres(empty, slice(None))
-        least = float(log_ratios.max()) - _NEGLIGIBLE
+        least = float(log_ratios.max()) - tuning.NEGLIGIBLE_NATS
         peaks: list[_Peak] = []
-        while len(peaks) < _MOST_PEAKS and log_ratios.max() >= least:
+        while len(peaks) < tuning.MOST_PEAKS and log_ratios.max() >= least:
             pixels = self._pixels_round(int(log_ratios.argmax()))
             peaks.append(self._resolve(pixels, empty))
             log_ratios[pixels] = -np.inf
         best, *others = sorted(peaks, key=lambda peak: -peak.log_evidence)
-        rivals = [peak.log_evidence for peak in others if peak.log_evidence < _CONVINCING]
+        emitter_nats = math.log(tuning.OTHER_EMITTER_ODDS)
+        rivals = [peak.log_evidence for peak in others if peak.log_evidence < emitter_nats]
         if len(rivals) == len(others) and (top := float(log_ratios.max())) > -np.inf:
             rivals.append(top + math.log(np.exp(log_ratios - top).mean()))
         log_total = float(logsumexp([0.0, best.log_evidence, *rivals]))
@@ -105,7 +106,8 @@ class Image:
             return expected
         brightest = np.sort(counts[counts > 0])[-spot_pixels:]
         measured = float(counts.sum(dtype=float) - brightest.sum(dtype=float)) / dwells
-        return measured if measured > expected + 5 * math.sqrt(expected / dwells) else expected
+        margin = tuning.BACKGROUND_ERRORS * math.sqrt(expected / dwells)
+        return measured if measured > expected + margin else expected
 
     def _log_ratios_at_centres(self, empty: float, lines: slice) -> Floats:
         pattern, peak = self._pattern, self._pattern.mean_counts[1]
@@ -125,7 +127,7 @@ class Image:
     def _pixels_round(self, flat_index: int) -> tuple[slice, ...]:
         pattern = self._pattern
         centre = np.unravel_index(flat_index, pattern.shape)
-        reaches = np.ceil(_PEAK_REACH_SIGMAS * pattern.rig.sigma / pattern.pitch)
+        reaches = np.ceil(tuning.PEAK_REACH_SIGMAS * pattern.rig.sigma / pattern.pitch)
         return self._widened(tuple(slice(at, at + 1) for at in centre), tuple(map(int, reaches)))
 
     def _widened(self, pixels: tuple[slice, ...], by: tuple[int, ...]) -> tuple[slice, ...]:
@@ -145,10 +147,10 @@ class Image:
         for zooms_left in reversed(range(_MOST_ZOOMS)):
             log_ratios = self._log_ratios_on_grid(box, lit, empty)
             top, step = float(log_ratios.max()), box.width / log_ratios.shape
-            live = np.argwhere(log_ratios > top - _NEGLIGIBLE)
+            live = np.argwhere(log_ratios > top - tuning.NEGLIGIBLE_NATS)
             closer = Box(box.lo + step * live.min(axis=0), box.lo + step * (live.max(axis=0) + 1))
             closer = closer.grown(step, box)
-            if not zooms_left or np.all(closer.width > 0.7 * box.width):
+            if not zooms_left or np.all(closer.width > _RESOLVED_SHARE * box.width):
                 break
             box = closer
         weights = np.exp(log_ratios - top)

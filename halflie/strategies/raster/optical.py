@@ -11,19 +11,15 @@ from ...core.result import Outcome
 from ...core.rig import Rig
 from ...motion.orders import serpentine_indices
 from ..base import Cost, Estimate, Strategy
+from . import tuning
+from .dwell import doubtful_share, tuned_pattern
 from .image import Fit, Image
 from .pattern import Pattern
-from .tuning import USUAL_PITCH_SIGMAS, doubtful_share, tuned_pattern
 
-# The fit needs about 35 bytes a point.
+# The fit needs about 35 bytes a point, so this is 1 GB.
 MOST_POINTS = 30_000_000
-# Each look fits the whole image, so a long scan looks only so often.
-_MOST_EARLY_LOOKS = 64
-# The dwell already spends the error rate that the rig allows, so stopping may add only a little.
-_EARLY_ERROR_SHARE = 0.1
-# The second look errs about once in e to this power, on an emitter that it lights at this gain.
-_SECOND_LOOK_NATS = 6.0
-_SECOND_LOOK_GAIN = 0.7
+# Bounds a block's memory, at under 4 MB.
+_MAX_BLOCK_LENGTH = 2**16
 
 
 class OpticalRaster(Strategy):
@@ -41,16 +37,18 @@ class OpticalRaster(Strategy):
         if dwell_s is None:
             self._pattern = tuned_pattern(rig, pitch_sigmas)
         else:
-            self._pattern = Pattern(rig, pitch_sigmas or USUAL_PITCH_SIGMAS, dwell_s)
+            self._pattern = Pattern(rig, pitch_sigmas or tuning.USUAL_PITCH_SIGMAS, dwell_s)
         if self._pattern.size > MOST_POINTS:
             raise InputError(
                 f"A raster of this field has {self._pattern.size:,} points, but may have at most "
                 f"{MOST_POINTS:,}; search a region of it."
             )
         self._stop_early = stop_early
-        self._early_doubt = _EARLY_ERROR_SHARE * (1 - rig.confidence)
+        self._early_doubt = tuning.EARLY_ERROR_SHARE * (1 - rig.confidence)
         self._image = Image(self._pattern)
-        self._block_length = max(min(int(MAX_BLOCK_S / self._pattern.dwell_s), 2**16), 1)
+        self._block_length = max(
+            min(int(MAX_BLOCK_S / self._pattern.dwell_s), _MAX_BLOCK_LENGTH), 1
+        )
         # The steps of the pass that are left, if a resumed run has made some needless.
         self._lacking: Counts | None = None
         # How far along the pass the beam has come.
@@ -65,7 +63,7 @@ class OpticalRaster(Strategy):
         points = float(self._pattern.size)
         points_a_block = max(min(MAX_BLOCK_S // point_s, self._block_length), 1)
         if self._stop_early:
-            between_looks = min(max(points_a_block, points / _MOST_EARLY_LOOKS), points)
+            between_looks = min(max(points_a_block, points / tuning.MOST_EARLY_LOOKS), points)
             to_the_end = doubtful_share(self._pattern, self._early_doubt)
             points -= (1 - to_the_end) * (points - between_looks) / 2
         blocks = math.ceil(points / points_a_block)
@@ -77,8 +75,8 @@ class OpticalRaster(Strategy):
             return self._block(self._next_steps(self._block_length))
         empty, peak = self._pattern.mean_counts
         # The Bhattacharyya distance between the counts of one dwell with and without the emitter.
-        nats = (math.sqrt(empty + _SECOND_LOOK_GAIN * peak) - math.sqrt(empty)) ** 2 / 2
-        dwells = math.ceil(_SECOND_LOOK_NATS / nats)
+        nats = (math.sqrt(empty + tuning.SECOND_LOOK_GAIN * peak) - math.sqrt(empty)) ** 2 / 2
+        dwells = math.ceil(tuning.SECOND_LOOK_NATS / nats)
         return Block.points([self._fit().position], dwells * self._pattern.dwell_s)
 
     def _next_steps(self, most: int) -> Counts:
@@ -124,7 +122,7 @@ class OpticalRaster(Strategy):
 
     def _has_passed_emitter(self) -> bool:
         pattern, before = self._pattern, self._scanned_at_look
-        if self._scanned - before < pattern.size / _MOST_EARLY_LOOKS:
+        if self._scanned - before < pattern.size / tuning.MOST_EARLY_LOOKS:
             return False
         self._scanned_at_look = self._scanned
         line_length = pattern.size // pattern.shape[-1]

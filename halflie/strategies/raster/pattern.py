@@ -9,9 +9,8 @@ import numpy as np
 from ...core import optics
 from ...core.block import Block, Counts, Floats
 from ...core.rig import Rig
+from . import tuning
 
-# Beyond this an emitter adds under a thousandth of its peak.
-_REACH_SIGMAS = 3.8
 # Keeps the likelihood finite on a rig that claims no background at all.
 _LEAST_BACKGROUND_SHARE = 1e-7
 
@@ -26,21 +25,24 @@ class Pattern:
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
+        """The number of pixels on each axis."""
         pixels = self.rig.field.width / (self.pitch_sigmas * self.rig.sigma)
         return tuple(max(math.ceil(count - 1e-9), 1) for count in pixels)
 
     @property
     def size(self) -> int:
+        """The number of pixels in all."""
         return math.prod(self.shape)
 
     @cached_property
     def pitch(self) -> Floats:
+        """On each axis, in µm, shrunk so that whole pixels fill the field."""
         return self.rig.field.width / np.array(self.shape, dtype=np.float64)
 
     @cached_property
     def reach(self) -> tuple[int, ...]:
         """How many pixels to either side of its own an emitter lights."""
-        pixels = np.ceil(_REACH_SIGMAS * self.rig.sigma / self.pitch)
+        pixels = np.ceil(tuning.REACH_SIGMAS * self.rig.sigma / self.pitch)
         return tuple(min(int(far), most - 1) for far, most in zip(pixels, self.shape, strict=True))
 
     @cached_property
@@ -51,6 +53,7 @@ class Pattern:
         return max(empty, peak * _LEAST_BACKGROUND_SHARE), peak
 
     def centres(self, axis: int, indices: Counts) -> Floats:
+        """The positions, in µm along one axis, of the pixels with these indices."""
         return np.asarray(self.rig.field_lo[axis] + (indices + 0.5) * self.pitch[axis])
 
     def gains(self, axis: int, offsets: Floats) -> Floats:
