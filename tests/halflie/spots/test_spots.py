@@ -32,7 +32,8 @@ def fitted(rate_cps, gate_s=1e-3, seed=0, **options):
         (gaussian() + 2e5 * expit(2 * (X - 4.5)), {Shape.SPOT}),
         (gaussian(width=4), {Shape.GLOW}),
         (1e5 * np.exp(-(X**2) / 2), {Shape.EDGE}),
-        (1e5 * expit(X), {Shape.EDGE, Shape.GLOW}),
+        # The tilted background alone sometimes explains a soft step.
+        (1e5 * expit(X), {Shape.EDGE, Shape.GLOW, Shape.NOTHING}),
         (gaussian(x=7.5) * 30, {Shape.EDGE, Shape.NOTHING}),
         (gaussian(x=-1.3) + gaussian(x=1.3), {Shape.CLUSTER}),
         (0 * X, {Shape.NOTHING}),

@@ -3,8 +3,8 @@ import json
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
-from scipy.special import spence
-from scipy.stats import binom
+from scipy.special import expit, spence
+from scipy.stats import binom, poisson
 from support_survey import KINDS, SIGNAL_CPS, Field, score
 
 import halflie
@@ -17,6 +17,14 @@ from halflie.strategies.survey.search import Survey
 CONFOCAL = halflie.load_rig("confocal")
 SMALL = CONFOCAL.within(Box.of([0, 0], [10, 10]))
 THREE = [(2.0, 3.0), (7.5, 4.2), (5.1, 8.8)]
+# How often a product that meets its requirement may fail one check by chance.
+CHANCE = 1e-3
+# In general an emitter is missed no more often than the rig's confidence allows, and nothing false
+# is listed. The kinds for which docs/specimens.md owns up to a limit must do as well as the worst
+# rows of its table: one miss in 30 emitters, and one false listing in six fields.
+WORST_MISS_CHANCE, WORST_FALSE_A_FIELD = 1 / 30, 1 / 6
+MAY_MISS = {"beside_an_edge", "beside_a_line", "curved_rim", "glow", "crowded", "on_a_step"}
+MAY_LIST_FALSE = {"curved_rim", "on_a_step", "striped", "hot_pixels", "grainy"}
 
 
 def survey(rig, specimen, seed=0, **more):
@@ -33,8 +41,23 @@ def test_generated_fields(kind, tmp_path):
     result = Runner(field.plan(tmp_path)).run()
     due, found, false, twice = field.score(result.emitters)
     assert result.outcome is (Outcome.FOUND if due else Outcome.NOTHING_THERE)
-    assert found >= due - (due > 0)
-    assert (false, twice) == (0, 0)
+    miss_chance = WORST_MISS_CHANCE if kind.__name__ in MAY_MISS else 1 - CONFOCAL.confidence
+    assert due - found <= binom.isf(CHANCE, due, miss_chance)
+    most_false = poisson.isf(CHANCE, WORST_FALSE_A_FIELD) if kind.__name__ in MAY_LIST_FALSE else 0
+    assert false <= most_false
+    assert twice == 0
+
+
+def test_emitters_right_on_a_step_are_found_by_levelling_it(tmp_path):
+    missed = 0
+    for seed in range(2):
+        field = Field(np.random.default_rng(seed), size_um=8)
+        beside = field.straight(lambda across: SIGNAL_CPS * expit(across / 0.05))
+        for along in np.linspace(-2.5, 2.5, 4):
+            field.emitter(beside(along, 0), share=1)
+        due, found, *_ = field.score(Runner(field.plan(tmp_path, seed=seed)).run().emitters)
+        missed += due - found
+    assert missed <= binom.isf(CHANCE, 8, WORST_MISS_CHANCE)
 
 
 def test_the_faintest_are_missed_as_seldom_as_claimed_and_errors_are_as_stated():
@@ -45,7 +68,7 @@ def test_the_faintest_are_missed_as_seldom_as_claimed_and_errors_are_as_stated()
     result = survey(rig, Specimen(emitters=tuple(Emitter(p, SIGNAL_CPS / 2) for p in at)))
     due, found, false, twice = score(at, [SIGNAL_CPS / 2] * len(at), result.emitters)
     assert result.confidence >= 0.95
-    assert due - found <= binom.isf(1e-3, due, 1 - result.confidence)
+    assert due - found <= binom.isf(CHANCE, due, 1 - result.confidence)
     assert (false, twice) == (0, 0)
     listed = positions(result.emitters)
     errors = listed - at[cdist(listed, at).argmin(axis=1)]
