@@ -80,7 +80,7 @@ def raster_stopping_early():
     return _searches(rig, "raster", 30, stop_early=True)
 
 
-REFOCUS, SECTIONS = "strategies.refocus", "strategies.qsection.tuning"
+REFOCUS, SECTIONS = "strategies.refocus.search", "strategies.qsection.tuning"
 RASTER = "strategies.raster.tuning"
 CASES = {
     **scaled(REFOCUS, refocus, "_PITCH_SIGMAS _FRAME_SIGMAS _BACKGROUND_SIGMAS", A_FIFTH),

@@ -1,4 +1,4 @@
-"""Kernels on a product mesh. halflie.mesh is the documented way in.
+"""Kernels on a product mesh. halflie.evidence.mesh is the documented way in.
 
 A mesh of fewer than three axes comes padded with leading axes of one cell, so that the innermost
 loop is a long one. `edges` holds every axis's edges, one row each, padded to the longest.

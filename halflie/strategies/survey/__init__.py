@@ -8,7 +8,6 @@ from ...core.rig import Rig
 from ..base import Strategy
 from ..registry import Purpose, described
 from . import tuning
-from .search import Survey
 
 __all__ = ["create"]
 
@@ -24,4 +23,7 @@ def create(rig: Rig) -> Strategy:
             f"The field is {widest_um:.3g} µm wide, but telling a spot from its background takes "
             f"at least {least_um:.3g} µm; choose a larger region."
         )
+    # Deferred, because it needs SciPy and listing the strategies does not.
+    from .search import Survey
+
     return Survey(rig)

@@ -1,4 +1,4 @@
-"""Refocus: the exact position of an emitter that is known to be nearby.
+"""How a refocus finds a spot and pins it down.
 
 A small lattice finds the spot. The beam then circles on its flanks, where the counts tell most
 about position, until the fit is tight enough.
@@ -8,37 +8,27 @@ to about 5%. A "judgement" is a value that no measurement singles out.
 """
 
 import math
-from collections.abc import Sequence
 from dataclasses import replace
-from typing import Annotated
 
 import numpy as np
 from scipy.special import erf
 
-from ..core.block import Block, Box, Floats
-from ..core.checks import check_number
-from ..core.result import Outcome
-from ..core.rig import Rig
-from ..core.settings import About
-from ..core.units import format_position, format_si
-from ..motion.orders import to_and_fro
-from ..motion.painting import lattice, whole_gates_s
-from ..spots import Shape, SpotFit, fit_spot
-from ..spots.fit import MAX_MAJOR_WIDTH, MIN_OVER_ROUGHNESS
-from ..spots.patch import Patch, directions
-from .base import Cost, Estimate, Strategy
-from .registry import Purpose, described
-from .scripted import Script, ScriptedStrategy
+from ...core.block import Block, Box, Floats
+from ...core.result import Outcome
+from ...core.rig import Rig
+from ...core.units import format_position, format_si
+from ...motion.orders import to_and_fro
+from ...motion.painting import lattice, whole_gates_s
+from ...spots import Shape, SpotFit, fit_spot
+from ...spots.fit import MAX_MAJOR_WIDTH, MIN_OVER_ROUGHNESS
+from ...spots.patch import Patch, directions
+from ..base import Cost, Estimate
+from ..scripted import Script, ScriptedStrategy
 
 # --- What is sought
 
-# Judgements: some three PSFs of drift, and an emitter that has dimmed tenfold.
-DEFAULT_REACH_UM = 1.0
+# A judgement: an emitter that has dimmed tenfold.
 DIMMEST_SHARE = 0.1
-# Bounds a lattice at some 2,700 points, whose peaks are found by comparing every pair.
-_MOST_REACH_FWHMS = 15
-# The default standard error, at which 30 nm is 3.75 of them.
-_DEFAULT_UNCERTAINTY_UM = 0.008
 # In PSF widths. Beyond this the error that will do grows with the spot. A judgement.
 _WIDE_SPOT = 1.5
 # An exposure this far from a slice sees exp(-0.1 ** 2 / 2) = 99.5% of what it would see in it.
@@ -100,32 +90,6 @@ _LEAST_WIDTH = 0.5
 # A spot this much wider than its lattice was made for gets another. A fifth more or less changes
 # the time by 3% at most.
 _OUTGROWN_RATIO = 1.5
-
-
-@described("Refocus", rigs="optics", purpose=Purpose.REFOCUS)
-def create(
-    rig: Rig,
-    *,
-    position: Annotated[
-        Sequence[float] | None, About("Start", "Where to start", unit="µm", blank="the centre")
-    ] = None,
-    reach_um: Annotated[
-        float, About("Reach", "How far to look on each axis", above=0)
-    ] = DEFAULT_REACH_UM,
-    uncertainty_um: Annotated[
-        float, About("Uncertainty", "The standard error to stop at", at_least=0.001)
-    ] = _DEFAULT_UNCERTAINTY_UM,
-) -> Strategy:
-    """Finds the exact position of the nearest emitter.
-
-    In z the reach and the uncertainty grow by the ratio of the PSF's length to its width. The
-    uncertainty also grows in proportion for a spot more than half as wide again as the PSF.
-    """
-    start = rig.field.centre if position is None else np.array(position, dtype=np.float64)
-    rig.check_inside("The position to refocus on", start)
-    most_um = max(_MOST_REACH_FWHMS * rig.fwhm_um, DEFAULT_REACH_UM)
-    check_number("reach_um", reach_um, above=0, at_most=most_um)
-    return _Refocus(rig, start, reach_um, uncertainty_um)
 
 
 class _Slice:
@@ -192,7 +156,9 @@ class _Slice:
         return min(fit.members or [fit], key=lambda each: np.linalg.norm(each.position - start))
 
 
-class _Refocus(ScriptedStrategy):
+class Refocus(ScriptedStrategy):
+    """Finds and pins the spot in z, if the rig has that axis, and then in the plane."""
+
     def __init__(self, rig: Rig, start: Floats, reach_um: float, uncertainty_um: float) -> None:
         super().__init__(rig)
         stretch = rig.sigma / rig.sigma[0]
