@@ -16,6 +16,7 @@ ENDING_SIGNALS = [getattr(signal, name) for name in _SIGNAL_NAMES if hasattr(sig
 _TICK_S = 0.01
 # A simulation that falls further behind than this does not race to catch up.
 _MAX_LAG_S = 0.1
+_stops_on_termination: list[Callable[[], None]] = []
 
 
 class RunControl:
@@ -109,6 +110,7 @@ def stop_on_signals(stop: Callable[[], None]) -> Iterator[None]:
     finally:
         for number, handler in zip(ENDING_SIGNALS, previous, strict=True):
             signal.signal(number, handler)
+        renew_termination_handlers()
 
 
 def _on_main_thread() -> bool:
@@ -117,22 +119,32 @@ def _on_main_thread() -> bool:
 
 
 def _exit(number: int, _: object) -> None:
+    for stop in _stops_on_termination.copy():
+        stop()
     sys.exit(128 + number)
 
 
+def renew_termination_handlers() -> None:
+    """Handle the signals that are free while `exit_on_termination` is in force, and only then."""
+    wanted, unwanted = (_exit, signal.SIG_DFL) if _stops_on_termination else (signal.SIG_DFL, _exit)
+    for number in ENDING_SIGNALS if _on_main_thread() else []:
+        if signal.getsignal(number) is unwanted:
+            signal.signal(number, wanted)
+
+
 @contextmanager
-def exit_on_termination() -> Iterator[None]:
-    """A signal that would end the process on the spot raises SystemExit, which runs clean-ups."""
-    numbers = ENDING_SIGNALS if _on_main_thread() else []
-    for number in numbers:
-        if signal.getsignal(number) is signal.SIG_DFL:
-            signal.signal(number, _exit)
+def exit_on_termination(stop: Callable[[], None] = lambda: None) -> Iterator[None]:
+    """A signal that would end the process on the spot calls `stop` and raises SystemExit.
+
+    That runs the clean-ups. Several of these may be in force, and end in any order.
+    """
+    _stops_on_termination.append(stop)
     try:
+        renew_termination_handlers()
         yield
     finally:
-        for number in numbers:
-            if signal.getsignal(number) is _exit and _on_main_thread():
-                signal.signal(number, signal.SIG_DFL)
+        _stops_on_termination.remove(stop)
+        renew_termination_handlers()
 
 
 @contextmanager
@@ -150,5 +162,6 @@ def signals_deferred() -> Iterator[None]:
     finally:
         for number, handler in previous.items():
             signal.signal(number, handler)
+        renew_termination_handlers()
         for each in caught:
             signal.raise_signal(each)

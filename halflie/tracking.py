@@ -1,6 +1,7 @@
 """Following a drifting emitter, by refocusing on it at intervals."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from threading import Event
 
 from numpy.typing import ArrayLike
@@ -25,7 +26,8 @@ class Tracker:
     The plan gives the rig, the budget of each refocus and, in a simulation, the specimen. Bad
     input is refused here, before anything moves. With a `path`, each fix is written to it.
     `signal_cps` and `fwhm_um` are this emitter's rough rate and width, if not the rig's.
-    `logs` and `opener` are a `Microscope`'s.
+    `logs` and `opener` are a `Microscope`'s, but if the user's own folder of logs cannot be
+    written, it tracks without one.
     """
 
     def __init__(
@@ -50,7 +52,7 @@ class Tracker:
             check_rig(plan.rig)
         self._setup, self._interval_s = plan.with_focus_axis(), check_interval(interval_s)
         self._name, self._path = name, path
-        self._microscope = Microscope(plan.rig, logs=logs, opener=opener)
+        self._logs, self._opener = logs, opener
         # Why tracking ended, if it ended by itself before it had made its refocuses.
         self.message = ""
 
@@ -76,7 +78,13 @@ class Tracker:
             control=RunControl(stopping=cancel),
             setup=self._setup,
         )
-        self._microscope.perform(job)
+        with Microscope(self._setup.rig, logs=self._logs, opener=self._opener) as microscope:
+            if self._logs is True:
+                # A program that asked for no log must not fail for want of one.
+                with suppress(InputError):
+                    microscope.prepare(job)
+                microscope.logs = None
+            microscope.perform(job)
         self._refocus, self.message = job.refocus, job.message
         job.raise_fault()
         return job.track

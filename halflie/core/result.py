@@ -1,7 +1,7 @@
 """How a search ended, and what it cost."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import StrEnum
 from typing import Any
@@ -40,6 +40,12 @@ class Spot:
         """The spot of a result's plain JSON values."""
         vectors = {name: tuple(values[name]) for name in ("position", "uncertainty")}
         return cls(**{**values, **vectors})
+
+
+def has_axes(spots: Iterable[Spot], dims: int) -> bool:
+    """Whether all are placed on these axes or, where there is a z, all in the focal plane."""
+    axes = {len(each) for spot in spots for each in (spot.position, spot.uncertainty)}
+    return axes in (set(), {dims}, {min(dims, 2)})
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

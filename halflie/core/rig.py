@@ -373,7 +373,8 @@ class Rig:
         space = self.with_focus_axis()
         given = position.tolist() if isinstance(position, np.ndarray) else position
         listed = given if isinstance(given, Sequence) and not isinstance(given, str) else [given]
-        at = tuple(check_number("A coordinate of the position", each) for each in listed)
+        plain = (each.tolist() if isinstance(each, np.ndarray) else each for each in listed)
+        at = tuple(check_number("A coordinate of the position", each) for each in plain)
         if space.dims == 3 and len(at) == 2 and self.focus_range_um:
             at = (*at, self.focus_um)
         space.check_inside("The beam's position", at)

@@ -13,8 +13,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache, cached_property
-from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin
+from types import NoneType, SimpleNamespace, UnionType
+from typing import Annotated, Any, Literal, NamedTuple, Union, get_args, get_origin, get_type_hints
 
 from pydantic import BaseModel, ConfigDict, Field, TypeAdapter, ValidationError
 from pydantic.fields import FieldInfo
@@ -203,8 +203,15 @@ def settings_of(owner: Callable[..., Any]) -> Mapping[str, Setting]:
     """The keyword-only parameters of a function or a class, or a pydantic model's fields."""
     if isinstance(owner, type) and issubclass(owner, BaseModel):
         return {name: _of_field(name, field) for name, field in owner.model_fields.items()}
-    parameters = inspect.signature(owner, eval_str=True).parameters.values()
-    return {each.name: _of_parameter(each) for each in parameters if each.kind is each.KEYWORD_ONLY}
+    parameters = inspect.signature(owner).parameters.values()
+    keywords = {each.name: each for each in parameters if each.kind is each.KEYWORD_ONLY}
+    # Only these annotations are evaluated: another may name what only a type checker imports.
+    given = {name: each.annotation for name, each in keywords.items()}
+    names = vars(inspect.getmodule(owner)) if inspect.getmodule(owner) else {}
+    hints = get_type_hints(SimpleNamespace(__annotations__=given), names, include_extras=True)
+    return {
+        name: _of_parameter(each.replace(annotation=hints[name])) for name, each in keywords.items()
+    }
 
 
 def check_fields(record: Any, unchecked: Container[str] = ()) -> None:

@@ -140,7 +140,9 @@ def connect_to_log(path: Path, cleanup: ExitStack) -> sqlite3.Connection:
 
 def damaged(path: Path, cause: object) -> InputError:
     """The error to raise for a log whose contents make no sense."""
-    return InputError(f"The log {path} is damaged ({cause}); look for another copy of it.")
+    # SQLite may quote several lines of the schema.
+    said = " ".join(str(cause).split())
+    return InputError(f"The log {path} is damaged ({said}); look for another copy of it.")
 
 
 def _is(error: Exception, code: int) -> bool:

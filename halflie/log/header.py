@@ -4,7 +4,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, NonNegativeInt, ValidationError
 
-from ..core.result import Result
+from ..core.result import Result, has_axes
 from ..run.plan import Plan
 
 
@@ -55,8 +55,7 @@ def checked_result(values: Any, dims: int) -> Result:
         ) from None
     if {len(stored.lo), len(stored.hi), len(stored.position)} != {dims}:
         raise ValueError(f"its answer does not have {dims} coordinates")
-    axes = {len(each) for spot in stored.emitters for each in (spot.position, spot.uncertainty)}
-    # On a rig with z, emitters may have been measured in the focal plane alone.
-    if axes and axes not in ({dims}, {min(dims, 2)}):
+    result = Result.from_dict(values)
+    if not has_axes(result.emitters, dims):
         raise ValueError(f"its emitters do not have {dims} coordinates")
-    return Result.from_dict(values)
+    return result

@@ -3,7 +3,7 @@
 from .holding import HoldJob, Reading
 from .job import Job, SearchJob
 from .loop import Loop, Recorder, Stopped
-from .owner import Microscope
+from .microscope import Microscope
 from .runner import Runner
 from .tracking import LOST_AFTER, TrackJob, refocus_plan
 

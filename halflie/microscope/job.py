@@ -10,7 +10,7 @@ from typing import Any
 
 from ..control import RunControl, signals_deferred
 from ..core.block import Exposures
-from ..core.errors import HalflieError
+from ..core.errors import HalflieError, InstrumentError
 from ..core.result import Outcome, Result
 from ..run.instrument import Instrument, Mode
 from ..run.plan import Plan
@@ -21,6 +21,11 @@ from .loop import Loop, Recorder, Stopped
 TURN_S = 0.02
 
 _logger = logging.getLogger(__name__)
+
+
+def _describe(error: Exception) -> str:
+    """A failure in words. One that Halflie did not raise on purpose is said to be so."""
+    return str(error) if isinstance(error, HalflieError) else f"Unexpected error: {error!r}"
 
 
 class Job(ABC):
@@ -80,6 +85,14 @@ class Job(ABC):
             _logger.error("The job failed unexpectedly.", exc_info=error)
         self.error = self.error or error
 
+    def note_failure_to_close(self, error: Exception) -> None:
+        """This may say that the light is still on, so it is told whatever came before."""
+        first = self.error
+        self.note_fault(error)
+        if first is not None:
+            said = f"{_describe(first)} Closing then failed too: {_describe(error)}"
+            self.error = InstrumentError(said)
+
     def finish(self) -> Result:
         """For the microscope, once the light is off: close the record, whatever has failed."""
         result = self._with_fault(self._closing_record())
@@ -128,9 +141,7 @@ class Job(ABC):
     def _with_fault(self, result: Result) -> Result:
         if self.error is None:
             return result
-        expected = isinstance(self.error, HalflieError)
-        message = str(self.error) if expected else f"Unexpected error: {self.error!r}"
-        return replace(result, outcome=Outcome.FAULT, message=message)
+        return replace(result, outcome=Outcome.FAULT, message=_describe(self.error))
 
 
 class SearchJob(Job):

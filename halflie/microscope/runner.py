@@ -10,7 +10,8 @@ from ..run.instrument import check_rig, open_instrument
 from ..run.plan import Plan
 from .job import SearchJob
 from .loop import Recorder
-from .owner import Microscope, Opener
+from .microscope import Microscope
+from .owner import Opener
 
 
 class Runner(SearchJob):
@@ -32,7 +33,7 @@ class Runner(SearchJob):
         if opener is open_instrument:
             check_rig(plan.rig)
         super().__init__(plan, recorders, control=control, earlier=earlier)
-        self._microscope = Microscope(plan.rig, seed=plan.seed, logs=False, opener=opener)
+        self._opener = opener
 
     def start(self) -> Thread:
         """Run on a thread of its own, which then owns the instrument."""
@@ -42,4 +43,7 @@ class Runner(SearchJob):
 
     def run(self) -> Result:
         """Run on this thread, once. A failure becomes the outcome "fault" and is not raised."""
-        return self.result or self._microscope.perform(self)
+        if self.result is not None:
+            return self.result
+        with Microscope(self.plan.rig, seed=self.plan.seed, logs=False, opener=self._opener) as own:
+            return own.perform(self)

@@ -1,14 +1,17 @@
 """Checks of what strategies and instruments hand to a search. Either may be anybody's."""
 
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._kernels import _optics
-from ..core.block import Block, Counts, Floats, Readout
+from ..core.block import Block, Box, Counts, Floats, Readout
 from ..core.errors import InputError, StrategyError
+from ..core.result import Spot, has_axes
 from ..core.rig import AXIS_NAMES, Beam, Rig
 from ..strategies import Cost, Estimate
 
@@ -80,7 +83,8 @@ def check_block(rig: Rig, block: object) -> Block:
         gates_s, skews, *axes = _optics.extremes(block.lo, block.hi, block.gate_s)
     except (TypeError, ValueError):
         raise StrategyError(
-            "A block holds matching contiguous arrays of floats; make it with Block.of."
+            "A block holds matching contiguous arrays of floats; Block.points and Block.of make "
+            "one from a row of coordinates for each exposure."
         ) from None
     if not len(block) or len(axes) != 2 * rig.dims:
         raise StrategyError(
@@ -128,18 +132,46 @@ def _bad_gate(rig: Rig, shortest_s: float, longest_s: float) -> str:
     return f"a gate of {gate_s:g} s, but each must be finite and at least {rig.min_gate_s:g} s"
 
 
-def check_estimate(rig: Rig, estimate: Estimate) -> Estimate:
-    """Refuse an answer that a log could not hold."""
-    vectors = [*estimate.box, *([] if estimate.position is None else [estimate.position])]
-    if not all(np.shape(each) == (rig.dims,) and np.isfinite(each).all() for each in vectors):
+def checked_estimate(rig: Rig, estimate: Estimate) -> Estimate:
+    """The estimate with arrays for its corners and position, unless a log could not hold it."""
+    try:
+        box = Box.of(*estimate.box)
+        position = (
+            box.centre if estimate.position is None else np.array(estimate.position, float, ndmin=1)
+        )
+        confidence, message = float(estimate.confidence), str(estimate.message or "")
+    except (AttributeError, TypeError, ValueError):
+        raise StrategyError(
+            f"The strategy's estimate is {estimate!r:.80}, but must be Estimate(box, confidence)."
+        ) from None
+    if not all(each.shape == (rig.dims,) and np.isfinite(each).all() for each in (*box, position)):
         raise StrategyError(f"The strategy's estimate must be finite, on {rig.axes_in_words}.")
-    if not 0 <= estimate.confidence <= 1 + _SLACK:
-        raise StrategyError(f"The strategy's confidence is {estimate.confidence}, not from 0 to 1.")
-    return estimate
+    if not 0 <= confidence <= 1 + _SLACK:
+        raise StrategyError(f"The strategy's confidence is {confidence}, not from 0 to 1.")
+    return Estimate(box, confidence, position, message)
 
 
-def check_cost(cost: Cost) -> Cost:
-    """Refuse an expected cost that no budget could be scaled from."""
-    if not all(0 <= each < math.inf for each in cost):
-        raise StrategyError(f"The strategy expects {cost}, but that must be finite.")
-    return cost
+def checked_spots(rig: Rig, emitters: Iterable[Spot]) -> tuple[Spot, ...]:
+    """The emitters with plain numbers, unless a log could not hold them."""
+    try:
+        spots = tuple(
+            Spot(
+                tuple(map(float, each.position)),
+                tuple(map(float, each.uncertainty)),
+                *map(float, (each.rate_cps, each.fwhm_um, each.background_cps)),
+            )
+            for each in emitters
+        )
+    except (AttributeError, TypeError, ValueError):
+        raise StrategyError("The strategy's emitters must each be a halflie.Spot.") from None
+    if not has_axes(spots, rig.dims):
+        raise StrategyError(f"The strategy's emitters must be placed on {rig.axes_in_words}.")
+    return spots
+
+
+def checked_cost(cost: Cost) -> Cost:
+    """The expected cost, unless no budget could be scaled from it."""
+    with suppress(TypeError):
+        if all(0 <= each < math.inf for each in cost):
+            return Cost(*cost)
+    raise StrategyError(f"The strategy expects {cost!r:.60}, but must give a finite Cost.")

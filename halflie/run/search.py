@@ -19,7 +19,7 @@ from ..core.rig import Rig
 from ..core.tally import WindowTally
 from ..evidence.dose import DoseGuard, DoseLedger, SettlingForecast
 from ..strategies import Cost, Estimate, Strategy, make_strategy
-from .checks import check_block, check_cost, check_estimate, checked_readout
+from .checks import check_block, checked_cost, checked_estimate, checked_readout, checked_spots
 
 # A search's length has a tail no longer than an exponential's, so a healthy one never gets here.
 DEFAULT_BUDGET_IN_MEANS = 100
@@ -68,7 +68,7 @@ class Search:
     @property
     def expected_cost(self) -> Cost:
         """The mean queries and time of a healthy search."""
-        return check_cost(self.strategy.expected_cost())
+        return checked_cost(self.strategy.expected_cost())
 
     @property
     def emitters(self) -> tuple[Spot, ...]:
@@ -146,11 +146,12 @@ class Search:
         """Close the search now, with the best box so far. A closed search stays as it is."""
         if outcome not in list(Outcome):
             raise unknown_choice("outcome", outcome, Outcome)
-        if not isinstance(message, str):
+        if not isinstance(message, str | None):
             raise InputError(f"The message is {message!r}, but must be a text.")
         if self._result is None:
-            estimate = check_estimate(self.rig, self.strategy.estimate())
-            self._result = self._result_of(Outcome(outcome), estimate, message, self.emitters)
+            estimate = checked_estimate(self.rig, self.strategy.estimate())
+            emitters = checked_spots(self.rig, self.emitters)
+            self._result = self._result_of(Outcome(outcome), estimate, message, emitters)
         return self._result
 
     def abandon(self, message: str) -> Result:
@@ -164,6 +165,8 @@ class Search:
             given = make_strategy(self.rig, given, self._options)
         elif getattr(self, "queries", 0):
             raise InputError("To resume a search, name its strategy, so that it can be made anew.")
+        if not hasattr(given, "outcome"):
+            raise StrategyError("A strategy's __init__ must call super().__init__(rig).")
         given.budget = self.budget
         return given
 
@@ -187,8 +190,8 @@ class Search:
     def _result_of(
         self, outcome: Outcome, estimate: Estimate, message: str, emitters: tuple[Spot, ...]
     ) -> Result:
-        given = estimate.box.centre if estimate.position is None else estimate.position
-        lo, hi, position = (np.asarray(each, dtype=np.float64) for each in (*estimate.box, given))
+        lo, hi = estimate.box
+        position = estimate.box.centre if estimate.position is None else estimate.position
         dose_s, light_spot_s = self._ledger.totals(position)
         return Result(
             outcome=outcome,

@@ -1,6 +1,7 @@
 import csv
 import errno
 import os
+import pickle
 from datetime import UTC, datetime
 from threading import Event
 
@@ -10,6 +11,7 @@ from support_core import FIXTURES
 
 import halflie
 from halflie import InputError, InstrumentError, LogError, Plan, Specimen, Spot
+from halflie.log import open_log
 from halflie.tracking import LOST_AFTER, Fix, Track, Tracker, new_track_path, read_track
 from halflie_instruments.simulator import Simulator
 
@@ -187,3 +189,15 @@ def test_a_row_cut_short_by_a_crash_is_left_out(tmp_path, lost, fixes):
 def test_damage_is_named(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=cause):
         read_track(edited(tmp_path, lambda text: text.replace(old, new)))
+
+
+def test_all_refocuses_go_into_one_log_but_it_tracks_without_one(halflie_home, monkeypatch):
+    tracker = pickle.loads(pickle.dumps(Tracker(STILL, AT, interval_s=0)))
+    track = tracker.run(cancel := Event(), refocuses=3)
+    assert not cancel.is_set()
+    (path,) = (halflie_home / "data" / "logs").iterdir()
+    with open_log(path) as log:
+        assert log.time_s == pytest.approx(track.fixes[-1].time_s + track.fixes[-1].microscope_s)
+        assert log.result.dose_s == pytest.approx(sum(fix.dose_s for fix in track.fixes))
+    monkeypatch.setenv("HALFLIE_HOME", str(path))
+    assert tracker.run(refocuses=1).fixes[0].spot

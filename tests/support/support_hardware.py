@@ -108,5 +108,6 @@ def rig_file_for(daq, folder, changes=None, preset="virtual-ni"):
 
 def check_up(plan, cancel=None, **options):
     job = CheckJob(plan, control=RunControl(stopping=cancel), **options)
-    Microscope(plan.rig).perform(job)
+    with Microscope(plan.rig) as microscope:
+        microscope.perform(job)
     return job.report

@@ -104,8 +104,11 @@ class OpticalQSection(Strategy):
 
     def resume_from(self, windows: Block, counts: Floats) -> None:
         self._posterior.update(windows, counts.astype(np.int64))
-        if not self._nothing_there():
-            self._advance()
+        if self._nothing_there():
+            return
+        self._advance()
+        if len(self._path) == 1 and self.outcome is None:
+            self._plan_leftovers()
 
     def _reject_glow(self) -> None:
         self._glow_found += 1
@@ -130,10 +133,14 @@ class OpticalQSection(Strategy):
             message = f"No emitter of about {rig.signal_cps:,.0f} counts/s is in the field."
             self._answer = Estimate(rig.field, confidence, message=message)
             return True
-        leftovers = leftover_block(rig, posterior.mesh)
-        if len(leftovers) and motion.elapsed_s(rig, leftovers).sum() < self._expected.time_s:
-            self._leftovers = leftovers
+        self._plan_leftovers()
         return False
+
+    def _plan_leftovers(self) -> None:
+        """Expose only what is not ruled out, if that is quicker than a search of the field."""
+        leftovers = leftover_block(self.rig, self._posterior.mesh)
+        if len(leftovers) and motion.elapsed_s(self.rig, leftovers).sum() < self._expected.time_s:
+            self._leftovers = leftovers
 
     def _descend(self, cell: Box) -> None:
         self._path.append(Level(self._painting_rig, cell, self._q, self._dwell_s))

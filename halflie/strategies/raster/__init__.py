@@ -5,7 +5,7 @@ from typing import Annotated
 from ...core.checks import check_number
 from ...core.errors import InputError
 from ...core.rig import Rig
-from ...core.settings import About
+from ...core.settings import About, Span
 from ..base import Strategy
 from ..options import Dwell, DwellSeconds
 from ..registry import described
@@ -25,7 +25,14 @@ def create(
     dwell: Dwell | None = None,
     dwell_s: DwellSeconds | None = None,
     pitch_um: Annotated[
-        float | None, About("Pitch", "The distance between points", above=0, rigs="optics")
+        float | None,
+        About(
+            "Pitch",
+            "The distance between points",
+            above=0,
+            rigs="optics",
+            sweep=Span(0.1, 0.3, logarithmic=False),
+        ),
     ] = None,
     stop_early: Annotated[bool, About("Stop early", "End the raster at the emitter")] = False,
     verify: Annotated[

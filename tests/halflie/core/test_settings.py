@@ -74,3 +74,10 @@ def test_a_refusal_names_the_value_and_what_is_allowed(name, given, said):
     with pytest.raises(InputError) as refusal:
         SETTINGS[name].checked(given)
     assert str(refusal.value) == said
+
+
+def test_only_the_options_annotations_are_evaluated():
+    def postponed(rig: "OnlyForTypeCheckers", *, steps: "Annotated[int, About('Steps')]" = 3):  # noqa: F821
+        pass
+
+    assert settings_of(postponed)["steps"].about.title == "Steps"

@@ -1,5 +1,6 @@
 """Every job gets the same shutter, pause, fault and log handling."""
 
+import contextlib
 import csv
 import signal
 import subprocess
@@ -24,7 +25,7 @@ from halflie import (
     Specimen,
     load_rig,
 )
-from halflie.control import RunControl
+from halflie.control import RunControl, stop_on_signals
 from halflie.files import paths
 from halflie.log import export_log, open_log
 from halflie.microscope import HoldJob, SearchJob, TrackJob, refocus_plan
@@ -130,7 +131,8 @@ def test_a_fault_closes_the_instrument_keeps_the_log_and_spares_the_next_job(nam
 def test_each_jobs_log_can_be_exported(name, tmp_path):
     control = RunControl()
     microscope, _ = on_hardware({4: control.stop})
-    microscope.perform(job := JOBS[name](control))
+    with microscope:
+        microscope.perform(job := JOBS[name](control))
     for suffix in ("csv", "pdf"):
         export_log(job.log_path, tmp_path / f"out.{suffix}")
     with (tmp_path / "out.csv").open(encoding="utf-8") as file:
@@ -214,6 +216,8 @@ def test_a_plane_is_searched_at_the_resting_focus_and_refocus_finds_z():
         (lambda m: m.run("raster", pitch_um=-1), "pitch_um is -1"),
         (lambda m: m.refocus(reach_um=0), "reach_um is 0"),
         (lambda m: m.track(interval_s=-1), "interval"),
+        (lambda m: m.track(path=paths.data_dir() / "no" / "t.csv"), "Cannot write"),
+        (lambda m: m.run(region=(0, 0, 3, 3)), "two corners"),
         (lambda m: m.start(JOBS["raster"](None)), "in use"),
     ],
 )
@@ -272,11 +276,86 @@ def test_ctrl_c_during_a_call_is_passed_on_once_the_light_is_off():
     assert logs()[0].status == "stopped"
 
 
+CALLS = {
+    "run": lambda microscope: microscope.run("raster", dwell_s=0.01),
+    "go_to": lambda microscope: microscope.go_to(AT),
+    "refocus": lambda microscope: microscope.refocus(AT),
+    "track": lambda microscope: microscope.track(AT),
+    "start": lambda microscope: microscope.start(JOBS["hold"](None)).wait(),
+}
+
+
+def while_the_log_is_made(monkeypatch, action):
+    prepare = Microscope.prepare
+    monkeypatch.setattr(Microscope, "prepare", lambda *given: (action(), prepare(*given)))
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_ctrl_c_while_a_job_starts_stops_it_too(call, monkeypatch):
+    microscope, opened = on_hardware()
+    while_the_log_is_made(monkeypatch, lambda: signal.raise_signal(signal.SIGINT))
+    with microscope:
+        with pytest.raises(KeyboardInterrupt):
+            CALLS[call](microscope)
+        assert not (microscope.busy or opened[0].lit)
+    assert logs()[0].status == "stopped"
+
+
+@pytest.mark.parametrize("call", CALLS)
+def test_rest_from_another_thread_reaches_a_job_that_is_starting(call, monkeypatch):
+    microscope, opened = on_hardware()
+    resting = threading.Thread(target=microscope.rest)
+    while_the_log_is_made(
+        monkeypatch, lambda: (resting.start(), wait_until(lambda: microscope._stops))
+    )
+    with microscope:
+        with contextlib.suppress(HalflieError):
+            CALLS[call](microscope)
+        resting.join()
+        assert (microscope.busy, opened[0].blocks) == (False, 0)
+
+
+def test_a_failure_to_close_is_told_with_the_first_cause_and_the_shutter_is_tried(monkeypatch):
+    def jammed(_):
+        raise InstrumentError("It is jammed.")
+
+    monkeypatch.setattr(Hardware, "close", jammed)
+    microscope, opened = on_hardware({2: fail})
+    assert microscope.run().message == "The card is gone. Closing then failed too: It is jammed."
+    assert not opened[0].lit
+    assert microscope.run().found
+    with pytest.raises(InstrumentError, match="jammed"):
+        microscope.close()
+
+
+def test_a_paused_hold_refuses_to_count():
+    with Microscope(PLAN.rig) as microscope:
+        microscope.go_to(AT)
+        microscope.job.control.pause()
+        with pytest.raises(InputError, match="paused"):
+            microscope.count(0.01)
+
+
+def test_termination_is_handled_for_as_long_as_any_microscope_is_open():
+    before = signal.getsignal(signal.SIGTERM)
+    with stop_on_signals(lambda: None):
+        first, second = Microscope(PLAN.rig), Microscope(PLAN.rig)
+        second.go_to(AT)
+    first.close()
+    assert callable(signal.getsignal(signal.SIGTERM))
+    with pytest.raises(SystemExit):
+        signal.raise_signal(signal.SIGTERM)
+    wait_until(lambda: not second.busy)
+    second.close()
+    assert signal.getsignal(signal.SIGTERM) is before
+
+
 def test_an_instrument_that_cannot_darken_is_never_given_a_dark_block(monkeypatch):
     monkeypatch.setattr(Hardware, "can_darken", False)
     microscope, opened = on_hardware()
     (job := HoldJob(PLAN, AT)).lit = False
-    assert "light off" in microscope.perform(job).message
+    with microscope:
+        assert "light off" in microscope.perform(job).message
     assert opened[0].blocks == 0
 
 

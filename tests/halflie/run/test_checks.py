@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from support_core import SHAPED, SMALL_CONFOCAL
 
-from halflie import Block, Box, InputError, Outcome, Readout, Search, StrategyError
+from halflie import Block, Box, InputError, Outcome, Readout, Search, Spot, StrategyError
 from halflie.strategies import Cost, Estimate, Strategy
 
 POINT = Block.points([(1, 2)], 1e-3)
@@ -40,7 +40,7 @@ class Asking(Strategy):
         (SMALL_CONFOCAL, Block.points([(1, 2)], np.nan), "a gate of nan"),
         (SMALL_CONFOCAL, Block.points([(1, 2)], np.inf), "a gate of inf"),
         (SMALL_CONFOCAL, Block.of([(1, 2)], [(2, 3)], 1e-3), "fixed beam makes only points"),
-        (SMALL_CONFOCAL, Block([[1, 2]], [[1, 2]], [1e-3]), "Block.of"),
+        (SMALL_CONFOCAL, Block([[1, 2]], [[1, 2]], [1e-3]), "Block.points"),
         (SMALL_CONFOCAL, None, "must ask for a Block"),
         (SHAPED, Block.of([(2, 2)], [(1, 1)], 1e-3), "below its lower"),
         (SHAPED, Block.of([(1, 1)], [(2, 3)], 1e-3), "not square"),
@@ -71,6 +71,22 @@ def test_a_later_block_is_checked_too():
 def test_an_estimate_that_is_none_is_refused(estimate):
     with pytest.raises(StrategyError, match="The strategy's"):
         Search(SMALL_CONFOCAL, Asking(SMALL_CONFOCAL, estimate=estimate)).end()
+
+
+def test_plain_lists_and_tuples_serve_as_an_estimate_and_a_cost():
+    strategy = Asking(SMALL_CONFOCAL, estimate=Estimate(([1, 1], [2, 2]), 1, [1, 2], None))
+    strategy.expected_cost = lambda: (10, 1)
+    search = Search(SMALL_CONFOCAL, strategy)
+    assert search.expected_cost.queries == 10
+    assert (search.end().to_dict()["position"], search.result.message) == ([1.0, 2.0], "")
+
+
+@pytest.mark.parametrize("emitters", [[(1, 1)], [Spot((1,), (0,), 1, 1, 1)], 5])
+def test_emitters_that_a_log_could_not_hold_are_refused(emitters):
+    search = Search(SMALL_CONFOCAL, Asking(SMALL_CONFOCAL))
+    search.strategy.emitters = emitters
+    with pytest.raises(StrategyError, match="emitters must"):
+        search.end()
 
 
 def test_so_is_an_endless_expected_cost():

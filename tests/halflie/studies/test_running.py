@@ -34,7 +34,7 @@ from halflie.studies import (
 )
 from halflie.studies.kernels import kernel_for
 from halflie.studies.labels import strategy_label, with_strategy
-from halflie.studies.settings import SETTINGS, spaced_values
+from halflie.studies.settings import spaced_values, sweepables
 
 GAME = Plan(ideal_rig(0.5, 0.05), "qsection", {"q": 3}, seed=1)
 # A budget keeps a plan from the kernels, and this one is never reached.
@@ -273,12 +273,14 @@ def test_a_sweep_orders_its_results_and_leaves_a_baseline_as_it_is():
     assert study.series(1)[0].totals == study.series(1)[1].totals
 
 
-@pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.parametrize("name", sweepables())
 def test_every_setting_changes_the_plan(name):
-    setting = SETTINGS[name]
+    setting = sweepables()[name]
     plan = GAME if setting.suits(GAME.rig) else SMALL_OPTICS
-    strategy = {"dwell": "raster", "dose_weight": "bayes"}.get(name, "qsection")
-    study = Study(with_strategy(plan, strategy), 1, name, [setting.first, setting.last])
+    strategy = {"dwell": "raster", "pitch_um": "raster", "dose_weight": "bayes"}.get(
+        name, "qsection"
+    )
+    study = Study(with_strategy(plan, strategy), 1, name, setting.span[:2])
     first, last = (summary.plan for summary in study.summaries)
     assert first != last
     first.new_search()
