@@ -125,10 +125,10 @@ def searcher_in(window: MainWindow, rig_file: Path) -> Callable[[], None]:
 
     def search() -> None:
         loop = QEventLoop()
-        window.conductor.run_ended.connect(loop.quit)
+        window.runs.run_ended.connect(loop.quit)
         QTimer.singleShot(0, window.commands.start.trigger)
         loop.exec()
-        assert window.conductor.show.result.found, window.conductor.show.result.message
+        assert window.runs.show.result.found, window.runs.show.result.message
 
     return search
 

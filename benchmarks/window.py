@@ -46,12 +46,12 @@ class Watch(QObject):
         self._first_bytes = self._most_bytes = self._memory().rss
         self._began = self._tick_at = time.perf_counter()
         self._tick_cpu_s = time.thread_time()
-        self._stage, self._painted = window.search.view_area, window.search.view_area.moment
-        self._viewport = self._stage.posterior.plots[0].viewport()
+        self._views, self._painted = window.search.view_area, window.search.view_area.moment
+        self._viewport = self._views.posterior.plots[0].viewport()
 
     def eventFilter(self, _watched: QObject, event: QEvent) -> bool:
-        if event.type() == QEvent.Type.Paint and self._stage.moment is not self._painted:
-            self._painted = self._stage.moment
+        if event.type() == QEvent.Type.Paint and self._views.moment is not self._painted:
+            self._painted = self._views.moment
             self.frames += 1
         return False
 
