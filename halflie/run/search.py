@@ -125,10 +125,10 @@ class Search:
         While they are what this search would have asked for it is told them, and so goes on as
         if it had never stopped. If they are not, its strategy is given them all as evidence.
         """
-        if self.queries:
-            raise HalflieError("Only a search that has been told nothing can be resumed.")
-        evidence, in_step = WindowTally(self.rig), True
+        evidence, in_step, told = WindowTally(self.rig), True, self.queries
         for record in whole_blocks(records):
+            if told:
+                raise HalflieError("Only a search that has been told nothing can be resumed.")
             try:
                 check_block(self.rig, record.block)
             except StrategyError as error:

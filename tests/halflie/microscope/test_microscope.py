@@ -244,9 +244,10 @@ def test_what_needs_a_beam_or_an_open_microscope_says_so():
 
 
 def test_a_held_beam_that_fails_unwatched_is_reported_once_by_the_next_call():
-    microscope, opened = on_hardware({5: fail})
+    microscope, opened = on_hardware()
     with microscope:
         microscope.go_to(AT)
+        opened[0].run = lambda *_: fail()
         wait_until(lambda: not microscope.busy)
         assert opened[0].closed
         with pytest.raises(InstrumentError, match="gone"):
@@ -259,10 +260,16 @@ def test_a_stop_from_another_thread_ends_a_count_and_a_refocus_in_the_dark():
     with microscope:
         microscope.go_to(AT)
         (hardware,) = opened
-        hardware.at_block = {hardware.blocks + 50: microscope.stop}
+        run = hardware.run
+
+        def stop_in_the_count(block, cancel):
+            if len(block) > 1:
+                microscope.stop()
+            return run(block, cancel)
+
+        hardware.run = stop_in_the_count
         with pytest.raises(HalflieError, match="stopped"):
             microscope.count(1e-3, 10**5)
-        hardware.at_block = {hardware.blocks + 2: microscope.stop}
         assert microscope.refocus(AT).outcome is Outcome.STOPPED
         assert not (hardware.lit or microscope.busy)
 
