@@ -19,3 +19,8 @@ class StrategyError(HalflieError):
 
 class LogError(HalflieError):
     """A log could not be written during a run. What was written before is kept."""
+
+
+def describe_error(error: Exception) -> str:
+    """A failure in words. One that Halflie did not raise on purpose is said to be so."""
+    return str(error) if isinstance(error, HalflieError) else f"Unexpected error: {error!r}"

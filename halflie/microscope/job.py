@@ -3,6 +3,7 @@
 import logging
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from threading import Event
@@ -10,7 +11,7 @@ from typing import Any
 
 from ..control import RunControl, signals_deferred
 from ..core.block import Exposures
-from ..core.errors import HalflieError, InstrumentError
+from ..core.errors import HalflieError, InstrumentError, describe_error
 from ..core.result import Outcome, Result
 from ..run.instrument import Instrument, Mode
 from ..run.plan import Plan
@@ -21,11 +22,6 @@ from .loop import Loop, Recorder, Stopped
 TURN_S = 0.02
 
 _logger = logging.getLogger(__name__)
-
-
-def _describe(error: Exception) -> str:
-    """A failure in words. One that Halflie did not raise on purpose is said to be so."""
-    return str(error) if isinstance(error, HalflieError) else f"Unexpected error: {error!r}"
 
 
 class Job(ABC):
@@ -74,10 +70,8 @@ class Job(ABC):
         """For the microscope: do the work. Making the instrument safe afterwards is its task."""
         self.instrument, simulated = instrument, self.mode is Mode.SIMULATION
         self._loop = Loop(instrument, self.setup.rig, self.control, self.recorders, simulated)
-        try:
+        with suppress(Stopped):
             self._answer = self.work(self._loop)
-        except Stopped:
-            self._answer = None
 
     def note_fault(self, error: Exception) -> None:
         """Have the job end as a fault. The first cause is the one that is told."""
@@ -90,7 +84,7 @@ class Job(ABC):
         first = self.error
         self.note_fault(error)
         if first is not None:
-            said = f"{_describe(first)} Closing then failed too: {_describe(error)}"
+            said = f"{describe_error(first)} Closing then failed too: {describe_error(error)}"
             self.error = InstrumentError(said)
 
     def finish(self) -> Result:
@@ -141,7 +135,7 @@ class Job(ABC):
     def _with_fault(self, result: Result) -> Result:
         if self.error is None:
             return result
-        return replace(result, outcome=Outcome.FAULT, message=_describe(self.error))
+        return replace(result, outcome=Outcome.FAULT, message=describe_error(self.error))
 
 
 class SearchJob(Job):

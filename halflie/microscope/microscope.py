@@ -69,8 +69,8 @@ class Microscope(InstrumentOwner):
     @property
     def position(self) -> tuple[float, ...] | None:
         """Where the beam is held, or None if it is not."""
-        job = self.job
-        return job.position if isinstance(job, HoldJob) and job.result is None else None
+        hold = self._running_hold()
+        return None if hold is None else hold.position
 
     def mount(self, plan: Plan) -> None:
         """Take the plan's rig, specimen and seed for the jobs to come."""
@@ -173,14 +173,16 @@ class Microscope(InstrumentOwner):
         self._whole = self._whole or self._plan.with_focus_axis()
         return self._whole
 
-    def _held(self) -> HoldJob | None:
+    def _running_hold(self) -> HoldJob | None:
         job = self.job
-        if not isinstance(job, HoldJob) or job.result is not None:
+        return job if isinstance(job, HoldJob) and job.result is None else None
+
+    def _held(self) -> HoldJob | None:
+        hold = self._running_hold()
+        if hold is not None and hold.control.stopping.is_set():
+            hold.wait()
             return None
-        if job.control.stopping.is_set():
-            job.wait()
-            return None
-        return job
+        return hold
 
     def _need_hold(self, verb: str) -> HoldJob:
         if (hold := self._held()) is None:

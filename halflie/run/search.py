@@ -48,8 +48,8 @@ class Search:
         self.rig = rig
         self._given, self._options = strategy, options
         self.budget = budget or Budget()
-        self.strategy = self._new_strategy()
         self.queries = 0
+        self.strategy = self._new_strategy()
         self.photons = 0
         self.blocks = 0
         self.time_s = 0.0
@@ -163,7 +163,7 @@ class Search:
         given = self._given
         if not isinstance(given, Strategy):
             given = make_strategy(self.rig, given, self._options)
-        elif getattr(self, "queries", 0):
+        elif self.queries:
             raise InputError("To resume a search, name its strategy, so that it can be made anew.")
         if not hasattr(given, "outcome"):
             raise StrategyError("A strategy's __init__ must call super().__init__(rig).")

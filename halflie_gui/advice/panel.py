@@ -5,7 +5,7 @@ from PySide6.QtGui import QShowEvent
 from PySide6.QtWidgets import QHeaderView, QTableWidget, QTableWidgetItem, QVBoxLayout, QWidget
 
 from halflie.advice import Advice, Row, advise
-from halflie.core.errors import HalflieError
+from halflie.core.errors import describe_error
 from halflie.run.plan import Plan
 
 from ..widgets import NumberField, Task, TaskBar, button, label, reporting_errors, row
@@ -112,7 +112,7 @@ class AdvicePanel(QWidget):
         self._stale = False
         task = self._task = Task(work, self, quiet=True)
         task.succeeded.connect(lambda advice: self._finish(task, advice, advice.verdict))
-        task.failed.connect(lambda error: self._finish(task, None, _reason(error)))
+        task.failed.connect(lambda error: self._finish(task, None, describe_error(error)))
         task.finished.connect(task.deleteLater)
         self._enable()
         return task.start()
@@ -166,10 +166,6 @@ class AdvicePanel(QWidget):
     def _use(self) -> None:
         if chosen := self._selected():
             self.strategy_chosen.emit(chosen.strategy)
-
-
-def _reason(error: Exception) -> str:
-    return str(error) if isinstance(error, HalflieError) else f"Unexpected error: {error!r}"
 
 
 def _new_table() -> QTableWidget:
